@@ -31,6 +31,7 @@
 mod cli;
 mod columns;
 mod cpu;
+mod disk;
 mod driver;
 mod engine;
 mod error;

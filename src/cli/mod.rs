@@ -149,8 +149,7 @@ fn execute(command: Command) -> Result<()> {
         Command::Check(arguments) => check::check(&arguments),
         Command::Simulate(arguments) => simulate::simulate(&arguments),
         Command::Plot { table, output, request } => crate::plot::plot(&table, &output, &request).map(tell),
-        Command::Merge { parts, output } => crate::table::merge(&parts, &output)
-            .map(|rows| tell(format!("merged {} into {}", counted(rows, "row"), output.display()))),
+        Command::Merge { parts, output } => merge(&parts, &output),
         Command::Examples { name } => examples(name.as_deref()),
         Command::Devices => print(devices::devices()),
         Command::Selftest { adapter } => selftest::selftest(adapter),
@@ -160,6 +159,15 @@ fn execute(command: Command) -> Result<()> {
             write_out(&script)
         }
     }
+}
+
+fn merge(parts: &[PathBuf], output: &Path) -> Result<()> {
+    let merged = crate::table::merge(parts, output)?;
+    tell(format!("merged {} into {}", counted(merged.rows, "row"), output.display()));
+    for warning in merged.warnings {
+        tell(format!("warning: {warning}"));
+    }
+    Ok(())
 }
 
 fn examples(name: Option<&str>) -> Result<()> {
@@ -179,10 +187,7 @@ fn examples(name: Option<&str>) -> Result<()> {
 // `println!` and `eprintln!` panic on a closed pipe.
 
 fn write_out(bytes: &[u8]) -> Result<()> {
-    let mut out = std::io::stdout();
-    out.write_all(bytes)
-        .and_then(|()| out.flush())
-        .map_err(|cause| Error::unwritable(Path::new("standard output"), cause))
+    crate::disk::to_standard_output(|write| write(bytes))
 }
 
 fn print(text: impl Display) -> Result<()> {

@@ -1,6 +1,6 @@
 //! `exsweep run`.
 
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -8,8 +8,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::{SweepArguments, report, tell, thread_count};
+use crate::disk::to_standard_output;
 use crate::driver::{Summary, stream};
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::options::{Backend, Options, Shard, Verify};
 use crate::plot;
 use crate::sweep::Sweep;
@@ -124,9 +125,11 @@ pub fn run(arguments: Arguments) -> Result<()> {
         if request != plot::Request::default() {
             return Err(Error::input("the options for pictures need `--plot PICTURE`"));
         }
-        return output
-            .map_or_else(|| stream(&sweep, &options, std::io::stdout()), |path| write(&sweep, &path, &options, None))
-            .map(tell);
+        let summary = match output {
+            Some(path) => write(&sweep, &path, &options, None),
+            None => to_standard_output(|write| stream(&sweep, &options, write)),
+        };
+        return summary.map(tell);
     };
 
     // What can be wrong with the picture should not wait for the end of a long run.
@@ -144,16 +147,24 @@ pub fn run(arguments: Arguments) -> Result<()> {
     let summary = write(&sweep, &table, &options, Some(folder.path()))?;
     // A million rows are of no use on a terminal, but a pipe or a file expects them.
     if !std::io::stdout().is_terminal() {
-        let copied = std::fs::File::open(&table).and_then(|mut file| std::io::copy(&mut file, &mut std::io::stdout()));
-        copied.map(drop).or_else(|cause| {
-            if cause.kind() == std::io::ErrorKind::BrokenPipe {
-                Ok(())
-            } else {
-                Err(Error::unwritable(Path::new("standard output"), cause))
-            }
-        })?;
+        match to_standard_output(|write| copy(&table, write)) {
+            Err(error) if error.kind() != ErrorKind::ClosedPipe => return Err(error),
+            _ => {}
+        }
     }
     draw(&table, summary)
+}
+
+fn copy(table: &Path, write: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
+    let failed = |cause| Error::machine(format!("cannot read {}: {cause}", table.display()));
+    let mut file = std::fs::File::open(table).map_err(failed)?;
+    let mut buffer = vec![0; 1 << 18];
+    loop {
+        match file.read(&mut buffer).map_err(failed)? {
+            0 => return Ok(()),
+            length => write(&buffer[..length])?,
+        }
+    }
 }
 
 /// The first Ctrl-C or SIGTERM stops at a safe point, and a second at once. `scratch` is a folder that must not

@@ -3,10 +3,11 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use super::{SweepArguments, tell, thread_count, write_out};
+use super::{SweepArguments, tell, thread_count};
+use crate::disk::{beside, to_standard_output, write_whole};
 use crate::error::{Error, Result, counted};
 use crate::simulate::{Settings, Simulation};
-use crate::table::{beside, ending, protect_inputs, write_whole};
+use crate::table::{ending, protect_inputs};
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  exsweep simulate mine.toml --set n_c=0.1 --set g=10 -n 1000000 -o excursions.csv")]
@@ -43,7 +44,7 @@ pub fn simulate(arguments: &Arguments) -> Result<()> {
     let settings =
         Settings { excursions: arguments.excursions, seed: arguments.seed, most_jumps: arguments.max_jumps, threads };
     tell(match &arguments.output {
-        None => simulation.run(&settings, write_out)?,
+        None => to_standard_output(|write| simulation.run(&settings, write))?,
         Some(path) if ending(path) != "csv" => {
             return Err(Error::input(format!("the name of {} must end in .csv", path.display())));
         }

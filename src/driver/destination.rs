@@ -1,6 +1,5 @@
 //! The three places that a table can go: memory, a stream, a file.
 
-use std::io::Write;
 use std::path::Path;
 
 use super::{Run, Summary, Tally};
@@ -63,23 +62,22 @@ impl Sweep {
         let encoder =
             if format == Format::Csv { Encoder::Text(csv::Printer::new(&self.grid)) } else { Encoder::Binary };
         match run.execute(&encoder, tally, |piece, tally| file.append(piece, tally)) {
-            Ok(summary) => file.finish(vec![summary.clone()]).map(|()| summary),
+            Ok(mut summary) => {
+                summary.remarks.warnings.extend(file.warnings());
+                file.finish(vec![summary.clone()]).map(|()| summary)
+            }
             Err(error) if error.kind() == ErrorKind::Machine => Err(file.suspend(error)),
             Err(error) => Err(file.discard(error)),
         }
     }
 }
 
-/// Writes CSV to standard output, or the like.
-pub fn stream(sweep: &Sweep, options: &Options, mut out: impl Write + Send) -> Result<Summary> {
+/// Hands the table to `write` as CSV.
+pub fn stream(sweep: &Sweep, options: &Options, mut write: impl FnMut(&[u8]) -> Result<()> + Send) -> Result<Summary> {
     let run = Run::new(sweep, options)?;
     // The header waits for the first rows, so that a run that fails at once prints nothing.
     let mut header = csv::header(&sweep.columns());
-    let mut write = |piece: &[u8]| {
-        let written =
-            out.write_all(&std::mem::take(&mut header)).and_then(|()| out.write_all(piece)).and_then(|()| out.flush());
-        written.map_err(|cause| Error::unwritable(Path::new("standard output"), cause))
-    };
+    let mut write = |piece: &[u8]| write(&std::mem::take(&mut header)).and_then(|()| write(piece));
     let summary =
         run.execute(&Encoder::Text(csv::Printer::new(&sweep.grid)), Tally::default(), |piece, _| write(piece))?;
     write(&[]).map(|()| summary)

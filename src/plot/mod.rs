@@ -12,11 +12,12 @@ mod survey;
 use std::cell::Cell;
 use std::path::Path;
 
+use crate::disk::{check_folder, write_bytes};
 use crate::error::{Error, Result, counted};
 use crate::status::Status;
 use crate::sweep::Sweep;
 use crate::table::record::Dimension;
-use crate::table::{Block, Reader, check_folder, ending, protect_inputs, write_bytes};
+use crate::table::{Block, Reader, ending, protect_inputs};
 use canvas::Canvas;
 use choose::{Choice, Kind};
 use colour::ColourScale;

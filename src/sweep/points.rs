@@ -8,8 +8,8 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 
 use xxhash_rust::xxh3::Xxh3;
 
+use crate::disk::{self, Durability};
 use crate::error::{Error, Result};
-
 use crate::spreadsheet::Spreadsheet;
 
 /// The temporary file is a series of blocks of this many rows, each stored column by column.
@@ -60,6 +60,7 @@ impl PointsFile {
             return Err(Error::input(format!("{} has a header but no rows", path.display())));
         }
         spool.write_all(bytemuck::cast_slice(&block)).map_err(no_room)?;
+        disk::confirm(&mut spool, Durability::Accepted).map_err(no_room)?;
         Ok(Self {
             names,
             rows: rows as u64,

@@ -1,9 +1,9 @@
 //! A table that is being written.
 //!
-//! Rows go to `TABLE.partial`, which is locked, and `TABLE.resume` says how much of that is good. The checksum there
-//! takes the place of flushing to disk: after a power cut, a partial table that does not match is started afresh.
+//! Rows go to `TABLE.partial`, which is locked, and `TABLE.resume` says how much of that is good. A partial table that
+//! does not match the checksum there, as after a power cut, is started afresh.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -12,14 +12,18 @@ use crc32fast::Hasher;
 use serde::{Deserialize, Serialize};
 
 use super::record::{Contents, Job, Record, read_json, to_json};
-use super::{Block, Format, beside, check_folder, csv, npy, parquet, write_bytes};
+use super::{Block, Format, csv, npy, parquet};
+use crate::disk::{self, Durability, beside};
 use crate::driver::{Summary, Tally};
 use crate::error::{Error, Result};
 use crate::options::Shard;
 
-const CHECKPOINT_INTERVAL: Duration = Duration::from_millis(250);
+/// Between these limits, the wait for the next checkpoint is half the time so far. A short run then loses little, and
+/// a long one spares a shared file system.
+const LEAST_CHECKPOINT_WAIT: Duration = Duration::from_millis(250);
+const MOST_CHECKPOINT_WAIT: Duration = Duration::from_secs(30);
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 struct Checkpoint {
     #[serde(flatten)]
     job: Job,
@@ -35,7 +39,14 @@ pub struct TableFile {
     partial: File,
     /// Up to the last piece that was written whole.
     state: Checkpoint,
-    saved: Instant,
+    /// Up to the last piece that the file system has confirmed.
+    confirmed: Checkpoint,
+    opened: Instant,
+    next_checkpoint: Instant,
+    /// Whether the rows stand for more work than the time since opening shows.
+    holds_earlier_work: bool,
+    /// The first failure to save a checkpoint.
+    unsaved: Option<io::Error>,
 }
 
 fn partial_path(table: &Path) -> PathBuf {
@@ -60,19 +71,47 @@ impl TableFile {
             return Err(Error::unwritable(&folder, io::Error::other("it is a folder")));
         }
         let state = Checkpoint { job, bytes: 0, crc32: 0, tally: Tally::default() };
-        let mut table =
-            Self { path: path.into(), format, partial: lock(&partial_path(path), path)?, state, saved: Instant::now() };
-        let (header, has_rows) = (table.header(), table.partial.metadata().map_err(failed)?.len() > 0);
+        let mut table = Self {
+            path: path.into(),
+            format,
+            partial: disk::lock(&partial_path(path), path)?,
+            confirmed: state.clone(),
+            state,
+            opened: Instant::now(),
+            next_checkpoint: Instant::now(),
+            holds_earlier_work: false,
+            unsaved: None,
+        };
+        let header = table.header();
+        let has_rows = table.partial.metadata().map_err(failed)?.len() > 0;
         if resumes && has_rows && checkpoint_path(path).exists() {
             table.adopt(header.len() as u64)?;
         }
-        // The checkpoint goes first: it must never describe rows that are gone.
-        let started = table.save().and_then(|()| table.rewrite_header(&header).map_err(failed));
+        // The checkpoint goes first: it should never describe rows that are gone.
+        table.save();
         let tally = table.state.tally.clone();
-        match started {
+        match table.rewrite_header(&header) {
             Ok(()) => Ok((table, tally)),
-            Err(error) => Err(table.suspend(error)),
+            Err(cause) => Err(table.suspend(failed(cause))),
         }
+    }
+
+    /// Has the table synced, however quickly it is written.
+    pub fn treat_as_costly(&mut self) {
+        self.holds_earlier_work = true;
+    }
+
+    /// What the user should know about the writing so far.
+    pub fn warnings(&self) -> Vec<String> {
+        let unsaved = self.unsaved.as_ref().map(|cause| {
+            let path = checkpoint_path(&self.path);
+            format!(
+                "the checkpoint {} could not always be saved, which does not harm the table: {cause}",
+                path.display()
+            )
+        });
+        let unusual = if self.format == Format::Npy { npy::advice(&self.header()) } else { None };
+        unsaved.into_iter().chain(unusual).collect()
     }
 
     fn adopt(&mut self, header_bytes: u64) -> Result<()> {
@@ -100,6 +139,8 @@ impl TableFile {
         let is_of_a_run = (earlier.tally.rows..=range.end - range.start).contains(&earlier.tally.points);
         if is_of_a_run && found.is_ok_and(|found| found == (earlier.bytes, earlier.crc32)) {
             self.state = Checkpoint { job: self.state.job.clone(), ..earlier };
+            self.confirmed = self.state.clone();
+            self.treat_as_costly();
         }
         Ok(())
     }
@@ -129,9 +170,31 @@ impl TableFile {
         self.partial.seek(SeekFrom::Start(end)).map(drop)
     }
 
-    fn save(&mut self) -> Result<()> {
-        self.saved = Instant::now();
-        write_bytes(&checkpoint_path(&self.path), &to_json(&self.state))
+    fn durability(&self) -> Durability {
+        if self.holds_earlier_work { Durability::Synced } else { Durability::of_work(self.opened) }
+    }
+
+    /// After a late error nobody knows which rows are lost, so all since the last confirmation are given up.
+    fn confirm(&mut self, durability: Durability) -> io::Result<()> {
+        let outcome = disk::confirm(&mut self.partial, durability);
+        match outcome {
+            Ok(()) => self.confirmed.clone_from(&self.state),
+            Err(_) => self.state.clone_from(&self.confirmed),
+        }
+        outcome
+    }
+
+    /// A failure is no reason to stop: the last checkpoint still holds, and the next may succeed.
+    fn save(&mut self) {
+        let path = checkpoint_path(&self.path);
+        let temporary = beside(&path, ".tmp");
+        let written = disk::create(&temporary, &to_json(&self.confirmed), self.durability());
+        if let Err(cause) = written.and_then(|()| fs::rename(&temporary, &path)) {
+            let _ = fs::remove_file(temporary);
+            self.unsaved.get_or_insert(cause);
+        }
+        let wait = (self.opened.elapsed() / 2).clamp(LEAST_CHECKPOINT_WAIT, MOST_CHECKPOINT_WAIT);
+        self.next_checkpoint = Instant::now() + wait;
     }
 
     /// `tally` counts everything up to the end of these bytes.
@@ -141,17 +204,23 @@ impl TableFile {
         self.partial.write_all(bytes).map_err(|cause| Error::unwritable(&self.path, cause))?;
         (self.state.bytes, self.state.crc32) = (self.state.bytes + bytes.len() as u64, hasher.finalize());
         self.state.tally.clone_from(tally);
-        if self.saved.elapsed() > CHECKPOINT_INTERVAL { self.save() } else { Ok(()) }
+        if Instant::now() > self.next_checkpoint {
+            self.confirm(self.durability()).map_err(|cause| Error::unwritable(&self.path, cause))?;
+            self.save();
+        }
+        Ok(())
     }
 
     /// Keeps what there is for `--resume`, and passes on the reason for stopping.
     pub fn suspend(mut self, reason: Error) -> Error {
+        // If this fails, what was confirmed earlier still holds.
+        let _ = self.confirm(Durability::Accepted);
         if self.state.tally.points == 0 {
             return self.discard(reason);
         }
-        // Cutting off a torn piece first makes room on a full disk. If saving fails, the last checkpoint still holds.
+        // Cutting off a torn piece first makes room on a full disk.
         let _ = self.rewrite_header(&self.header());
-        let _ = self.save();
+        self.save();
         reason.help(format!("`--resume` goes on from what is in {}", partial_path(&self.path).display()))
     }
 
@@ -167,16 +236,20 @@ impl TableFile {
 
     /// Gives the table its name and its record.
     pub fn finish(mut self, runs: Vec<Summary>) -> Result<()> {
-        let (record_path, converted) = (Record::path(&self.path), beside(&self.path, ".tmp"));
-        let (new_record, is_converted) = (beside(&record_path, ".tmp"), self.format == Format::Parquet);
+        let record_path = Record::path(&self.path);
+        let new_record = beside(&record_path, ".tmp");
+        let converted = beside(&self.path, ".tmp");
+        let is_converted = self.format == Format::Parquet;
         let complete = if is_converted { converted.clone() } else { partial_path(&self.path) };
-        let finished = self.complete(&converted).and_then(|contents| {
-            fs::write(&new_record, to_json(&Record::new(self.state.job.clone(), contents, runs)))?;
-            fs::rename(&complete, &self.path)?;
-            fs::rename(&new_record, &record_path)
+        let durability = self.durability().taking(&self.path);
+        let contents = if is_converted { self.convert(&converted, durability) } else { self.complete(durability) };
+        let named = contents.and_then(|contents| {
+            disk::create(&new_record, &to_json(&Record::new(self.state.job.clone(), contents, runs)), durability)?;
+            disk::rename(&complete, &self.path, Durability::Accepted)
         });
-        if let Err(cause) = finished {
-            [converted, new_record].into_iter().for_each(|path| _ = fs::remove_file(path));
+        if let Err(cause) = named {
+            let _ = fs::remove_file(converted);
+            let _ = fs::remove_file(new_record);
             let error = Error::unwritable(&self.path, cause);
             return Err(self.suspend(error));
         }
@@ -185,60 +258,55 @@ impl TableFile {
         if is_converted {
             let _ = fs::remove_file(partial_path(&self.path));
         }
-        Ok(())
+        disk::rename(&new_record, &record_path, durability).map_err(|cause| {
+            let error = Error::unwritable(&record_path, cause);
+            error.note(format!("the table is complete, and its record is in {}", new_record.display()))
+        })
     }
 
-    fn complete(&mut self, converted: &Path) -> io::Result<Contents> {
-        let (header, rows) = (self.header(), self.state.tally.rows);
-        if self.format == Format::Parquet {
-            self.save().map_err(io::Error::other)?;
-            self.partial.seek(SeekFrom::Start(header.len() as u64))?;
-            self.convert(&mut File::create(converted)?)?;
-            return checksum(File::open(converted)?).map(|(bytes, crc32)| Contents { rows, bytes, crc32 });
-        }
+    fn complete(&mut self, durability: Durability) -> io::Result<Contents> {
+        let header = self.header();
         self.rewrite_header(&header)?;
+        self.confirm(durability)?;
         let mut hasher = Hasher::new();
         hasher.update(&header);
         hasher.combine(&Hasher::new_with_initial_len(self.state.crc32, self.state.bytes));
-        Ok(Contents { rows, bytes: header.len() as u64 + self.state.bytes, crc32: hasher.finalize() })
+        let bytes = header.len() as u64 + self.state.bytes;
+        Ok(Contents { rows: self.state.tally.rows, bytes, crc32: hasher.finalize() })
     }
 
     /// A Parquet file cannot be continued once it is cut off, so it is made from the finished rows.
-    fn convert(&self, target: &mut File) -> io::Result<()> {
+    fn convert(&mut self, path: &Path, durability: Durability) -> io::Result<Contents> {
+        self.confirm(Durability::Accepted)?;
+        self.save();
+        self.partial.seek(SeekFrom::Start(self.header().len() as u64))?;
+        let mut target = File::create(path)?;
+        self.write_parquet(&mut target)?;
+        disk::confirm(&mut target, durability)?;
+        let (bytes, crc32) = checksum(File::open(path)?)?;
+        Ok(Contents { rows: self.state.tally.rows, bytes, crc32 })
+    }
+
+    fn write_parquet(&self, target: &mut File) -> io::Result<()> {
         let description = &self.state.job.description;
-        let (columns, mut rows) = (description.columns.len(), (&self.partial).take(self.state.bytes));
-        let (mut writer, mut bytes, mut block) =
-            (parquet::Writer::new(target, description)?, Vec::new(), Block::default());
+        let columns = description.columns.len();
         let group_bytes = (parquet::rows_per_group(columns) * npy::row_bytes(columns)) as u64;
-        bytes.reserve_exact(group_bytes.min(self.state.bytes) as usize);
+        let mut rows = (&self.partial).take(self.state.bytes);
+        let mut writer = parquet::Writer::new(target, description)?;
+        let mut bytes = Vec::with_capacity(group_bytes.min(self.state.bytes) as usize);
+        let mut block = Block::default();
+        let mut hasher = Hasher::new();
         while rows.by_ref().take(group_bytes).read_to_end(&mut bytes)? > 0 {
+            hasher.update(&bytes);
             npy::decode(&bytes, columns, &mut block).map_err(io::Error::other)?;
             writer.write_group(&block)?;
             bytes.clear();
         }
+        if hasher.finalize() != self.state.crc32 {
+            return Err(io::Error::other("the rows read back from the disk are not those that were written"));
+        }
         Ok(writer.finish()?)
     }
-}
-
-/// Opens the file that is to become `table`, unless another run has it.
-pub fn lock(path: &Path, table: &Path) -> Result<File> {
-    let failed = |cause| Error::unwritable(table, cause);
-    check_folder(table)?;
-    let busy = || Error::machine(format!("another run is writing {}", table.display()));
-    let file = File::options().read(true).write(true).create(true).truncate(false).open(path).map_err(failed)?;
-    // Some cluster file systems have no locks at all, and there the run must still work.
-    if matches!(file.try_lock(), Err(TryLockError::WouldBlock)) {
-        return Err(busy());
-    }
-    // Between opening and locking, its owner may have finished and given it the table's name.
-    #[cfg(unix)]
-    {
-        use std::os::unix::fs::MetadataExt;
-        if fs::metadata(path).map(|now| now.ino()).ok() != Some(file.metadata().map_err(failed)?.ino()) {
-            return Err(busy());
-        }
-    }
-    Ok(file)
 }
 
 /// The length and the CRC-32.

@@ -14,8 +14,12 @@ struct Part<'a> {
     record: Record,
 }
 
-/// Returns the number of rows.
-pub fn merge(paths: &[PathBuf], output: &Path) -> Result<u64> {
+pub struct Merged {
+    pub rows: u64,
+    pub warnings: Vec<String>,
+}
+
+pub fn merge(paths: &[PathBuf], output: &Path) -> Result<Merged> {
     let format = Format::of(output)?;
     // A shell pattern that catches the parts often catches their records too.
     let is_record_of_part = |path: &&PathBuf| paths.iter().any(|other| Record::path(other) == **path);
@@ -29,12 +33,16 @@ pub fn merge(paths: &[PathBuf], output: &Path) -> Result<u64> {
 
     let (mut file, mut tally) =
         TableFile::open(output, format, Job::new(parts[0].record.job.description.clone(), None), false)?;
+    // The parts may be deleted as soon as the merge is done.
+    file.treat_as_costly();
     for part in &parts {
         if let Err(error) = part.copy(format, &mut file, &mut tally) {
             return Err(file.discard(error));
         }
     }
-    file.finish(parts.into_iter().flat_map(|part| part.record.runs).collect()).map(|()| tally.rows)
+    let merged = Merged { rows: tally.rows, warnings: file.warnings() };
+    file.finish(parts.into_iter().flat_map(|part| part.record.runs).collect())?;
+    Ok(merged)
 }
 
 /// The odd one out is named, whichever place it was given in.

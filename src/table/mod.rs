@@ -8,7 +8,6 @@ mod parquet;
 mod read;
 pub mod record;
 
-use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use crate::columns::Columns;
@@ -86,41 +85,10 @@ impl Encoder {
     }
 }
 
-/// `path` with more added to its name.
-pub fn beside(path: &Path, suffix: &str) -> PathBuf {
-    let mut name = path.as_os_str().to_owned();
-    name.push(suffix);
-    name.into()
-}
-
 pub fn protect_inputs(outputs: &[PathBuf], inputs: &[PathBuf]) -> Result<()> {
     let inputs: Vec<PathBuf> = inputs.iter().map(|input| canonical(input)).collect();
     match outputs.iter().find(|output| inputs.contains(&canonical(output))) {
         Some(output) => Err(Error::input(format!("{} is an input, and would be overwritten", output.display()))),
         None => Ok(()),
     }
-}
-
-pub fn check_folder(path: &Path) -> Result<()> {
-    match path.parent().filter(|folder| !folder.as_os_str().is_empty() && !folder.exists()) {
-        Some(folder) => {
-            Err(Error::unwritable(path, io::Error::other(format!("the folder {} does not exist", folder.display()))))
-        }
-        None => Ok(()),
-    }
-}
-
-/// Writes a file under a temporary name, which it exchanges for its own only if `write` succeeds.
-pub fn write_whole<T>(path: &Path, write: impl FnOnce(&mut std::fs::File) -> Result<T>) -> Result<T> {
-    let (temporary, failed) = (beside(path, ".tmp"), |cause| Error::unwritable(path, cause));
-    let mut file = file::lock(&temporary, path)?;
-    file.set_len(0)
-        .map_err(failed)
-        .and_then(|()| write(&mut file))
-        .and_then(|value| std::fs::rename(&temporary, path).map(|()| value).map_err(failed))
-        .inspect_err(|_| _ = std::fs::remove_file(&temporary))
-}
-
-pub fn write_bytes(path: &Path, bytes: &[u8]) -> Result<()> {
-    write_whole(path, |file| file.write_all(bytes).map_err(|cause| Error::unwritable(path, cause)))
 }

@@ -11,6 +11,18 @@ const STATUS_FIELD: &str = "('status', '|S16')]";
 /// NumPy 1 allows no more dimensions.
 const MOST_DIMENSIONS: usize = 32;
 
+/// `numpy.load` refuses a longer header, unless it is told otherwise.
+const LONGEST_USUAL_HEADER: usize = 10_000;
+
+/// What a user must know to open a file with this header, if anything.
+pub fn advice(header: &[u8]) -> Option<String> {
+    // NumPy does not count the magic, the version and the length, which take 10 bytes or more.
+    (header.len() > LONGEST_USUAL_HEADER + 10).then(|| {
+        let length = header.len();
+        format!("the NPY header has {length} bytes, which NumPy refuses by default: use `numpy.load(TABLE, max_header_size={length})`")
+    })
+}
+
 pub fn row_bytes(columns: usize) -> usize {
     8 * columns + STATUS_BYTES
 }

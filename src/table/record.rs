@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::beside;
 use super::file::checksum;
+use crate::disk::beside;
 use crate::driver::Summary;
 use crate::engine::Engine;
 use crate::error::{Error, Result};

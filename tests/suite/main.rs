@@ -19,6 +19,7 @@ macro_rules! tests {
 
 mod cases;
 mod commands;
+mod disks;
 mod docs;
 mod formats;
 mod gpus;
@@ -38,6 +39,7 @@ fn main() {
     let modules = [
         cases::tests,
         commands::tests,
+        disks::tests,
         docs::tests,
         formats::tests,
         gpus::tests,

@@ -18,7 +18,11 @@ pub enum Need {
     BrokenGpu,
     /// Python with NumPy, pandas, polars and PyArrow.
     Readers,
+    /// The same, with the oldest polars that tables must open in.
+    OldPolars,
     Slurm,
+    /// A library that can be put in front of the C library.
+    Preloading,
     /// Signals and a POSIX shell.
     Unix,
 }
@@ -36,6 +40,13 @@ pub fn radeon_driver() -> PathBuf {
 /// The interpreter in `EXSWEEP_PYTHON`, or the usual one.
 pub fn python() -> Command {
     Command::new(std::env::var_os("EXSWEEP_PYTHON").unwrap_or_else(|| "python3".into()))
+}
+
+/// The interpreter, looking first in the folder `EXSWEEP_OLD_POLARS`.
+pub fn with_old_polars() -> Command {
+    let mut command = python();
+    command.envs(std::env::var_os("EXSWEEP_OLD_POLARS").map(|folder| ("PYTHONPATH", folder)));
+    command
 }
 
 fn succeeds(command: &mut Command) -> bool {
@@ -65,6 +76,10 @@ impl Need {
                             .args(["-c", "command -v slurmctld && command -v slurmd && command -v sbatch"]),
                     )
             }
+            Self::OldPolars => {
+                succeeds(with_old_polars().args(["-c", "import polars; assert polars.__version__ == '1.31.0'"]))
+            }
+            Self::Preloading => cfg!(all(target_os = "linux", target_env = "gnu")),
             Self::Unix => cfg!(unix),
         }
     }
