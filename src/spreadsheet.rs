@@ -16,6 +16,14 @@ use crate::formula::is_name;
 const PREAMBLE: u64 = 1 << 20;
 const SEPARATORS: [u8; 5] = *b",;\t| ";
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Content {
+    Nothing,
+    Number,
+    /// Such as the name of a sample, or a date.
+    Text,
+}
+
 pub struct Spreadsheet {
     pub names: Vec<String>,
     path: PathBuf,
@@ -58,9 +66,7 @@ impl Spreadsheet {
             marks: DecimalMarks::default(),
         };
         for (cell, name) in header.cells.into_iter().enumerate().filter(|(_, name)| !name.is_empty()) {
-            if name.contains(char::REPLACEMENT_CHARACTER) {
-                return Err(sheet.row_error("the header has bytes that are not UTF-8").help("save the file as UTF-8"));
-            } else if sheet.names.contains(&name) {
+            if is_legible(&name) && sheet.names.contains(&name) {
                 return Err(sheet.row_error(format!("there are two columns called `{name}`")));
             }
             sheet.names.push(name);
@@ -81,13 +87,45 @@ impl Spreadsheet {
         }
     }
 
-    /// The columns whose first cell is text, such as the name of a sample.
-    pub fn labels(&mut self) -> Result<Vec<usize>> {
+    /// The line of the file that the current row ends on.
+    pub fn line(&self) -> u64 {
+        self.line
+    }
+
+    /// Fails if the name is in a legacy code page, which matters only for a column that is read.
+    pub fn check_name(&self, column: usize) -> Result<()> {
+        if is_legible(&self.names[column]) {
+            return Ok(());
+        }
+        let cause =
+            format!("{}, row {}: the header has bytes that are not UTF-8", self.path.display(), self.lines_before);
+        Err(Error::input(cause).help("save the file as UTF-8"))
+    }
+
+    /// Looks at the first row, which is still to come after this.
+    pub fn peek(&mut self) -> Result<()> {
         self.is_peeked = self.next_row()?;
-        let is_text = |cell: &str| {
-            cell.contains(char::is_alphabetic) && DecimalMarks::default().read(cell, 0, self.separator).is_err()
-        };
-        Ok((0..self.names.len()).filter(|&column| self.is_peeked && is_text(&self.cell(column))).collect())
+        Ok(())
+    }
+
+    /// What a cell of the current row holds.
+    pub fn content(&self, column: usize) -> Content {
+        let cell = self.cell(column);
+        // A number with its digits grouped, or a percentage, is a number that cannot be read, and no label.
+        let bare = cell.replace(['.', ',', '\'', '%', ' ', '\u{a0}', '\u{202f}'], "").replace(['−', '–'], "-");
+        if cell.is_empty() {
+            Content::Nothing
+        } else if bare.parse::<f64>().is_ok() {
+            Content::Number
+        } else {
+            Content::Text
+        }
+    }
+
+    /// The cells of the current row that are in none of these sorted columns, unnamed ones included.
+    pub fn cells_beside<'a>(&'a self, columns: &'a [usize]) -> impl Iterator<Item = Cow<'a, str>> {
+        let is_beside = |cell: &usize| columns.binary_search_by_key(cell, |&column| self.cells[column]).is_err();
+        (0..self.record.len()).filter(is_beside).map(|cell| self.text(cell))
     }
 
     /// Moves to the next row that is not blank, or returns false at the end.
@@ -114,7 +152,7 @@ impl Spreadsheet {
             }
             return Ok(true);
         }
-        match self.marks.doubt.take().filter(|_| !self.marks.is_proven) {
+        match self.marks.ambiguous.take().filter(|_| !self.marks.is_proven) {
             Some((line, cell)) => {
                 self.line = line;
                 let error = self.row_error(format!("`{cell}` could have a decimal mark or a thousands separator"));
@@ -138,6 +176,10 @@ impl Spreadsheet {
         let read = (!cell.is_empty()).then(|| self.marks.read(&cell, self.line, self.separator));
         read.transpose().map_err(|cause| self.error(column, &cause))
     }
+}
+
+fn is_legible(name: &str) -> bool {
+    !name.contains(char::REPLACEMENT_CHARACTER)
 }
 
 fn text_of(record: &csv::ByteRecord, cell: usize) -> Cow<'_, str> {
@@ -216,7 +258,8 @@ fn is_numeric(line: &[u8]) -> bool {
 struct DecimalMarks {
     seen: Option<(char, u64)>,
     is_proven: bool,
-    doubt: Option<(u64, String)>,
+    /// The first number that could be read both ways, and its line.
+    ambiguous: Option<(u64, String)>,
 }
 
 impl DecimalMarks {
@@ -239,8 +282,8 @@ impl DecimalMarks {
         let is_usual = (mark == ',') == (separator == b';');
         if !could_group || is_usual {
             self.is_proven = true;
-        } else if self.doubt.is_none() {
-            self.doubt = Some((line, cell.into()));
+        } else if self.ambiguous.is_none() {
+            self.ambiguous = Some((line, cell.into()));
         }
         Ok(value)
     }

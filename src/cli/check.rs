@@ -195,6 +195,7 @@ impl Report<'_> {
             .map(|(name, _)| format!("the parameter `{}` is unused ({})", name.value, name.span.place()))
             .collect();
         warnings.extend(model.suspicions(sweep));
+        warnings.extend(sweep.grid.points_file().and_then(|file| file.warning.clone()));
         if let Some(jump) = model.bad_jump(&self.values) {
             warnings.push(format!(
                 "at the first point the rate of {} is {}",

@@ -13,7 +13,9 @@ pub mod rules;
 pub mod scope;
 pub mod shipped;
 pub mod statistic;
+mod totals;
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use crate::error::Result;
@@ -23,7 +25,7 @@ use document::Table;
 use grid::Grid;
 pub use load::canonical;
 use outputs::Outputs;
-use points::PointsFile;
+use points::{PointsFile, Wanted};
 use rules::Rules;
 use scope::{Meaning, Scope};
 
@@ -78,7 +80,7 @@ impl Sweep {
         files.extend(points.as_deref().map(canonical));
         let written =
             rules.formulas().into_iter().chain(definitions.iter().chain(&outputs).map(|(_, formula)| formula));
-        let points = points.map(|path| read_points(&path, &document, written)).transpose()?;
+        let points = points.map(|path| read_points(&path, &document, &rules, written)).transpose()?;
         let grid = parameters::read(&document, points, &mut scope)?;
         scope.define(definitions)?;
         rules.formulas().into_iter().try_for_each(|formula| scope.check(formula))?;
@@ -105,9 +107,21 @@ impl Sweep {
 }
 
 /// Its columns may be parameters that are declared, or that formulas just use.
-fn read_points<'a>(path: &Path, document: &'a Table, formulas: impl Iterator<Item = &'a Expr>) -> Result<PointsFile> {
-    let declared = document.section("parameters")?.iter().map(|(name, _)| name.value.as_str());
-    PointsFile::read(path, &formulas.flat_map(Expr::parts).filter_map(Expr::as_name).chain(declared).collect())
+fn read_points<'a>(
+    path: &Path,
+    document: &'a Table,
+    rules: &Rules,
+    formulas: impl Iterator<Item = &'a Expr>,
+) -> Result<PointsFile> {
+    let names_in = |section| Ok(document.section(section)?.iter().map(|(name, _)| name.value.as_str()).collect());
+    let declared: BTreeSet<&str> = names_in("parameters")?;
+    let mut taken: BTreeSet<&str> = rules.observables.iter().map(String::as_str).collect();
+    for section in ["definitions", "variables", "outputs"] {
+        taken.append(&mut names_in(section)?);
+    }
+    let used: BTreeSet<&str> = formulas.flat_map(Expr::parts).filter_map(Expr::as_name).collect();
+    let free = used.iter().filter(|name| !taken.contains(*name));
+    PointsFile::read(path, &Wanted { parameters: free.chain(&declared).copied().collect(), known: &used | &declared })
 }
 
 #[cfg(test)]

@@ -8,9 +8,10 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 
 use xxhash_rust::xxh3::Xxh3;
 
+use super::totals::{Finding, Label, Totals};
 use crate::disk::{self, Durability};
 use crate::error::{Error, Result};
-use crate::spreadsheet::Spreadsheet;
+use crate::spreadsheet::{Content, Spreadsheet};
 
 /// The temporary file is a series of blocks of this many rows, each stored column by column.
 const BLOCK: usize = 4096;
@@ -20,52 +21,125 @@ pub struct PointsFile {
     pub rows: u64,
     /// Of the names and numbers, so that saving the same table another way does not change the sweep.
     pub digest: u128,
+    pub warning: Option<String>,
     spool: Mutex<File>,
     failure: OnceLock<String>,
 }
 
+/// The names that the columns of a points file may have.
+pub struct Wanted<'a> {
+    /// Every parameter, and every name in a formula.
+    pub known: BTreeSet<&'a str>,
+    /// Those of them that can be nothing but parameters.
+    pub parameters: BTreeSet<&'a str>,
+}
+
+impl<'a> Wanted<'a> {
+    /// The parameters that a header could stand for, were it in another letter case.
+    fn fitting(&self, header: &str) -> Vec<&'a str> {
+        let header = header.to_lowercase();
+        self.parameters.iter().copied().filter(|name| name.to_lowercase() == header).collect()
+    }
+
+    /// The parameter in a column of a sheet that is at its first row.
+    fn parameter_in(&self, sheet: &Spreadsheet, column: usize) -> Option<&'a str> {
+        let header = &sheet.names[column];
+        if let Some(exact) = self.known.get(header.as_str()) {
+            return Some(exact);
+        }
+        let [only] = self.fitting(header)[..] else { return None };
+        let rivals = sheet.names.iter().filter(|other| other.to_lowercase() == header.to_lowercase());
+        (rivals.count() == 1 && sheet.content(column) == Content::Number).then_some(only)
+    }
+
+    /// A column of numbers that nothing uses is most likely a misspelt parameter.
+    fn refusal(&self, path: &Path, header: &str) -> Error {
+        let error = Error::input(format!("the column `{header}` of {} is not a parameter", path.display()));
+        let error = match self.fitting(header)[..] {
+            [first, second, ..] => error.help(format!("in another letter case it could be `{first}` or `{second}`")),
+            _ => error.suggest(header, self.parameters.iter().copied()),
+        };
+        error.note("to carry a column of numbers along unused, declare it under [parameters]")
+    }
+}
+
+/// Writes rows to the temporary file.
+struct Spooler {
+    file: File,
+    block: Vec<f64>,
+    rows: usize,
+}
+
+impl Spooler {
+    fn new(columns: usize) -> io::Result<Self> {
+        Ok(Self { file: tempfile::tempfile()?, block: vec![0.0; BLOCK * columns], rows: 0 })
+    }
+
+    fn push(&mut self, row: &[f64]) -> io::Result<()> {
+        for (column, &value) in row.iter().enumerate() {
+            self.block[column * BLOCK + self.rows % BLOCK] = value;
+        }
+        self.rows += 1;
+        if self.rows.is_multiple_of(BLOCK) { self.file.write_all(bytemuck::cast_slice(&self.block)) } else { Ok(()) }
+    }
+
+    fn finish(mut self) -> io::Result<File> {
+        self.file.write_all(bytemuck::cast_slice(&self.block))?;
+        disk::confirm(&mut self.file, Durability::Accepted)?;
+        Ok(self.file)
+    }
+}
+
 impl PointsFile {
-    /// A column of numbers that is not `known` is refused, since it is most likely a misspelt parameter.
-    pub fn read(path: &Path, known: &BTreeSet<&str>) -> Result<Self> {
-        let mut sheet = Spreadsheet::open(path, &|name| known.contains(name))?;
-        let labels = sheet.labels()?;
-        let is_read = |column: &usize| !labels.contains(column) || known.contains(sheet.names[*column].as_str());
-        let columns: Vec<usize> = (0..sheet.names.len()).filter(is_read).collect();
-        let names: Vec<String> = columns.iter().map(|&column| sheet.names[column].clone()).collect();
-        if names.is_empty() {
-            return Err(Error::input(format!("{} has no column of numbers", path.display())));
+    pub fn read(path: &Path, wanted: &Wanted) -> Result<Self> {
+        let is_wanted = |header: &str| wanted.known.contains(header) || !wanted.fitting(header).is_empty();
+        let mut sheet = Spreadsheet::open(path, &is_wanted)?;
+        sheet.peek()?;
+        let mut columns = Vec::new();
+        let mut names = Vec::new();
+        // The first cell that is not empty says whether one of these holds labels.
+        let mut unknown = Vec::new();
+        for column in 0..sheet.names.len() {
+            match wanted.parameter_in(&sheet, column) {
+                Some(name) => {
+                    columns.push(column);
+                    names.push(name.to_string());
+                }
+                None => unknown.push(column),
+            }
         }
-        if let Some(name) = names.iter().find(|name| !known.contains(name.as_str())) {
-            let error = Error::input(format!("the column `{name}` of {} is not a parameter", path.display()))
-                .suggest(name, known.iter().copied());
-            return Err(error.note("to carry a column of numbers along unused, declare it under [parameters]"));
-        }
+
         let no_room = |cause| Error::unwritable(&std::env::temp_dir(), cause);
-        let (mut spool, mut hasher) = (tempfile::tempfile().map_err(no_room)?, Xxh3::new());
+        let mut spooler = Spooler::new(names.len()).map_err(no_room)?;
+        let mut hasher = Xxh3::new();
         hasher.update(names.join(",").as_bytes());
-        let (mut block, mut row, mut rows) = (vec![0.0; BLOCK * names.len()], vec![0.0; names.len()], 0);
+        let mut totals = Totals::default();
+        let mut row = vec![0.0; names.len()];
         while sheet.next_row()? {
+            if let Some(&column) = unknown.iter().find(|&&column| sheet.content(column) == Content::Number) {
+                sheet.check_name(column)?;
+                return Err(wanted.refusal(path, &sheet.names[column]));
+            }
+            unknown.retain(|&column| sheet.content(column) == Content::Nothing);
             for (&column, value) in columns.iter().zip(&mut row) {
                 let number = sheet.number(column)?.filter(|number| number.is_finite());
                 *value = number.ok_or_else(|| sheet.error(column, "is not a finite number"))? + 0.0;
             }
             hasher.update(bytemuck::cast_slice(&row));
-            row.iter().enumerate().for_each(|(column, &value)| block[column * BLOCK + rows % BLOCK] = value);
-            rows += 1;
-            if rows % BLOCK == 0 {
-                spool.write_all(bytemuck::cast_slice(&block)).map_err(no_room)?;
-            }
+            totals.add(sheet.line(), Label::of(sheet.cells_beside(&columns)), &row);
+            spooler.push(&row).map_err(no_room)?;
         }
-        if rows == 0 {
+        if spooler.rows == 0 {
             return Err(Error::input(format!("{} has a header but no rows", path.display())));
+        } else if names.is_empty() {
+            return Err(Error::input(format!("{} has no column of numbers", path.display())));
         }
-        spool.write_all(bytemuck::cast_slice(&block)).map_err(no_room)?;
-        disk::confirm(&mut spool, Durability::Accepted).map_err(no_room)?;
         Ok(Self {
+            warning: judge_totals(path, &totals)?,
             names,
-            rows: rows as u64,
+            rows: spooler.rows as u64,
             digest: hasher.digest128(),
-            spool: Mutex::new(spool),
+            spool: Mutex::new(spooler.finish().map_err(no_room)?),
             failure: OnceLock::new(),
         })
     }
@@ -96,5 +170,20 @@ impl PointsFile {
     pub fn check_reads(&self) -> Result<()> {
         let failed = |cause| Err(Error::machine(format!("cannot read the temporary copy of the points: {cause}")));
         self.failure.get().map_or(Ok(()), failed)
+    }
+}
+
+/// Refuses a row of totals, and returns a warning about one that only might be.
+fn judge_totals(path: &Path, totals: &Totals) -> Result<Option<String>> {
+    let path = path.display();
+    match totals.finding() {
+        None => Ok(None),
+        Some(Finding::PerhapsTotals(line)) => {
+            Ok(Some(format!("{path}, row {line} is the sum of the rows above it; delete it if it is a row of totals")))
+        }
+        Some(Finding::Totals(line)) => {
+            let error = Error::input(format!("{path}, row {line}: this looks like a row of totals or averages"));
+            Err(error.help("delete it; or if it is a point, give it another label"))
+        }
     }
 }

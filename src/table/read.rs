@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::record::{Description, Record, read_json};
 use super::{Block, Format, npy, parquet};
 use crate::error::{Error, Result};
-use crate::spreadsheet::Spreadsheet;
+use crate::spreadsheet::{Content, Spreadsheet};
 use crate::status::Status;
 
 const BLOCK_VALUES: usize = 1 << 16;
@@ -32,10 +32,10 @@ impl Reader {
             Format::Csv => {
                 let mut sheet = Box::new(Spreadsheet::open(path, &|name| name == "status")?);
                 let status = sheet.names.iter().position(|name| name == "status");
-                let labels = sheet.labels()?;
-                let numbers: Vec<usize> = (0..sheet.names.len())
-                    .filter(|column| Some(*column) != status && !labels.contains(column))
-                    .collect();
+                sheet.peek()?;
+                let is_numeric = |&column: &usize| Some(column) != status && sheet.content(column) != Content::Text;
+                let numbers: Vec<usize> = (0..sheet.names.len()).filter(is_numeric).collect();
+                numbers.iter().try_for_each(|&column| sheet.check_name(column))?;
                 (
                     numbers.iter().map(|&column| sheet.names[column].clone()).collect(),
                     Source::Csv { sheet, numbers, status },

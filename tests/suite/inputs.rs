@@ -14,6 +14,7 @@ tests! {
     reverse_jumps_reach_states_too,
     points_files_read_as_spreadsheets_save_them,
     bad_points_files_name_the_row,
+    an_unlabelled_sum_is_kept_with_a_warning,
     a_long_points_file_is_the_slowest_axis,
     damaged_sweep_files_never_panic,
 }
@@ -193,6 +194,10 @@ fn points_files_read_as_spreadsheets_save_them() {
         ",n_c,g,\r0,0.1,1.5,\r1,0.25,1000,\r",
         "# n_c g\n0.1   1.5\n0.25 1000\n",
         "sample,n_c,g\nwild type,0.1,1.5\n7,0.25,1000\n",
+        "n_c,note,g\n0.1,,1.5\n0.25,,1000\n",
+        "n_c,g,note,day\n0.1,1.5,,2024-05-03\n0.25,1000,again,2024-05-04\n",
+        "A title\nN_C,G\n0.1,1.5\n0.25,1000\n",
+        "N_H,n_c,g\ntotal,0.1,1.5\nmean,0.25,1000\n",
     ];
     let expected = with_points(clean).run("").succeeds().out;
     assert!(expected.starts_with("n_c,g,J,status\n0.1,1.5,") && expected.contains("\n0.25,1000.0,"));
@@ -200,13 +205,22 @@ fn points_files_read_as_spreadsheets_save_them() {
         .map(|text| text.as_bytes().to_vec())
         .into_iter()
         .chain([utf16(&format!("\u{feff}{}", texts[3]), u16::to_le_bytes)])
+        .chain([b"Gr\xf6\xdfe,n_c,g,Ort\n\xef\xf0,0.1,1.5,\xfc\nb,0.25,1000,c\n".to_vec()])
     {
         assert_eq!(with_points(&variant).run("").succeeds().out, expected, "{}", String::from_utf8_lossy(&variant));
     }
 }
 
 fn bad_points_files_name_the_row() {
-    let files: [(&str, &[&str]); 10] = [
+    let files: [(&str, &[&str]); 18] = [
+        ("name,n_c,g\na,1,2\nb,3,4\nTotal,4,6\n", &["row 4", "totals"]),
+        ("name,n_c,g\na,1,2\nb,3,4\nSumme:,4,6\nc,1,1\n", &["row 4", "totals"]),
+        ("name,n_c,g\nTOTAL,4,6\na,1,2\nb,3,4\n", &["row 2", "totals"]),
+        (",n_c,g\n0,1,2\n1,3,4\nmean,2,3\n", &["row 4", "averages"]),
+        ("n_c,gg\n1,\n2,3\n", &["`gg`", "did you mean `g`"]),
+        ("n_c,gg\n1,5%\n", &["`gg`", "not a parameter"]),
+        ("g,G\n1,2\n", &["`G`", "not a parameter"]),
+        ("sample\nwild type\n", &["no column of numbers"]),
         ("n_c,g\n1,2\n# a comment\n#N/A,2\n", &["row 4", "#N/A"]),
         ("n_c,g\n0.1,1\n\n0.2,x\n", &["row 4", "`x`", "`g`"]),
         ("title\r\nn_c,g\r\n0.1,\r\n", &["row 3", "empty"]),
@@ -222,6 +236,20 @@ fn bad_points_files_name_the_row() {
         assert_mentions(&with_points(text).run("").fails(2, words).err, &["p.csv"]);
     }
     with_points("g\n1\n").run("-o p.csv").fails(2, &["is an input"]);
+    with_points(b"n_c,Gr\xf6\xdfe\n1,2\n").run("").fails(2, &["p.csv, row 1", "UTF-8"]);
+
+    let twins = with_points("GAMMA_C\n1\n");
+    twins.write("sweep.toml", format!("{POINTS_SWEEP}\nparameters.gamma_c = 1"));
+    twins.run("").fails(2, &["`Gamma_c` or `gamma_c`"]);
+}
+
+fn an_unlabelled_sum_is_kept_with_a_warning() {
+    let folder = with_points("n_c,g\n0.1,1\n0.2,5\n0.4,2\n0.7,8\n");
+    let outcome = folder.run("").succeeds();
+    assert_eq!(outcome.csv().numbers("g"), [1.0, 5.0, 2.0, 8.0]);
+    for warnings in [outcome.err, folder.exsweep("check sweep.toml").succeeds().err] {
+        assert_mentions(&warnings, &["p.csv, row 5 is the sum"]);
+    }
 }
 
 fn a_long_points_file_is_the_slowest_axis() {
