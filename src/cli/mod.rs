@@ -4,6 +4,7 @@ mod check;
 mod devices;
 mod run;
 mod selftest;
+mod shard;
 mod simulate;
 
 use std::ffi::OsString;

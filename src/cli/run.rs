@@ -9,9 +9,9 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::{SweepArguments, report, tell, thread_count};
 use crate::disk::to_standard_output;
-use crate::driver::{Summary, stream};
+use crate::driver::{Summary, rehearse, stream};
 use crate::error::{Error, ErrorKind, Result};
-use crate::options::{Backend, Options, Shard, Verify};
+use crate::options::{Backend, Options, Verify};
 use crate::plot;
 use crate::sweep::Sweep;
 use crate::table::protect_inputs;
@@ -43,8 +43,8 @@ pub struct Arguments {
     /// Keep only the rows for which this formula of the columns holds
     #[arg(long = "where", value_name = "FORMULA", allow_hyphen_values = true)]
     filter: Option<String>,
-    /// Compute part I of N, counting from 0; `slurm` takes both from the job array, and names the part
-    #[arg(long, value_name = "I/N|slurm")]
+    /// Compute part I of N, counting from 0; `slurm/N` takes I from the job array and names the part, and `slurm` takes N too
+    #[arg(long, value_name = "I/N|slurm/N|slurm")]
     shard: Option<String>,
     /// Go on from where an interrupted run stopped, if one did
     #[arg(long, requires = "output")]
@@ -52,6 +52,9 @@ pub struct Arguments {
     /// The points in a batch; the table does not depend on it [default: by the size of the model]
     #[arg(long, value_name = "N", value_parser = clap::builder::RangedU64ValueParser::<usize>::new().range(1..=1 << 24))]
     batch: Option<usize>,
+    /// Check the file and the options, but open no GPU, compute nothing and write nothing
+    #[arg(long)]
+    dry_run: bool,
     /// Also draw the table: .png or .svg
     #[arg(long, value_name = "PICTURE", conflicts_with = "shard")]
     plot: Option<PathBuf>,
@@ -101,13 +104,9 @@ fn parse_verify(text: &str) -> std::result::Result<Verify, &'static str> {
 }
 
 pub fn run(arguments: Arguments) -> Result<()> {
-    let Arguments { sweep, mut output, device, threads, verify, filter, shard, resume, batch, plot, request } =
+    let Arguments { sweep, mut output, device, threads, verify, filter, shard, resume, batch, dry_run, plot, request } =
         arguments;
-    let is_slurm = shard.as_deref() == Some("slurm");
-    let shard = shard.map(|text| if is_slurm { slurm_shard() } else { parse_shard(&text) }).transpose()?;
-    if let (Some(path), Some(shard), true) = (&mut output, shard, is_slurm) {
-        *path = part_path(path, shard);
-    }
+    let shard = shard.map(|text| super::shard::resolve(&text, output.as_mut())).transpose()?;
     let shows_progress =
         std::io::stderr().is_terminal() && (output.is_some() || plot.is_some() || !std::io::stdout().is_terminal());
     let options = Options {
@@ -121,10 +120,17 @@ pub fn run(arguments: Arguments) -> Result<()> {
         ..device.options()
     };
     let sweep = sweep.load()?;
+    // What can be wrong with the picture should not wait for the end of a long run.
+    if let Some(picture) = &plot {
+        protect_inputs(std::slice::from_ref(picture), &sweep.files)?;
+        plot::check(&sweep, picture, &request)?;
+    } else if request != plot::Request::default() {
+        return Err(Error::input("the options for pictures need `--plot PICTURE`"));
+    }
+    if dry_run {
+        return rehearse(&sweep, output.as_deref(), &options);
+    }
     let Some(picture) = plot else {
-        if request != plot::Request::default() {
-            return Err(Error::input("the options for pictures need `--plot PICTURE`"));
-        }
         let summary = match output {
             Some(path) => write(&sweep, &path, &options, None),
             None => to_standard_output(|write| stream(&sweep, &options, write)),
@@ -132,9 +138,6 @@ pub fn run(arguments: Arguments) -> Result<()> {
         return summary.map(tell);
     };
 
-    // What can be wrong with the picture should not wait for the end of a long run.
-    protect_inputs(std::slice::from_ref(&picture), &sweep.files)?;
-    plot::check(&sweep, &picture, &request)?;
     let draw = |table: &Path, summary: Summary| {
         tell(summary);
         plot::plot(table, &picture, &request).map(tell)
@@ -191,47 +194,4 @@ fn write(sweep: &Sweep, table: &Path, options: &Options, scratch: Option<&Path>)
         let _ = signal_hook::low_level::emulate_default_handler(signal as i32);
     }
     outcome
-}
-
-fn parse_shard(text: &str) -> Result<Shard> {
-    let numbers =
-        text.split_once('/').and_then(|(index, count)| Some((index.trim().parse().ok()?, count.trim().parse().ok()?)));
-    match numbers {
-        Some((index, count)) if index < count => Ok(Shard { index, count }),
-        Some((_, count)) => {
-            Err(Error::input(format!("there is no shard {text}: shards count from 0, and stay below {count}")))
-        }
-        None => {
-            Err(Error::input(format!("cannot read the shard `{text}`")).help("write `I/N`, such as `0/8`, or `slurm`"))
-        }
-    }
-}
-
-fn slurm_shard() -> Result<Shard> {
-    let variable = |name: &str| {
-        let name = format!("SLURM_ARRAY_TASK_{name}");
-        let missing = || {
-            Error::input(format!("`--shard slurm` needs a job array, and {name} is not a number"))
-                .help("submit with `sbatch --array=0-7`")
-        };
-        std::env::var(&name).ok().and_then(|value| value.trim().parse::<u32>().ok()).map(u64::from).ok_or_else(missing)
-    };
-    let (id, count) = (variable("ID")?, variable("COUNT")?);
-    let (min, step) = (variable("MIN").unwrap_or(0), variable("STEP").unwrap_or(1).max(1));
-    let max = variable("MAX").unwrap_or(min + count.saturating_sub(1) * step);
-    if count == 0 || !(min..=max).contains(&id) || max - min != (count - 1) * step || (id - min) % step != 0 {
-        let error = Error::input(format!(
-            "the job array's {count} tasks from {min} to {max}, of which this is {id}, are not an even range"
-        ));
-        return Err(error.help("submit a range such as `--array=0-7`; to redo one part, pass `--shard I/N`"));
-    }
-    Ok(Shard { index: (id - min) / step, count })
-}
-
-/// `scan.csv` becomes `scan.part-03-of-16.csv`.
-fn part_path(table: &Path, Shard { index, count }: Shard) -> PathBuf {
-    let (mut name, width) = (table.file_stem().unwrap_or_default().to_owned(), count.to_string().len());
-    name.push(format!(".part-{index:0width$}-of-{count}."));
-    name.push(table.extension().unwrap_or_default());
-    table.with_file_name(name)
 }

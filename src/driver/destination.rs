@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::{Run, Summary, Tally};
 use crate::error::{Error, ErrorKind, Result};
-use crate::options::Options;
+use crate::options::{Backend, Options};
 use crate::status::Status;
 use crate::sweep::Sweep;
 use crate::table::record::{Description, Job};
@@ -54,8 +54,8 @@ impl Sweep {
     /// The ending of `path` picks the format: `.csv`, `.parquet` or `.npy`. A failed run leaves no file of that name,
     /// or leaves the one that was there.
     pub fn write(&self, path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
-        let (path, format) = (path.as_ref(), Format::of(path.as_ref())?);
-        protect_inputs(&TableFile::paths(path), &self.files)?;
+        let path = path.as_ref();
+        let format = check_destination(self, path)?;
         let run = Run::new(self, options)?;
         let job = Job::new(Description::new(self, options, &run.engine), options.shard);
         let (mut file, tally) = TableFile::open(path, format, job, options.resume)?;
@@ -69,6 +69,24 @@ impl Sweep {
             Err(error) if error.kind() == ErrorKind::Machine => Err(file.suspend(error)),
             Err(error) => Err(file.discard(error)),
         }
+    }
+}
+
+fn check_destination(sweep: &Sweep, path: &Path) -> Result<Format> {
+    let format = Format::of(path)?;
+    protect_inputs(&TableFile::paths(path), &sweep.files)?;
+    TableFile::check_place(path)?;
+    Ok(format)
+}
+
+/// Finds what would stop a run at its start on any machine. The GPU may well be on another.
+pub fn rehearse(sweep: &Sweep, table: Option<&Path>, options: &Options) -> Result<()> {
+    table.map(|path| check_destination(sweep, path)).transpose()?;
+    let on_cpu = Options { backend: Backend::Cpu, ..options.clone() };
+    let run = Run::new(sweep, &on_cpu)?;
+    match run.engine.first_shape()?.gpu_plan() {
+        Some(plan) if options.backend == Backend::Gpu => crate::gpu::Compiled::check_size(plan),
+        _ => Ok(()),
     }
 }
 

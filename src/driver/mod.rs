@@ -26,7 +26,7 @@ use crate::sweep::Sweep;
 use crate::sweep::grid::Values;
 use crate::sweep::scope::Meaning;
 use crate::table::{Encoder, Rows};
-pub use destination::{Table, stream};
+pub use destination::{Table, rehearse, stream};
 pub use summary::Summary;
 pub use tally::Tally;
 use verify::Sample;
@@ -212,6 +212,7 @@ impl<'a> Run<'a> {
         let unused = sweep.unused_parameters().into_iter().filter(is_deliberate);
         remarks.warnings.extend(unused.map(|(name, _)| format!("nothing depends on the parameter `{}`", name.value)));
         remarks.warnings.extend(self.engine.first_shape()?.model.suspicions(sweep));
+        remarks.warnings.extend(sweep.grid.points_file().and_then(|file| file.warning.clone()));
         Ok(Summary {
             device: self.engine.device_name(),
             precision: self.engine.precision().name().into(),

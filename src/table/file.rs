@@ -64,12 +64,18 @@ impl TableFile {
         kept.iter().map(|path| beside(path, ".tmp")).chain([partial_path(table)]).chain(kept.clone()).collect()
     }
 
+    /// Fails if no table could have this name.
+    pub fn check_place(table: &Path) -> Result<()> {
+        match [table.into(), Record::path(table)].into_iter().find(|path| path.is_dir()) {
+            Some(folder) => Err(Error::unwritable(&folder, io::Error::other("it is a folder"))),
+            None => disk::check_folder(table),
+        }
+    }
+
     /// Also returns what an earlier run has done, if it is resumed.
     pub fn open(path: &Path, format: Format, job: Job, resumes: bool) -> Result<(Self, Tally)> {
         let failed = |cause| Error::unwritable(path, cause);
-        if let Some(folder) = [path.into(), Record::path(path)].into_iter().find(|path| path.is_dir()) {
-            return Err(Error::unwritable(&folder, io::Error::other("it is a folder")));
-        }
+        Self::check_place(path)?;
         let state = Checkpoint { job, bytes: 0, crc32: 0, tally: Tally::default() };
         let mut table = Self {
             path: path.into(),

@@ -1,11 +1,12 @@
 //! Splitting a sweep, and joining the parts.
 
-use crate::support::{FRIDGE, Folder};
+use crate::support::{Exsweep, FRIDGE, Folder, assert_mentions};
 
 tests! {
     merged_parts_are_the_unsharded_table,
     wrong_parts_are_refused_by_name,
     a_job_array_names_its_parts,
+    a_retried_task_computes_its_own_part_or_nothing,
 }
 
 fn merged_parts_are_the_unsharded_table() {
@@ -57,16 +58,35 @@ fn wrong_parts_are_refused_by_name() {
     assert!(!folder.path("all.csv").exists());
 }
 
+/// The task's ID, and the array's COUNT, MIN, MAX and STEP.
+fn as_task(command: Exsweep, values: [&str; 5]) -> Exsweep {
+    let variables = ["ID", "COUNT", "MIN", "MAX", "STEP"].into_iter().zip(values);
+    variables.fold(command, |command, (name, value)| command.env(&format!("SLURM_ARRAY_TASK_{name}"), value))
+}
+
 fn a_job_array_names_its_parts() {
     let folder = Folder::with(FRIDGE);
-    let task = |values: [&str; 5]| {
-        let variables = ["ID", "COUNT", "MIN", "MAX", "STEP"].into_iter().zip(values);
-        variables.fold(folder.run("--shard slurm -o t.csv"), |run, (name, value)| {
-            run.env(&format!("SLURM_ARRAY_TASK_{name}"), value)
-        })
-    };
+    let task = |values| as_task(folder.run("--shard slurm -o t.csv"), values);
     task(["7", "12", "1", "23", "2"]).succeeds();
     assert_eq!(folder.text("t.part-03-of-12.csv"), folder.run("--shard 3/12").succeeds().out);
     task(["1", "3", "1", "9", "1"]).fails(2, &["not an even range"]);
     task([""; 5]).fails(2, &["job array"]);
+}
+
+fn a_retried_task_computes_its_own_part_or_nothing() {
+    let folder = Folder::with(FRIDGE);
+    let task = |shard, values| as_task(folder.run("-o t.csv --shard").arg(shard), values);
+    let only_5 = ["5", "1", "5", "5", "1"];
+    task("slurm", only_5).fails(2, &["only task 5", "slurm/N"]);
+    task("slurm/5", only_5).fails(2, &["no shard 5/5"]);
+    task("slurm/8", only_5).succeeds();
+    assert_eq!(folder.text("t.part-5-of-8.csv"), folder.run("--shard 5/8").succeeds().out);
+
+    // These are whole arrays as far as Slurm can tell, and only the part that is there gives them away.
+    let only_0 = ["0", "1", "0", "0", "1"];
+    for retry in [only_0, ["3", "2", "3", "6", "3"]] {
+        task("slurm", retry).fails(2, &["parts of 8", "slurm/N"]);
+    }
+    assert_mentions(&task("slurm", ["0", "2", "0", "1", "1"]).succeeds().err, &["warning", "parts of 8"]);
+    as_task(folder.run("-o other.csv --shard slurm"), only_0).succeeds();
 }

@@ -4,10 +4,12 @@ use std::net::TcpListener;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
-use crate::support::{BINARY, FRIDGE, Folder, project};
+use crate::support::{BINARY, Exsweep, FRIDGE, Folder, assert_mentions, project};
 
 tests! {
     an_array_with_a_requeued_task_merges_to_the_unsharded_table: Slurm,
+    the_script_submits_nothing_that_would_fail: Unix,
+    only_the_tasks_ask_for_a_gpu: Unix,
 }
 
 struct Cluster {
@@ -111,4 +113,49 @@ fn an_array_with_a_requeued_task_merges_to_the_unsharded_table() {
     options.into_iter().fold(folder.run("-o whole.parquet"), |run, option| run.arg(option)).succeeds();
     assert!(folder.read(table) == folder.read("whole.parquet"));
     assert_ne!(folder.json(&format!("{table}.json"))["runs"][0]["resumed"], 0, "the first task was not resumed");
+}
+
+/// The script with shell functions for Slurm's commands, which log each job in `jobs` instead of queueing it.
+fn submit_to_mock(folder: &Folder, arguments: &str) -> Exsweep {
+    const MOCK: &str = r#"
+        sbatch() { echo "gpus=${SBATCH_GRES:-}${SBATCH_GPUS_PER_NODE:-} on=${SBATCH_PARTITION:-} $*" >>jobs; echo 7; }
+        scontrol() { echo 'MaxArraySize            = 10'; }
+        export -f sbatch scontrol
+        exec bash "$0" "$@""#;
+    let mut shell = Command::new("bash");
+    shell.args(["-c", MOCK]).arg(project("docs/slurm/submit.sh")).current_dir(folder.path(""));
+    Exsweep(shell).env("EXSWEEP", BINARY).and(arguments)
+}
+
+fn the_script_submits_nothing_that_would_fail() {
+    let folder = Folder::with(FRIDGE);
+    let mistakes = [
+        ("t.csv 3 --where mean_t>1", 2, "mean_T"),
+        ("t.csv 3 --set gg=1", 2, "gg"),
+        ("t.csv 3 --backend tpu", 2, "tpu"),
+        ("t.csv 3 --threads 4", 2, "--threads"),
+        ("t.csv 3 --plot p.png", 2, "--plot"),
+        ("t.xlsx 3", 2, ".parquet"),
+        ("missing/t.csv 3", 1, "does not exist"),
+        ("t.csv 11", 2, "MaxArraySize"),
+    ];
+    for (arguments, status, word) in mistakes {
+        submit_to_mock(&folder, "sweep.toml").and(arguments).fails(status, &[word]);
+    }
+    assert_eq!(folder.names(), ["sweep.toml"]);
+}
+
+fn only_the_tasks_ask_for_a_gpu() {
+    let folder = Folder::with(FRIDGE);
+    submit_to_mock(&folder, "sweep.toml t.csv 10 --backend gpu --adapter on-the-nodes")
+        .env("SBATCH_GRES", "gpu:1")
+        .env("SBATCH_GPUS_PER_NODE", "2")
+        .env("SBATCH_PARTITION", "graphics")
+        .env("EXSWEEP_MERGE_PARTITION", "plain")
+        .env("EXSWEEP_TASKS", "5")
+        .succeeds();
+    let jobs = folder.text("jobs");
+    let (array, merge) = jobs.split_once('\n').unwrap();
+    assert_mentions(array, &["gpus=gpu:12 on=graphics", "--array=5 ", "--shard slurm/10"]);
+    assert_mentions(merge, &["gpus= on=plain", "t.part-00-of-10.csv", "t.part-09-of-10.csv"]);
 }
