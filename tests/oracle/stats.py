@@ -1,0 +1,169 @@
+"""The statistics. To add one, write its function and give it a row in STATISTICS."""
+
+import ast
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from formulas import COMPARISONS, Number, Unsupported, divide
+from generators import Excursion, Process, Steady
+from mpmath import mp
+from numerics import Fields, dot, eigenvalue_near_zero, propagate, resolvent
+
+from model import Observable
+
+Condition: TypeAlias = tuple[Any, ...]  # (ast.Lt, X, k), (ast.Not, condition), (ast.And, condition, ...)
+Series: TypeAlias = list[tuple[Number, Fields]]  # a sum of terms c exp(sX + ...)
+
+MOST_NODES = 5000
+
+
+def moment(e: Excursion, *observables: Observable) -> Number:
+    return e.derivative(e.transform, observables) / e.transform()
+
+
+def cumulant(e: Excursion, *observables: Observable) -> Number:
+    return e.derivative(lambda fields: mp.ln(e.transform(fields)), observables)
+
+
+def mgf(e: Excursion, *pairs: Any) -> Number:
+    return e.transform(list(zip(pairs[::2], pairs[1::2])), may_diverge=True) / e.transform()
+
+
+def characteristic(e: Excursion, *pairs: Any) -> Number:
+    return e.transform([(x, mp.j * s) for x, s in zip(pairs[::2], pairs[1::2])]) / e.transform()
+
+
+def cdf(e: Excursion, t: Number) -> Number:
+    inward, outward = e.borders(())
+    still_in_b = propagate(e.generator(), t, inward)
+    return 1 - dot(outward, resolvent(e.generator(), 0, still_in_b)) / e.transform()
+
+
+def mean_given_duration(e: Excursion, x: Observable, t: Number) -> Number:
+    density = e.density(t)
+    return e.derivative(lambda fields: e.density(t, fields), [x]) / density if density else mp.nan
+
+
+def bound(e: Excursion, x: Observable, sign: int) -> int:
+    """Chernoff's bound: sign*X exceeds it with a probability below the precision."""
+    best = mp.inf
+    for halvings in range(-12, 12):
+        s = mp.ldexp(1, -halvings)
+        limit = mp.ln(mgf(e, x, sign * s) / mp.eps) / s
+        if limit > best:
+            break
+        best = limit
+    return int(mp.floor(min(best, MOST_NODES)))
+
+
+def comparison(e: Excursion, holds: Callable[[Number, Number], bool], x: Observable, k: Number) -> Series:
+    """The indicator of a comparison as a Fourier series: Cauchy's integral by the trapezoidal rule."""
+    if x == "entropy" or x in e.model.dwell or not all(map(mp.isint, e.weights(x))) or not mp.isfinite(k):
+        raise Unsupported(f"a probability needs integer jump weights of {x!r} and a finite threshold")
+    if min(e.weights(x)) >= 0:
+        # On a small circle the counts above k are too faint to alias, however heavy the tail.
+        window = range(int(max(k, 0)) + 1)
+        log_radius = mp.ln(mp.eps) / 2 / len(window)
+    else:
+        window = range(-bound(e, x, -1), bound(e, x, 1) + 1)
+        log_radius = 0
+    if len(window) > MOST_NODES:
+        raise Unsupported(f"{x!r} takes more than {MOST_NODES} values")
+    above = holds(window.stop, k)
+    differences = [(n, holds(n, k) - above) for n in window if holds(n, k) != above]
+    series: Series = [(1, [])] if above else []
+    for node in window if differences else ():
+        s = log_radius + 2 * mp.j * mp.pi * node / len(window)
+        series.append((mp.fsum(sign * mp.exp(-s * n) for n, sign in differences) / len(window), [(x, s)]))
+    return series
+
+
+def indicator(e: Excursion, condition: Condition) -> Series:
+    kind, *parts = condition
+    if kind is ast.Not:
+        return [(1, []), *((-c, fields) for c, fields in indicator(e, parts[0]))]
+    if kind is ast.Or:
+        return indicator(e, (ast.Not, (ast.And, *((ast.Not, part) for part in parts))))
+    if kind is ast.And:
+        product: Series = [(1, [])]
+        for factor in (indicator(e, part) for part in parts):
+            product = [(c * d, [*fields, *more]) for c, fields in product for d, more in factor]
+        return product
+    return comparison(e, COMPARISONS[kind], *parts)
+
+
+def probability(e: Excursion, condition: Condition, transform: Callable[[Fields], Number]) -> Number:
+    with mp.extraprec(mp.prec):  # the small circle costs half the bits
+        total = transform(())
+        return mp.fsum(c * transform(fields) for c, fields in indicator(e, condition)) / total if total else mp.nan
+
+
+def rest(e: Excursion) -> Number:
+    """The mean of the exponential stay in A."""
+    if len(e.A) > 1:
+        raise Unsupported("this statistic needs A to be one state")
+    return 1 / e.departure_rate()
+
+
+def cycle(e: Excursion) -> Number:
+    return rest(e) + moment(e, "T")
+
+
+def cycle_mean(e: Excursion) -> Number:
+    if len(e.A) == 1:
+        return cycle(e)
+    steady = Steady(e.model, e.A).probabilities()
+    leaving = [jump for jump in e.model.jumps if jump.source in steady and jump.target not in e.A]
+    return divide(1, mp.fsum(steady[jump.source] * jump.rate for jump in leaving))
+
+
+def normalisation(e: Excursion) -> Number:
+    """A lone start state has its steady weight too, unless `start` names it."""
+    if e.names_start or e.steady:
+        return 1 / e.transform()
+    return divide(1, sum(Steady(e.model, e.start).probabilities().values()) * e.transform())
+
+
+def cycle_var(e: Excursion) -> Number:
+    return cumulant(e, "T", "T") + rest(e) ** 2
+
+
+def scaled_cumulant(s: Steady, *observables: Observable) -> Number:
+    step = +mp.eps
+    return s.derivative(lambda fields: eigenvalue_near_zero(s.generator(fields), step, len(observables)), observables)
+
+
+def transient(p: Process, values: tuple[Number, ...], t: Number) -> Number:
+    return dot(dict(enumerate(values)), propagate(p.generator(), t, {0: 1}))
+
+
+# Name: what it is about, a pattern for its arguments, and its function.
+# X is an observable, n an order, v a value, f a formula of the state, and c a condition on counts.
+# A bar parts alternatives, and dots repeat the pattern.
+STATISTICS: dict[str, tuple[type[Process], str, Callable[..., Number]]] = {
+    "mean": (Excursion, "X", moment),
+    "var": (Excursion, "X", lambda e, x: cumulant(e, x, x)),
+    "cov": (Excursion, "XX", cumulant),
+    "moment": (Excursion, "Xn", lambda e, x, n: moment(e, *[x] * n)),
+    "cumulant": (Excursion, "Xn", lambda e, x, n: cumulant(e, *[x] * n)),
+    "P": (Excursion, "c", lambda e, c: probability(e, c, e.transform)),
+    "pdf": (Excursion, "v", lambda e, t: e.density(t) / e.transform()),
+    "cdf": (Excursion, "v", cdf),
+    "mean_given_T": (Excursion, "Xv", mean_given_duration),
+    "P_given_T": (Excursion, "cv", lambda e, c, t: probability(e, c, lambda fields: e.density(t, fields))),
+    "mgf": (Excursion, "Xv...", mgf),
+    "cf_re": (Excursion, "Xv...", lambda e, *pairs: characteristic(e, *pairs).real),
+    "cf_im": (Excursion, "Xv...", lambda e, *pairs: characteristic(e, *pairs).imag),
+    "P_end": (Excursion, "", lambda e: e.transform() / e.departure_rate()),
+    "C": (Excursion, "", normalisation),
+    "cycle_mean": (Excursion, "", cycle_mean),
+    "cycle_var": (Excursion, "", cycle_var),
+    "D_var": (Excursion, "X", lambda e, x: cumulant(e, x, x) / cycle(e)),
+    "D_mean": (Excursion, "X", lambda e, x: cycle_var(e) * moment(e, x) ** 2 / cycle(e) ** 3),
+    "D_cov": (Excursion, "X", lambda e, x: -2 * moment(e, x) * cumulant(e, x, "T") / cycle(e) ** 2),
+    "steady": (Steady, "f", scaled_cumulant),
+    "J": (Steady, "X", scaled_cumulant),
+    "D": (Steady, "X|XX", lambda s, x, y=None: scaled_cumulant(s, x, y or x)),
+    "scaled_cumulant": (Steady, "Xn", lambda s, x, n: scaled_cumulant(s, *[x] * n)),
+    "transient": (Process, "fv", transient),
+}
