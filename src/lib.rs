@@ -28,42 +28,28 @@
 #![deny(unsafe_code)]
 #![warn(missing_docs)]
 
+mod backend;
 mod cli;
-mod columns;
-mod cpu;
-mod disk;
-mod driver;
+mod compile;
 mod engine;
-mod error;
-mod evaluate;
-mod fault;
-mod formula;
-mod gpu;
 mod graph;
-mod lu;
+mod input;
+mod math;
 mod model;
-mod number;
-mod numbering;
-mod options;
 mod plan;
 mod plot;
-mod random;
 mod reference;
-mod simulate;
-mod source;
-mod spreadsheet;
-mod status;
-mod sweep;
+mod run;
+mod spec;
+mod support;
 mod table;
-mod tape;
-mod text;
-mod unwind;
 
 #[doc(hidden)]
 pub use cli::main;
-pub use driver::{Summary, Table};
-pub use error::{Error, ErrorKind, Result};
-pub use options::{Backend, Options, Verify};
-pub use status::Status;
-pub use sweep::Sweep;
-pub use tape::Precision;
+pub use compile::Precision;
+pub use input::Sweep;
+pub use run::Table;
+pub use run::options::{Backend, Options, Verify};
+pub use support::error::{Error, ErrorKind, Result};
+pub use support::status::Status;
+pub use table::Summary;

@@ -3,15 +3,15 @@
 use super::run::DeviceArguments;
 use super::{SweepArguments, print, tell};
 use crate::engine::Engine;
-use crate::error::{Result, counted, grouped};
 use crate::graph::ByNode;
+use crate::input::Axis;
+use crate::input::Sweep;
+use crate::input::grid::Values;
+use crate::math::text;
 use crate::model::{Jump, Model, Topology, members};
-use crate::number::text;
-use crate::sweep::Axis;
-use crate::sweep::Sweep;
-use crate::sweep::grid::Values;
-use crate::sweep::scope::Meaning;
-use crate::sweep::statistic::{BUILT_IN_OBSERVABLES, Observable};
+use crate::spec::scope::Meaning;
+use crate::spec::statistic::{BUILT_IN_OBSERVABLES, Observable};
+use crate::support::error::{Result, counted, grouped};
 
 /// Longer lists are cut short, unless `--all` is given.
 const LISTED: usize = 200;

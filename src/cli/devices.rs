@@ -1,8 +1,8 @@
 //! `exsweep devices`.
 
-use crate::cpu::Simd;
-use crate::error::counted;
-use crate::gpu::{self, Adapter};
+use crate::backend::cpu::Simd;
+use crate::backend::gpu::{self, Adapter};
+use crate::support::error::counted;
 
 pub fn devices() -> String {
     let adapters = gpu::list();
@@ -28,7 +28,7 @@ pub fn devices() -> String {
 }
 
 pub fn cpu() -> String {
-    format!("{}, {}, f64", counted(crate::options::cores() as u64, "core"), Simd::detect().name())
+    format!("{}, {}, f64", counted(crate::run::options::cores() as u64, "core"), Simd::detect().name())
 }
 
 pub fn describe(adapter: &Adapter) -> String {

@@ -15,8 +15,8 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::error::{Error, ErrorKind, Result, counted};
-use crate::sweep::{Sweep, shipped};
+use crate::input::{Sweep, shipped};
+use crate::support::error::{Error, ErrorKind, Result, counted};
 #[cfg(test)]
 pub use selftest::CASES as SELFTEST_CASES;
 
@@ -114,7 +114,7 @@ pub fn main() -> ExitCode {
     }
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        if !crate::unwind::is_catching() {
+        if !crate::support::unwind::is_catching() {
             report(panic);
         }
     }));
@@ -188,15 +188,15 @@ fn examples(name: Option<&str>) -> Result<()> {
 // `println!` and `eprintln!` panic on a closed pipe.
 
 fn write_out(bytes: &[u8]) -> Result<()> {
-    crate::disk::to_standard_output(|write| write(bytes))
+    crate::support::disk::to_standard_output(|write| write(bytes))
 }
 
 fn print(text: impl Display) -> Result<()> {
-    write_out(format!("{}\n", crate::error::printable(&text.to_string())).as_bytes())
+    write_out(format!("{}\n", crate::support::error::printable(&text.to_string())).as_bytes())
 }
 
 fn tell(message: impl Display) {
-    let _ = writeln!(std::io::stderr(), "{}", crate::error::printable(&message.to_string()));
+    let _ = writeln!(std::io::stderr(), "{}", crate::support::error::printable(&message.to_string()));
 }
 
 fn thread_count() -> impl clap::builder::TypedValueParser<Value = usize> {

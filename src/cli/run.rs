@@ -8,14 +8,15 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::{SweepArguments, report, tell, thread_count};
-use crate::disk::to_standard_output;
-use crate::driver::{Summary, rehearse, stream};
-use crate::error::{Error, ErrorKind, Result};
-use crate::options::{Backend, Options, Verify};
+use crate::compile::Precision;
+use crate::input::Sweep;
 use crate::plot;
-use crate::sweep::Sweep;
+use crate::run::options::{Backend, Options, Verify};
+use crate::run::{rehearse, stream};
+use crate::support::disk::to_standard_output;
+use crate::support::error::{Error, ErrorKind, Result};
+use crate::table::Summary;
 use crate::table::protect_inputs;
-use crate::tape::Precision;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -75,9 +76,9 @@ pub struct DeviceArguments {
     adapter: Option<String>,
     // These two are for the tests, and no part of the stable interface.
     #[arg(long, hide = true)]
-    kernel: Option<crate::gpu::Form>,
-    #[arg(long, hide = true, value_parser = crate::fault::parse)]
-    inject: Option<crate::fault::Injection>,
+    kernel: Option<crate::backend::gpu::Form>,
+    #[arg(long, hide = true, value_parser = crate::backend::fault::parse)]
+    inject: Option<crate::backend::fault::Injection>,
 }
 
 impl DeviceArguments {

@@ -1,11 +1,11 @@
 //! `exsweep selftest`: embedded cases on the user's adapter, every point against the reference.
 
 use super::{devices, print};
-use crate::error::{Error, Result};
-use crate::gpu::{self, Form};
-use crate::options::{Backend, Options, Verify};
-use crate::sweep::Sweep;
-use crate::tape::Precision;
+use crate::backend::gpu::{self, Form};
+use crate::compile::Precision;
+use crate::input::Sweep;
+use crate::run::options::{Backend, Options, Verify};
+use crate::support::error::{Error, Result};
 
 pub const CASES: [(&str, &str); 5] = [
     ("refrigerator", include_str!("../../sweeps/selftest/refrigerator.toml")),

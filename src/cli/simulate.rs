@@ -4,9 +4,9 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use super::{SweepArguments, tell, thread_count};
-use crate::disk::{beside, to_standard_output, write_whole};
-use crate::error::{Error, Result, counted};
-use crate::simulate::{Settings, Simulation};
+use crate::run::simulate::{Settings, Simulation};
+use crate::support::disk::{beside, to_standard_output, write_whole};
+use crate::support::error::{Error, Result, counted};
 use crate::table::{ending, protect_inputs};
 
 #[derive(clap::Args)]
@@ -35,7 +35,7 @@ pub struct Arguments {
 }
 
 pub fn simulate(arguments: &Arguments) -> Result<()> {
-    let (sweep, threads) = (arguments.sweep.load()?, arguments.threads.unwrap_or_else(crate::options::cores));
+    let (sweep, threads) = (arguments.sweep.load()?, arguments.threads.unwrap_or_else(crate::run::options::cores));
     let points = counted(sweep.points(), "point");
     if let Some(point) = arguments.point.filter(|&point| point >= sweep.points()) {
         return Err(Error::input(format!("there is no point {point}: the sweep has {points}, counted from 0")));

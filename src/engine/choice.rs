@@ -1,21 +1,21 @@
 //! Decides whether a sweep runs on a GPU.
 
-use super::{Engine, Shape, first_line};
-use crate::error::Result;
-use crate::gpu;
-use crate::options::{Backend, cores};
-use crate::tape::Precision;
+use super::{Engine, Structure, first_line};
+use crate::backend::gpu;
+use crate::compile::Precision;
+use crate::run::options::{Backend, cores};
+use crate::support::error::Result;
 
 /// A plan's multiplications that one core gets through in a second.
 const CORE_SPEED: f64 = 1.5e10;
 /// Opening a GPU and compiling a shader take up to about this many seconds.
 const GPU_START: f64 = 1.0;
 
-pub fn device(engine: &Engine, shape: &Shape) -> Result<Option<gpu::Device>> {
+pub fn device(engine: &Engine, structure: &Structure) -> Result<Option<gpu::Device>> {
     let options = engine.options;
     let device = match options.backend {
         Backend::Gpu => return open(engine, gpu::choose(&gpu::list(), options.adapter.as_deref())?).map(Some),
-        Backend::Auto => automatic(engine, shape)?,
+        Backend::Auto => automatic(engine, structure)?,
         _ => None,
     };
     if device.is_none() && options.precision == Some(Precision::F32) {
@@ -24,12 +24,12 @@ pub fn device(engine: &Engine, shape: &Shape) -> Result<Option<gpu::Device>> {
     Ok(device)
 }
 
-fn automatic(engine: &Engine, shape: &Shape) -> Result<Option<gpu::Device>> {
+fn automatic(engine: &Engine, structure: &Structure) -> Result<Option<gpu::Device>> {
     let decline = |reason: &str| {
         engine.note(format!("`auto` takes the CPU: {reason}"));
         Ok(None)
     };
-    let Some(plan) = shape.gpu_plan() else {
+    let Some(plan) = structure.gpu_plan() else {
         return decline("none of these statistics runs on a GPU");
     };
     if let Err(misfit) = gpu::Compiled::check_size(plan) {

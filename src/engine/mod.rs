@@ -3,31 +3,31 @@
 mod cache;
 mod choice;
 mod repair;
-mod shape;
 mod solver;
+mod structure;
 
 use std::collections::BTreeMap;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::columns::Columns;
-use crate::error::{Error, Result};
-use crate::gpu;
+use crate::backend::gpu;
+use crate::compile::Precision;
+use crate::input::Sweep;
 use crate::model::Model;
-use crate::options::{Backend, Options};
-use crate::status::Status;
-use crate::sweep::Sweep;
-use crate::tape::Precision;
+use crate::run::options::{Backend, Options};
+use crate::support::columns::Columns;
+use crate::support::error::{Error, Result};
+use crate::support::status::Status;
 use cache::Cache;
-pub use shape::Shape;
+pub use structure::Structure;
 
 pub struct Engine<'a> {
     pub sweep: &'a Sweep,
     options: &'a Options,
     device: Option<Arc<gpu::Device>>,
     has_lost_device: AtomicBool,
-    shapes: Cache<Vec<u64>, Result<Arc<Shape>>>,
+    structures: Cache<Vec<u64>, Result<Arc<Structure>>>,
     remarks: Mutex<Remarks>,
 }
 
@@ -68,10 +68,10 @@ impl Batch {
 impl<'a> Engine<'a> {
     /// Checks the model and its plans, and settles on a back end.
     pub fn new(sweep: &'a Sweep, options: &'a Options) -> Result<Self> {
-        let (has_lost_device, shapes, remarks) = Default::default();
-        let mut engine = Self { sweep, options, device: None, has_lost_device, shapes, remarks };
-        check_shapes(sweep)?;
-        let first = engine.first_shape()?;
+        let (has_lost_device, structures, remarks) = Default::default();
+        let mut engine = Self { sweep, options, device: None, has_lost_device, structures, remarks };
+        check_structures(sweep)?;
+        let first = engine.first_structure()?;
         engine.device = choice::device(&engine, &first)?.map(Arc::new);
         if options.backend != Backend::Reference {
             engine.note_routes(&first);
@@ -79,11 +79,11 @@ impl<'a> Engine<'a> {
         Ok(engine)
     }
 
-    fn note_routes(&self, shape: &Shape) {
+    fn note_routes(&self, structure: &Structure) {
         let names = |solver: &solver::Solver| {
             solver.statistics(self.sweep).iter().map(|statistic| statistic.span.text()).collect::<Vec<_>>().join(", ")
         };
-        for solver in &shape.solvers {
+        for solver in &structure.solvers {
             if !solver.has_kernel() {
                 self.note(format!("computed on the CPU, point by point on all threads: {}", names(solver)));
             } else if self.device.is_some() && !solver.suits_gpu() {
@@ -92,44 +92,49 @@ impl<'a> Engine<'a> {
         }
     }
 
-    /// A line for each kernel of the first shape.
+    /// A line for each kernel of the first structure.
     pub fn describe_kernels(&self) -> Result<Vec<String>> {
-        let shape = self.first_shape()?;
+        let structure = self.first_structure()?;
         let with_kernel =
-            shape.solvers.iter().filter(|solver| solver.has_kernel() && self.backend() != Backend::Reference);
-        with_kernel.map(|solver| solver.describe(self, &shape)).collect()
+            structure.solvers.iter().filter(|solver| solver.has_kernel() && self.backend() != Backend::Reference);
+        with_kernel.map(|solver| solver.describe(self, &structure)).collect()
     }
 
-    pub fn first_shape(&self) -> Result<Arc<Shape>> {
-        self.shape(&self.sweep.grid.point(0))
+    pub fn first_structure(&self) -> Result<Arc<Structure>> {
+        self.structure(&self.sweep.grid.point(0))
     }
 
-    fn shape_key(&self, inputs: impl Fn(usize) -> f64) -> Vec<u64> {
-        self.sweep.shaping.iter().map(|&parameter| inputs(parameter).to_bits()).collect()
+    fn structure_key(&self, inputs: impl Fn(usize) -> f64) -> Vec<u64> {
+        self.sweep.structural.iter().map(|&parameter| inputs(parameter).to_bits()).collect()
     }
 
-    pub fn shape(&self, point: &[f64]) -> Result<Arc<Shape>> {
+    pub fn structure(&self, point: &[f64]) -> Result<Arc<Structure>> {
         let point = &point[..self.sweep.grid.swept.len()];
-        let weight = |shape: &Result<Arc<Shape>>| shape.as_ref().map_or(0, |shape| shape.model.jumps.len() + 1000);
-        self.shapes.get(
-            self.shape_key(|parameter| point[parameter]),
-            || Shape::new(self.sweep, point).map(Arc::new),
+        let weight = |structure: &Result<Arc<Structure>>| {
+            structure.as_ref().map_or(0, |structure| structure.model.jumps.len() + 1000)
+        };
+        self.structures.get(
+            self.structure_key(|parameter| point[parameter]),
+            || Structure::new(self.sweep, point).map(Arc::new),
             weight,
         )
     }
 
     pub fn compute(&self, batch: &mut Batch) -> Result<()> {
-        if self.sweep.shaping.is_empty() {
-            return self.shape(&batch.values.row(0))?.compute(self, batch);
+        if self.sweep.structural.is_empty() {
+            return self.structure(&batch.values.row(0))?.compute(self, batch);
         }
-        let mut by_shape: BTreeMap<_, Vec<usize>> = BTreeMap::new();
+        let mut by_structure: BTreeMap<_, Vec<usize>> = BTreeMap::new();
         for row in 0..batch.values.rows() {
-            by_shape.entry(self.shape_key(|parameter| batch.values.column(parameter)[row])).or_default().push(row);
+            by_structure
+                .entry(self.structure_key(|parameter| batch.values.column(parameter)[row]))
+                .or_default()
+                .push(row);
         }
-        for rows in by_shape.values() {
+        for rows in by_structure.values() {
             let (statuses, is_repaired) = (vec![Status::Ok; rows.len()], vec![false; rows.len()]);
             let mut part = Batch { values: batch.values.select(rows), statuses, is_repaired, ..Batch::default() };
-            self.shape(&part.values.row(0))?.compute(self, &mut part)?;
+            self.structure(&part.values.row(0))?.compute(self, &mut part)?;
             for (from, &to) in rows.iter().enumerate() {
                 (0..part.values.count())
                     .for_each(|column| batch.values.column_mut(column)[to] = part.values.column(column)[from]);
@@ -153,7 +158,7 @@ impl<'a> Engine<'a> {
     }
 
     pub fn device_name(&self) -> String {
-        let cpu = format!("CPU, {}", crate::cpu::Simd::detect().name());
+        let cpu = format!("CPU, {}", crate::backend::cpu::Simd::detect().name());
         match &self.device {
             _ if self.options.backend == Backend::Reference => "CPU, reference".into(),
             Some(device) if self.has_lost_device.load(Ordering::Relaxed) => format!("{}; then {cpu}", device.adapter),
@@ -197,11 +202,12 @@ fn first_line(error: &Error) -> String {
     error.to_string().lines().next().unwrap_or_default().into()
 }
 
-/// Builds the model at its extreme shapes, and at all of them if they are few, so that errors come before any output.
-fn check_shapes(sweep: &Sweep) -> Result<()> {
+/// Builds the model at its extreme structures, and at all of them if they are few, so that errors come before any output.
+fn check_structures(sweep: &Sweep) -> Result<()> {
     const FEW: u64 = 256;
     let grid = &sweep.grid;
-    let mut dimensions: Vec<usize> = sweep.shaping.iter().map(|&parameter| grid.swept[parameter].dimension).collect();
+    let mut dimensions: Vec<usize> =
+        sweep.structural.iter().map(|&parameter| grid.swept[parameter].dimension).collect();
     dimensions.dedup();
     let are_few = dimensions.iter().map(|&dimension| grid.lengths[dimension]).product::<u64>() <= FEW;
     let mut points = vec![0];

@@ -1,7 +1,7 @@
 //! Computes the points that the first pass left, with as much care as each needs.
 //!
 //! A point gets the plan of its own regime, on the graph without its zero rates, which also decides its status. That
-//! plan is tried in f64, under each hint in turn, and then at rising precision. What happens to a point depends on
+//! plan is tried in f64, under each tuning in turn, and then at rising precision. What happens to a point depends on
 //! that point alone, so tables do not depend on how points are batched.
 
 use std::sync::{Arc, OnceLock};
@@ -10,25 +10,25 @@ use rustc_hash::FxHashMap;
 
 use super::cache::Cache;
 use super::solver::{Route, Solver};
-use super::{Engine, Shape};
-use crate::columns::Columns;
-use crate::cpu::{self, Points};
-use crate::error::{Result, grouped};
-use crate::evaluate::Evaluation;
+use super::{Engine, Structure};
+use crate::backend::scalar::Evaluation;
+use crate::backend::{Points, cpu};
+use crate::compile::{Layout, Precision, guard};
 use crate::graph::{Builder, Graph, Id};
-use crate::number::ladder::{self, Climber, Depth};
-use crate::number::{Real, Wide};
-use crate::plan::{Answer, Doubt, Plan, Proviso, Regime};
-use crate::status::Status;
-use crate::tape::{Layout, Precision, guard};
+use crate::math::refine::{Depth, Refinable, refine};
+use crate::math::{Real, Wide};
+use crate::plan::{Answer, Plan, Proviso, Regime, Truncation};
+use crate::support::columns::Columns;
+use crate::support::error::{Result, grouped};
+use crate::support::status::Status;
 
 /// In a smaller sweep, compiling more kernels costs more than wide numbers do.
-const LEAST_POINTS_FOR_HINTS: u64 = 200;
-/// The part of a probability that may be in doubt.
+const LEAST_POINTS_FOR_TUNINGS: u64 = 200;
+/// The part of a probability that may be undecided.
 const NEGLIGIBLE: f64 = 1e-10;
 const MOST_WIDENINGS: u32 = 16;
 
-/// By regime, hint and widening.
+/// By regime, tuning and widening.
 #[derive(Default)]
 pub struct Plans(Cache<(Regime, usize, u32), Result<Arc<Prepared>>>);
 
@@ -41,7 +41,7 @@ struct Prepared {
 
 pub struct Repair<'a> {
     pub engine: &'a Engine<'a>,
-    pub shape: &'a Shape,
+    pub structure: &'a Structure,
     pub solver: &'a Solver,
     pub inputs: &'a Columns,
     pub results: &'a mut Columns,
@@ -53,7 +53,7 @@ pub struct Repair<'a> {
 
 impl Repair<'_> {
     pub fn run(mut self, rows: &[usize]) -> Result<()> {
-        let (model, statistics) = (&self.shape.model, self.solver.statistics(self.engine.sweep));
+        let (model, statistics) = (&self.structure.model, self.solver.statistics(self.engine.sweep));
         let mut by_regime: FxHashMap<Regime, Vec<usize>> = FxHashMap::default();
         for &row in rows {
             let values = model.graph.evaluate(&self.inputs.row(row));
@@ -67,7 +67,7 @@ impl Repair<'_> {
         for (regime, mut rows) in by_regime {
             // Points that differ only in a time or a threshold then follow each other, and share their work.
             let process = |row: usize| {
-                self.shape.inputs_of_process.iter().map(move |&input| self.inputs.column(input)[row].to_bits())
+                self.structure.inputs_of_process.iter().map(move |&input| self.inputs.column(input)[row].to_bits())
             };
             rows.sort_by(|&a, &b| process(a).cmp(process(b)));
             self.widen(&regime, rows)?;
@@ -75,7 +75,7 @@ impl Repair<'_> {
         Ok(())
     }
 
-    /// Widens the windows of unbounded counts until what is in doubt no longer matters.
+    /// Widens the windows of unbounded counts until what is undecided no longer matters.
     fn widen(&mut self, regime: &Regime, mut rows: Vec<usize>) -> Result<()> {
         for widening in 0..=MOST_WIDENINGS {
             if rows.is_empty() {
@@ -97,13 +97,13 @@ impl Repair<'_> {
         Ok(())
     }
 
-    fn prepared(&self, regime: &Regime, hint: usize, widening: u32) -> Result<Arc<Prepared>> {
+    fn prepared(&self, regime: &Regime, tuning: usize, widening: u32) -> Result<Arc<Prepared>> {
         let prepare = || {
             let plan = Plan::new(
-                &self.shape.model,
+                &self.structure.model,
                 &self.solver.statistics(self.engine.sweep),
                 regime,
-                &self.shape.hints[hint],
+                &self.structure.tunings[tuning],
                 widening,
             )?;
             Ok(Arc::new(Prepared { plan, kernel: OnceLock::new(), guarded: OnceLock::new() }))
@@ -111,7 +111,7 @@ impl Repair<'_> {
         let weight = |prepared: &Result<Arc<Prepared>>| {
             prepared.as_ref().map_or(0, |prepared| prepared.plan.graph.ids().count() + 1000)
         };
-        self.solver.other_plans.0.get((regime.clone(), hint, widening), prepare, weight)
+        self.solver.other_plans.0.get((regime.clone(), tuning, widening), prepare, weight)
     }
 
     /// Returns the rows whose windows are too narrow.
@@ -119,34 +119,36 @@ impl Repair<'_> {
         let (plan, mut too_narrow) = (&prepared.plan, Vec::new());
         rows.iter().for_each(|&row| self.statuses[row] = self.statuses[row].min(plan.status()));
         if self.solver.has_kernel() && plan.is_exact() {
-            let hints = if self.engine.sweep.points() < LEAST_POINTS_FOR_HINTS { 1 } else { self.shape.hints.len() };
-            for hint in usize::from(self.has_tried_cpu && *regime == self.solver.regime)..hints {
-                if let Some(Ok(prepared)) = (!rows.is_empty()).then(|| self.prepared(regime, hint, 0)) {
-                    rows = self.by_kernel(&prepared, hint, &rows);
+            let tunings =
+                if self.engine.sweep.points() < LEAST_POINTS_FOR_TUNINGS { 1 } else { self.structure.tunings.len() };
+            for tuning in usize::from(self.has_tried_cpu && *regime == self.solver.regime)..tunings {
+                if let Some(Ok(prepared)) = (!rows.is_empty()).then(|| self.prepared(regime, tuning, 0)) {
+                    rows = self.by_kernel(&prepared, tuning, &rows);
                 }
             }
         } else if self.solver.route != Route::Precise {
             rows = self.in_f64(prepared, &rows, &mut too_narrow);
         }
-        let (model, statistics) = (&self.shape.model, self.solver.statistics(self.engine.sweep));
+        let (model, statistics) = (&self.structure.model, self.solver.statistics(self.engine.sweep));
         let with_depth = |row: usize| (row, model.depth(&statistics, &model.graph.evaluate(&self.inputs.row(row))));
-        let mut climb = Climb { pending: rows.into_iter().map(with_depth).collect(), repair: self, plan, too_narrow };
-        let is_settled =
-            climb.pending.is_empty() || climb.repair.solver.route == Route::Precise && climb.attempt::<1>();
+        let mut refinement =
+            Refinement { pending: rows.into_iter().map(with_depth).collect(), repair: self, plan, too_narrow };
+        let is_settled = refinement.pending.is_empty()
+            || refinement.repair.solver.route == Route::Precise && refinement.attempt::<1>();
         if !is_settled {
-            ladder::climb(&mut climb);
+            refine(&mut refinement);
         }
-        climb.too_narrow
+        refinement.too_narrow
     }
 
     /// Returns the rows that are still doubtful.
-    fn by_kernel(&mut self, prepared: &Prepared, hint: usize, rows: &[usize]) -> Vec<usize> {
+    fn by_kernel(&mut self, prepared: &Prepared, tuning: usize, rows: &[usize]) -> Vec<usize> {
         let compile = || {
             cpu::Kernel::new(
                 &prepared.plan,
                 &self.engine.sweep.grid,
                 &Layout::scattered(),
-                &self.shape.hints[hint].sample,
+                &self.structure.tunings[tuning].sample,
             )
         };
         let mut results = Columns::default();
@@ -185,7 +187,7 @@ impl Repair<'_> {
         failed
     }
 
-    /// Writes each value unless too much is in doubt, and says whether that was so of any. A value that a narrower
+    /// Writes each value unless too much is undecided, and says whether that was so of any. A value that a narrower
     /// window has settled stays.
     fn record(
         &mut self,
@@ -198,24 +200,25 @@ impl Repair<'_> {
         for (column, (answer, value)) in plan.answers.iter().zip(values).enumerate() {
             let place = &mut self.results.column_mut(column)[row];
             if !self.is_widened || place.is_nan() {
-                let matters =
-                    |doubt: Doubt| bound(doubt.bound) > NEGLIGIBLE * value && !(value == 0.0 && doubt.is_exhaustive);
-                is_too_narrow |= answer.doubt.is_some_and(matters);
-                *place = if answer.doubt.is_some_and(matters) { f64::NAN } else { value };
+                let matters = |truncation: Truncation| {
+                    bound(truncation.bound) > NEGLIGIBLE * value && !(value == 0.0 && truncation.is_exhaustive)
+                };
+                is_too_narrow |= answer.truncation.is_some_and(matters);
+                *place = if answer.truncation.is_some_and(matters) { f64::NAN } else { value };
             }
         }
         is_too_narrow
     }
 }
 
-struct Climb<'a, 'r> {
+struct Refinement<'a, 'r> {
     repair: &'a mut Repair<'r>,
     plan: &'a Plan,
     pending: Vec<(usize, Depth)>,
     too_narrow: Vec<usize>,
 }
 
-impl Climber for Climb<'_, '_> {
+impl Refinable for Refinement<'_, '_> {
     fn attempt<const N: usize>(&mut self) -> bool {
         let mut evaluation = Evaluation::<Wide<N>>::new(&self.plan.graph, self.plan.roots());
         self.pending.retain(|&(row, depth)| {

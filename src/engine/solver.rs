@@ -3,18 +3,18 @@
 use std::sync::{Arc, OnceLock};
 
 use super::repair::{Plans, Repair};
-use super::{Batch, Engine, Shape, first_line};
-use crate::columns::Columns;
-use crate::cpu::{self, Points};
-use crate::error::{Result, counted};
-use crate::fault::Fault;
-use crate::gpu;
-use crate::options::Backend;
+use super::{Batch, Engine, Structure, first_line};
+use crate::backend::fault::Fault;
+use crate::backend::gpu;
+use crate::backend::{Points, cpu};
+use crate::compile::Layout;
+use crate::input::Sweep;
 use crate::plan::{Plan, Regime};
-use crate::status::Status;
-use crate::sweep::Sweep;
-use crate::sweep::statistic::Statistic;
-use crate::tape::Layout;
+use crate::run::options::Backend;
+use crate::spec::statistic::Statistic;
+use crate::support::columns::Columns;
+use crate::support::error::{Result, counted};
+use crate::support::status::Status;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Route {
@@ -68,14 +68,14 @@ impl Solver {
         self.route == Route::Kernel && self.stage == 0
     }
 
-    pub fn compute(&self, engine: &Engine, shape: &Shape, batch: &mut Batch) -> Result<()> {
+    pub fn compute(&self, engine: &Engine, structure: &Structure, batch: &mut Batch) -> Result<()> {
         let (sweep, count) = (engine.sweep, batch.values.rows());
         let Batch { values, results, .. } = batch;
         let points = Points { inputs: values, first: batch.first };
         let on_gpu = if self.suits_gpu() { self.run_on_gpu(engine, points, results)? } else { None };
         let has_tried_cpu = on_gpu.is_none() && self.has_kernel();
         let doubtful = on_gpu.unwrap_or_else(|| match self.has_kernel() {
-            true => self.cpu_kernel(sweep, shape).run(points, results),
+            true => self.cpu_kernel(sweep, structure).run(points, results),
             false => {
                 results.reshape(self.indices.len(), count);
                 vec![true; count]
@@ -100,7 +100,7 @@ impl Solver {
             rows.iter().for_each(|&row| batch.is_repaired[row] |= self.has_kernel());
             Repair {
                 engine,
-                shape,
+                structure,
                 solver: self,
                 inputs: values,
                 results,
@@ -116,12 +116,13 @@ impl Solver {
         Ok(())
     }
 
-    fn cpu_kernel(&self, sweep: &Sweep, shape: &Shape) -> &cpu::Kernel {
-        self.on_cpu.get_or_init(|| cpu::Kernel::new(&self.plan, &sweep.grid, &layout(sweep), &shape.hints[0].sample))
+    fn cpu_kernel(&self, sweep: &Sweep, structure: &Structure) -> &cpu::Kernel {
+        self.on_cpu
+            .get_or_init(|| cpu::Kernel::new(&self.plan, &sweep.grid, &layout(sweep), &structure.tunings[0].sample))
     }
 
     /// The kernel that would run, and its size.
-    pub fn describe(&self, engine: &Engine, shape: &Shape) -> Result<String> {
+    pub fn describe(&self, engine: &Engine, structure: &Structure) -> Result<String> {
         let (kind, operations) = match engine.working_device().filter(|_| self.suits_gpu()) {
             Some(device) => match self.shader(engine, device)? {
                 compiled if compiled.form() == gpu::Form::Unrolled => {
@@ -129,7 +130,7 @@ impl Solver {
                 }
                 compiled => ("a shader with one workgroup to a point", compiled.work),
             },
-            None => ("SIMD code", self.cpu_kernel(engine.sweep, shape).operations()),
+            None => ("SIMD code", self.cpu_kernel(engine.sweep, structure).operations()),
         };
         Ok(format!("{kind}, {} a point", counted(operations, "operation")))
     }
@@ -163,7 +164,7 @@ impl Solver {
     }
 }
 
-/// Points are successive unless they have been sorted by shape.
+/// Points are successive unless they have been sorted by structure.
 fn layout(sweep: &Sweep) -> Layout {
-    if sweep.shaping.is_empty() { Layout::of(&sweep.grid) } else { Layout::scattered() }
+    if sweep.structural.is_empty() { Layout::of(&sweep.grid) } else { Layout::scattered() }
 }

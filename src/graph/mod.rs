@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use crate::lu::Pattern;
+use crate::math::lu::Pattern;
 pub use op::Op;
 pub(crate) use op::with_fixed_op;
 pub use value::{Builder, Value};

@@ -1,6 +1,6 @@
 //! The one instruction set that formulas, plans and every back end share.
 
-use crate::number::elementary;
+use crate::math::elementary;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[repr(u8)]

@@ -7,7 +7,7 @@ use std::cell::{Ref, RefCell, RefMut};
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use super::{Graph, Id, Op};
-use crate::number::Field;
+use crate::math::Field;
 
 /// A graph that [`Value`]s are adding to.
 pub struct Builder(RefCell<Graph>);

@@ -2,17 +2,17 @@
 
 use super::explore::{Arrow, explore};
 use super::{Jump, Model, Regions, Subregion, Weights, members};
-use crate::error::Result;
-use crate::formula::Expr;
 use crate::graph::{Graph, Id, Op};
-use crate::source::Placed;
-use crate::sweep::Sweep;
-use crate::sweep::rules::{Counting, Excursion, Region};
-use crate::sweep::scope::{Lowering, State};
-use crate::sweep::statistic::{ACTIVITY, DURATION, ENTROPY, Kind, Observable, PerExcursion};
+use crate::input::Sweep;
+use crate::spec::formula::Expr;
+use crate::spec::rules::{Counting, Excursion, Region};
+use crate::spec::scope::{Lowering, State};
+use crate::spec::statistic::{ACTIVITY, DURATION, ENTROPY, Kind, Observable, PerExcursion};
+use crate::support::error::Result;
+use crate::support::source::Placed;
 
 impl Model {
-    /// The model at the shape that the swept parameters in `point` give, with the observables that the outputs use.
+    /// The model at the structure that the swept parameters in `point` give, with the observables that the outputs use.
     pub fn new(sweep: &Sweep, point: &[f64]) -> Result<Self> {
         let used: Vec<Observable> =
             sweep.outputs.statistics.iter().flat_map(|statistic| statistic.kind.observables()).collect();
@@ -20,17 +20,17 @@ impl Model {
     }
 
     pub fn with_observables(sweep: &Sweep, point: &[f64], used: &[Observable]) -> Result<Self> {
-        let at_shape = |error: crate::Error| match sweep.shaping[..] {
+        let at_structure = |error: crate::Error| match sweep.structural[..] {
             [] => error,
             _ => error.note(format!("at {}", sweep.grid.describe(point))),
         };
-        Self::build(sweep, point, used).map_err(at_shape)
+        Self::build(sweep, point, used).map_err(at_structure)
     }
 
     fn build(sweep: &Sweep, point: &[f64], used: &[Observable]) -> Result<Self> {
         let explored = explore(sweep, point)?;
         let (mut graph, mut swept) = (sweep.outputs.graph.clone(), sweep.outputs.swept.clone());
-        sweep.shaping.iter().for_each(|&index| swept[index] = graph.constant(point[index]));
+        sweep.structural.iter().for_each(|&index| swept[index] = graph.constant(point[index]));
         let state = |index: usize| match explored.values.get(index) {
             Some(values) => State::Variables(values.iter().map(|&value| graph.constant(value)).collect()),
             None => State::Named(index),

@@ -3,9 +3,9 @@
 use rustc_hash::FxHashMap;
 
 use super::Model;
-use crate::error::Result;
 use crate::graph::{Graph, Id, Op};
-use crate::sweep::Sweep;
+use crate::input::Sweep;
+use crate::support::error::Result;
 
 impl Model {
     /// Pairs the jumps of transitions without `back` that are each other's only reverse.

@@ -2,13 +2,13 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::error::{Result, grouped};
-use crate::formula::Expr;
 use crate::graph::{ByNode, Graph, Id, Op, with_fixed_op};
-use crate::number::text;
-use crate::sweep::Sweep;
-use crate::sweep::rules::{Initial, MAX_STATES, Path, Transition, too_many_states};
-use crate::sweep::scope::{Lowering, State};
+use crate::input::Sweep;
+use crate::math::text;
+use crate::spec::formula::Expr;
+use crate::spec::rules::{Initial, MAX_STATES, Path, Transition, too_many_states};
+use crate::spec::scope::{Lowering, State};
+use crate::support::error::{Result, grouped};
 
 const MAX_COMBINATIONS: f64 = 1e7;
 const MAX_JUMPS: usize = 200_000;
@@ -29,7 +29,7 @@ pub struct Explored {
     pub arrows: Vec<Arrow>,
 }
 
-/// `point` has the swept parameters, of which only the shaping ones matter.
+/// `point` has the swept parameters, of which only the structural ones matter.
 pub fn explore(sweep: &Sweep, point: &[f64]) -> Result<Explored> {
     match &sweep.rules.initial {
         Initial::Named(initial) => named(sweep, *initial),

@@ -1,7 +1,7 @@
 //! What is legal in a model but more likely a slip, such as a misspelt state.
 
 use super::{Jump, Model, Topology, members};
-use crate::sweep::Sweep;
+use crate::input::Sweep;
 
 const MOST_NAMED: usize = 12;
 
@@ -21,7 +21,7 @@ impl Model {
             let more = if names.len() > MOST_NAMED { " and more" } else { "" };
             (!names.is_empty()).then(|| format!("{what}: {}{more}", names[..names.len().min(MOST_NAMED)].join(", ")))
         };
-        let mut is_idle = vec![sweep.shaping.is_empty(); sweep.rules.transitions.len()];
+        let mut is_idle = vec![sweep.structural.is_empty(); sweep.rules.transitions.len()];
         self.jumps.iter().for_each(|jump| is_idle[jump.transition] = false);
         let idle = |index: usize| {
             format!("the transition at {} applies in no reachable state", sweep.rules.transitions[index].span.place())

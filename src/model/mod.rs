@@ -1,6 +1,6 @@
-//! A sweep's jump process at one shape: its states, jumps, observables and regions.
+//! A sweep's jump process at one structure: its states, jumps, observables and regions.
 //!
-//! Rates and weights stay formulas, so one model serves every point with the same shaping parameters.
+//! Rates and weights stay formulas, so one model serves every point with the same structural parameters.
 
 mod build;
 mod entropy;
@@ -9,10 +9,10 @@ mod lint;
 mod topology;
 
 use crate::graph::{ByNode, Graph, Id};
-use crate::number::ladder::Depth;
-use crate::source::Span;
-use crate::sweep::Sweep;
-use crate::sweep::statistic::Statistic;
+use crate::input::Sweep;
+use crate::math::refine::Depth;
+use crate::spec::statistic::Statistic;
+use crate::support::source::Span;
 pub use topology::{Passage, Topology};
 
 pub struct Model {

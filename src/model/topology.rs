@@ -1,7 +1,7 @@
 //! What follows from which jumps can happen, whatever their rates: closed classes, excursions, statuses.
 
 use super::{Jump, Model, Regions, members};
-use crate::status::Status;
+use crate::support::status::Status;
 
 /// A directed graph over states.
 pub struct Topology {

@@ -4,13 +4,13 @@
 
 use super::excursion::Excursion;
 use super::resolvent::Resolvent;
-use super::window::{IN_DOUBT, Window};
-use super::{Answer, Doubt, Obstacle, Planned, Planner};
-use crate::formula::Operator;
+use super::window::{UNDECIDED, Window};
+use super::{Answer, Obstacle, Planned, Planner, Truncation};
 use crate::graph::{Id, Op, Value};
 use crate::model::Passage;
-use crate::numbering::Numbering;
-use crate::sweep::statistic::{Comparison, Observable};
+use crate::spec::formula::Operator;
+use crate::spec::statistic::{Comparison, Observable};
+use crate::support::numbering::Numbering;
 
 const MOST_STATES: usize = 500_000;
 /// With two unbounded counts the chain is a lattice, whose factors fill in.
@@ -49,24 +49,24 @@ impl<'g> Planner<'g> {
             None => self.outcome_weights(excursion, &chain),
         };
         let total = if time.is_some() { self.g.sum(weights.iter().copied()) } else { excursion.flow.total };
-        let share = |is_in_doubt: bool| {
+        let share = |is_undecided: bool| {
             let outcomes =
-                chain.outcomes.iter().zip(&weights).filter(|(counts, _)| counts.contains(&IN_DOUBT) == is_in_doubt);
+                chain.outcomes.iter().zip(&weights).filter(|(counts, _)| counts.contains(&UNDECIDED) == is_undecided);
             let terms: Vec<_> =
                 outcomes.map(|(counts, &weight)| (weight, self.could_hold(condition, &observables, counts))).collect();
             let presence = terms.iter().fold(Id::ZERO, |any, &(_, holds)| self.formula(Op::Max, &[any, holds]));
             (self.g.dot(terms.into_iter().map(|(weight, holds)| (weight, self.g.given(holds)))) / total, presence)
         };
-        let ((value, presence), (doubt, _)) = (share(false), share(true));
+        let ((value, presence), (truncation, _)) = (share(false), share(true));
         let is_exhaustive = windows.iter().all(|window| window.is_exhaustive);
-        let doubt = (doubt != self.g.zero()).then_some(Doubt { bound: doubt.id, is_exhaustive });
-        Ok(Answer { presence: self.g.given(presence).id, doubt, ..value.into() })
+        let truncation = (truncation != self.g.zero()).then_some(Truncation { bound: truncation.id, is_exhaustive });
+        Ok(Answer { presence: self.g.given(presence).id, truncation, ..value.into() })
     }
 
-    /// A formula that says whether those of these counts that are not in doubt meet the condition.
+    /// A formula that says whether those of these counts that are decided meet the condition.
     fn could_hold(&self, condition: &[Comparison], observables: &[Observable], counts: &[i64]) -> Id {
         let count = |comparison: &&Comparison| counts[observables.partition_point(|&x| x < comparison.observable)];
-        condition.iter().filter(|comparison| count(comparison) != IN_DOUBT).fold(Id::ONE, |so_far, comparison| {
+        condition.iter().filter(|comparison| count(comparison) != UNDECIDED).fold(Id::ONE, |so_far, comparison| {
             let count = self.g.edit().constant(count(&comparison) as f64);
             let (op, operands) = Operator::Compare(comparison.relation).applied(count, comparison.threshold);
             self.formula(Op::Mul, &[so_far, self.formula(op, &operands)])

@@ -3,10 +3,10 @@
 use super::flow::{Flow, Move};
 use super::{Answer, Planned, Planner};
 use crate::graph::Value;
+use crate::math::binomial;
 use crate::model::{Passage, Regions};
-use crate::number::binomial;
-use crate::status::Status;
-use crate::sweep::statistic::{DURATION, Observable, PerExcursion, Term};
+use crate::spec::statistic::{DURATION, Observable, PerExcursion, Term};
+use crate::support::status::Status;
 
 pub struct Excursion<'g> {
     pub passage: Passage,

@@ -12,8 +12,8 @@ use rustc_hash::FxHashMap;
 use super::resolvent::Resolvent;
 use super::{Planner, gauge};
 use crate::graph::Value;
-use crate::number::{Field, binomial};
-use crate::sweep::statistic::Observable;
+use crate::math::{Field, binomial};
+use crate::spec::statistic::Observable;
 
 /// How often each jump happens and how long each state is held, in units of `total`.
 pub struct Flow<'g> {

@@ -6,8 +6,8 @@
 use super::Planner;
 use super::flow::Flow;
 use crate::graph::{Builder, Id, Value};
-use crate::number::Field;
-use crate::sweep::statistic::Observable;
+use crate::math::Field;
+use crate::spec::statistic::Observable;
 
 /// In denser graphs no few edges carry the traffic, and the shift only makes the weights larger.
 const MOST_MOVES_PER_STATE: usize = 8;
@@ -73,7 +73,7 @@ pub(super) fn shifted<'g>(
     let node = |state: usize| if flow.inside[state] { state } else { ground };
     let mut move_of = vec![None; model.jumps.len()];
     flow.moves.iter().enumerate().for_each(|(index, step)| move_of[step.jump] = Some(index));
-    let busiest: Vec<usize> = planner.hint.busiest.iter().filter_map(|&jump| move_of[jump]).collect();
+    let busiest: Vec<usize> = planner.tuning.busiest.iter().filter_map(|&jump| move_of[jump]).collect();
     let ends = busiest.iter().map(|&index| (node(flow.moves[index].from), node(flow.moves[index].to)));
 
     let mut branches = vec![Vec::new(); ground + 1];

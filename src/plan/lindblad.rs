@@ -4,8 +4,8 @@ use rustc_hash::FxHashMap;
 
 use super::Planner;
 use crate::graph::{Op, Value};
-use crate::number::{Complex, Field};
-use crate::numbering::Numbering;
+use crate::math::{Complex, Field};
+use crate::support::numbering::Numbering;
 
 pub const MOST_UNKNOWNS: usize = 400;
 

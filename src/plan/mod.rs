@@ -6,7 +6,6 @@ mod counts;
 mod excursion;
 mod flow;
 mod gauge;
-mod hint;
 mod lindblad;
 mod quantum;
 mod regime;
@@ -14,6 +13,7 @@ mod resolvent;
 mod steady;
 mod timed;
 mod transform;
+mod tuning;
 mod window;
 
 use std::cell::{OnceCell, RefCell};
@@ -21,13 +21,13 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use crate::error::Result;
 use crate::graph::{Builder, Graph, Id, Op, Value};
 use crate::model::{Jump, Model, Topology};
-use crate::status::Status;
-use crate::sweep::statistic::{ENTROPY, Kind, Observable, Statistic};
-pub use hint::Hint;
+use crate::spec::statistic::{ENTROPY, Kind, Observable, Statistic};
+use crate::support::error::Result;
+use crate::support::status::Status;
 pub use regime::Regime;
+pub use tuning::Tuning;
 
 pub struct Plan {
     pub graph: Graph,
@@ -45,7 +45,7 @@ pub struct Answer {
     pub status: Status,
     /// Zero where the value is zero by construction, and so needs no guarding against underflow.
     pub presence: Id,
-    pub doubt: Option<Doubt>,
+    pub truncation: Option<Truncation>,
     /// The limit on states with counts, if it has left the statistic without a value.
     pub exceeded: Option<usize>,
     pub proviso: Option<Proviso>,
@@ -53,7 +53,7 @@ pub struct Answer {
 
 /// What a probability may be missing, because its counts were not followed all the way.
 #[derive(Clone, Copy)]
-pub struct Doubt {
+pub struct Truncation {
     pub bound: Id,
     /// Whether a probability of zero is final, whatever the bound.
     pub is_exhaustive: bool,
@@ -70,7 +70,7 @@ pub enum Proviso {
 
 impl From<Value<'_>> for Answer {
     fn from(value: Value) -> Self {
-        Self { value: value.id, status: Status::Ok, presence: Id::ONE, doubt: None, exceeded: None, proviso: None }
+        Self { value: value.id, status: Status::Ok, presence: Id::ONE, truncation: None, exceeded: None, proviso: None }
     }
 }
 
@@ -93,9 +93,15 @@ type Planned<T> = std::result::Result<T, Obstacle>;
 
 impl Plan {
     /// `widening` is how often the windows of unbounded counts are doubled.
-    pub fn new(model: &Model, statistics: &[&Statistic], regime: &Regime, hint: &Hint, widening: u32) -> Result<Self> {
+    pub fn new(
+        model: &Model,
+        statistics: &[&Statistic],
+        regime: &Regime,
+        tuning: &Tuning,
+        widening: u32,
+    ) -> Result<Self> {
         let builder = Builder::new(model.graph.clone());
-        let planner = Planner::new(&builder, model, regime, hint, widening);
+        let planner = Planner::new(&builder, model, regime, tuning, widening);
         let answer = |statistic: &&Statistic| match planner.answer(&statistic.kind) {
             Ok(answer) => Ok(answer),
             Err(Obstacle::Status(status)) => Ok(Answer { status, ..builder.constant(f64::NAN).into() }),
@@ -116,14 +122,14 @@ impl Plan {
 
     /// Whether every count is followed as far as it matters.
     pub fn is_exact(&self) -> bool {
-        self.answers.iter().all(|answer| answer.doubt.is_none() && answer.exceeded.is_none())
+        self.answers.iter().all(|answer| answer.truncation.is_none() && answer.exceeded.is_none())
     }
 
     /// Everything that the answers refer to.
     pub fn roots(&self) -> impl Iterator<Item = Id> {
         self.answers.iter().flat_map(|answer| {
             let factor = answer.proviso.map(|(Proviso::Converges(factor) | Proviso::Regular(factor))| factor);
-            std::iter::once(answer.value).chain(answer.doubt.map(|doubt| doubt.bound)).chain(factor)
+            std::iter::once(answer.value).chain(answer.truncation.map(|truncation| truncation.bound)).chain(factor)
         })
     }
 
@@ -162,7 +168,7 @@ struct Planner<'g> {
     g: &'g Builder,
     model: &'g Model,
     regime: &'g Regime,
-    hint: &'g Hint,
+    tuning: &'g Tuning,
     widening: u32,
     topology: Topology,
     /// By jump; zero for those that cannot happen.
@@ -176,7 +182,7 @@ struct Planner<'g> {
 }
 
 impl<'g> Planner<'g> {
-    fn new(g: &'g Builder, model: &'g Model, regime: &'g Regime, hint: &'g Hint, widening: u32) -> Self {
+    fn new(g: &'g Builder, model: &'g Model, regime: &'g Regime, tuning: &'g Tuning, widening: u32) -> Self {
         let rate = |(jump, &alive): (&Jump, &bool)| if alive { g.rate(jump.rate) } else { g.zero() };
         let rates = model.jumps.iter().zip(&regime.alive).map(rate).collect();
         let topology = Topology::of(model, |index, _| regime.alive[index]);
@@ -185,7 +191,7 @@ impl<'g> Planner<'g> {
             g,
             model,
             regime,
-            hint,
+            tuning,
             widening,
             topology,
             rates,

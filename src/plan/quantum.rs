@@ -4,8 +4,8 @@ use super::lindblad::{Lindblad, MOST_UNKNOWNS};
 use super::timed::System;
 use super::{Answer, Obstacle, Planned, Planner, Proviso};
 use crate::graph::{Id, Op, Value};
-use crate::number::binomial;
-use crate::sweep::statistic::{Observable, OfProcess, StateFormula};
+use crate::math::binomial;
+use crate::spec::statistic::{Observable, OfProcess, StateFormula};
 
 /// The generator, factored with its first equation replaced by the trace, and the steady state.
 struct Stationary<'a, 'g> {

@@ -1,10 +1,10 @@
 //! The facts about a point that decide the form of its plan, rather than just the numbers in it.
 
-use crate::error::Result;
 use crate::graph::{ByNode, Id};
+use crate::input::Sweep;
 use crate::model::Model;
-use crate::sweep::Sweep;
-use crate::sweep::statistic::{ENTROPY, Observable, Statistic};
+use crate::spec::statistic::{ENTROPY, Observable, Statistic};
+use crate::support::error::Result;
 
 /// No chain within the limits counts this far.
 const LARGEST_COUNT: f64 = 1e18;
@@ -87,7 +87,7 @@ fn whole_weights(
     let whole = |(jump, &weight): (&crate::model::Jump, &Id)| match values[weight] {
         weight if weight.fract() == 0.0 && weight.abs() <= LARGEST_WEIGHT => Ok(weight as i64),
         _ if values[jump.rate] == 0.0 || model.bad_jump(values).is_some() => Ok(0),
-        weight => Err(refusal(format!("has the weight {} on {}", crate::number::text(weight), model.describe(jump)))),
+        weight => Err(refusal(format!("has the weight {} on {}", crate::math::text(weight), model.describe(jump)))),
     };
     model.jumps.iter().zip(&weights.per_jump).map(whole).collect()
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Planner;
 use crate::graph::{Builder, Op, Value};
-use crate::lu::Pattern;
+use crate::math::lu::Pattern;
 use crate::model::members;
 
 /// The place of some states, and of the rates between them, in an LU factorisation.

@@ -3,10 +3,10 @@
 use super::flow::{Flow, Gain, Move};
 use super::{Planned, Planner};
 use crate::graph::Value;
+use crate::math::binomial;
 use crate::model::members;
-use crate::number::binomial;
-use crate::status::Status;
-use crate::sweep::statistic::{Observable, OfProcess};
+use crate::spec::statistic::{Observable, OfProcess};
+use crate::support::status::Status;
 
 impl<'g> Planner<'g> {
     pub(super) fn of_process(&self, statistic: &OfProcess) -> Planned<Value<'g>> {
@@ -29,7 +29,7 @@ impl<'g> Planner<'g> {
             let closed = self.topology.closed_class()?;
             let shared = self.model.regions.as_ref().and_then(|regions| regions.only_state_of_a());
             let root = self
-                .hint
+                .tuning
                 .root
                 .into_iter()
                 .chain(shared)

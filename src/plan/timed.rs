@@ -4,8 +4,8 @@ use super::counts::Expanded;
 use super::excursion::Excursion;
 use super::{Planned, Planner};
 use crate::graph::{Builder, Id, Op, Value, Wiring};
-use crate::number::Field;
-use crate::sweep::statistic::{Observable, StateFormula};
+use crate::math::Field;
+use crate::spec::statistic::{Observable, StateFormula};
 
 pub struct System<'g> {
     /// `(from, to, rate)`

@@ -7,8 +7,8 @@ use super::excursion::Excursion;
 use super::resolvent::{Layout, Resolvent};
 use super::{Answer, Planner, Proviso};
 use crate::graph::{Id, Op, Value};
-use crate::number::{Complex, Field};
-use crate::sweep::statistic::{Observable, Transform};
+use crate::math::{Complex, Field};
+use crate::spec::statistic::{Observable, Transform};
 
 /// The pieces of `⟨end| W_AB M W_BA |start⟩` under a tilt.
 struct Tilted<F> {

@@ -2,15 +2,15 @@
 //!
 //! Past its thresholds, all that matters about a count is which side it is on. One that moves one way only stays there.
 //! One that moves both ways is followed for a margin further, and from there on only by how far it has come back. If
-//! that is the whole margin, the excursion is *in doubt*. The weight of those bounds the error, and the caller widens
+//! that is the whole margin, the excursion is *undecided*. The weight of those bounds the error, and the caller widens
 //! the margin until it is negligible.
 
 use super::Planner;
 use crate::graph::Op;
 use crate::model::{Passage, Topology, members};
-use crate::sweep::statistic::{Comparison, Observable};
+use crate::spec::statistic::{Comparison, Observable};
 
-pub const IN_DOUBT: i64 = i64::MAX;
+pub const UNDECIDED: i64 = i64::MAX;
 /// Further thresholds are approached by widening, since few excursions may ever get near them.
 const FIRST_REACH: i64 = 1024;
 
@@ -22,7 +22,7 @@ pub struct Window {
     high: i64,
     /// Zero for a count that moves one way only.
     margin: i64,
-    /// A count further from zero than this is in doubt.
+    /// A count further from zero than this is undecided.
     reach: i64,
     /// Whether the margin is so wide that an outcome not found within it cannot happen.
     pub is_exhaustive: bool,
@@ -34,12 +34,12 @@ impl Window {
         let (below, above) = (self.low - self.margin - 1, self.high + self.margin + 1);
         let returned = |way: i64| Some(way.max(0)).filter(|&way| way <= self.margin);
         let next = match count {
-            IN_DOUBT => None,
+            UNDECIDED => None,
             _ if count >= above => returned(count - above - weight).map(|way| above + way),
             _ if count <= below => returned(below - count + weight).map(|way| below - way),
             _ => Some((count + weight).clamp(below, above)).filter(|next| next.abs() <= self.reach),
         };
-        next.unwrap_or(IN_DOUBT)
+        next.unwrap_or(UNDECIDED)
     }
 
     pub fn is_two_way(&self) -> bool {

@@ -7,7 +7,7 @@ use resvg::{tiny_skia, usvg};
 
 use super::colour::{ColourScale, FLAGGED, Rgb, css};
 use super::scale::Scale;
-use crate::error::{Error, Result};
+use crate::support::error::{Error, Result};
 
 /// The inside of the frame.
 pub const WIDTH: f64 = 600.0;

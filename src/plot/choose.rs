@@ -2,7 +2,7 @@
 
 use super::Request;
 use super::scale::{Warp, label};
-use crate::error::{Error, Result};
+use crate::support::error::{Error, Result};
 use crate::table::record::{Dimension, Spacing};
 
 /// A second axis this short is drawn as a family of curves by default, and one up to the next limit on request.
@@ -205,7 +205,7 @@ impl Wish<'_> {
     fn must_fix(&self, surplus: &[Axis]) -> Error {
         let names: Vec<&str> = surplus.iter().map(|axis| self.names[axis.column].as_str()).collect();
         let options =
-            surplus.iter().zip(&names).map(|(axis, name)| format!("--at {name}={}", crate::number::text(axis.ends[0])));
+            surplus.iter().zip(&names).map(|(axis, name)| format!("--at {name}={}", crate::math::text(axis.ends[0])));
         Error::input(format!("this picture has no room for every axis: fix `{}` at one value", names.join("` and `")))
             .help(format!("for example `{}`", options.collect::<Vec<_>>().join(" ")))
     }

@@ -1,7 +1,7 @@
 //! Colour scales, and the colours of curves.
 
 use super::scale::{Extent, Scale};
-use crate::error::Result;
+use crate::support::error::Result;
 
 pub type Rgb = [u8; 3];
 

@@ -5,7 +5,7 @@ use super::canvas::{Canvas, Pen};
 use super::choose::Curves;
 use super::colour::{self, FLAGGED, Rgb};
 use super::scale::{Extent, label};
-use crate::error::Result;
+use crate::support::error::Result;
 
 /// A longer curve keeps the lowest and the highest point of each of this many stretches, so that no spike is lost.
 const STRETCHES: u64 = 2400;

@@ -5,7 +5,7 @@ use super::canvas::{Canvas, HEIGHT, Pen, WIDTH, ZOOM};
 use super::choose::Axis;
 use super::colour::FLAGGED;
 use super::scale::{Extent, Scale};
-use crate::error::Result;
+use crate::support::error::Result;
 
 /// The cells along one side: one for each value in view, or for each run of them where they outnumber the pixels.
 struct Side<'a> {

@@ -5,22 +5,23 @@ mod choose;
 mod colour;
 mod curves;
 mod heat;
+mod infer_axes;
 mod scale;
 mod scatter;
-mod survey;
 
 use std::cell::Cell;
 use std::path::Path;
 
-use crate::disk::{check_folder, write_bytes};
-use crate::error::{Error, Result, counted};
-use crate::status::Status;
-use crate::sweep::Sweep;
+use crate::input::Sweep;
+use crate::support::disk::{check_folder, write_bytes};
+use crate::support::error::{Error, Result, counted};
+use crate::support::status::Status;
 use crate::table::record::Dimension;
 use crate::table::{Block, Reader, ending, protect_inputs};
 use canvas::Canvas;
 use choose::{Choice, Kind};
 use colour::ColourScale;
+use infer_axes::infer_axes;
 use scale::{Extent, Scale};
 
 pub const EXAMPLES: &str = "\
@@ -106,7 +107,7 @@ fn is_png(picture: &Path) -> Result<bool> {
 pub fn plot(table: &Path, picture: &Path, request: &Request) -> Result<String> {
     let (is_png, reader) = (is_png(picture)?, Reader::open(table)?);
     protect_inputs(&[picture.into()], &[table.into()])?;
-    let axes = reader.description().map_or_else(|| survey::axes(table), |description| Ok(description.axes))?;
+    let axes = reader.description().map_or_else(|| infer_axes(table), |description| Ok(description.axes))?;
     let choice = Choice::new(&reader.names, &axes, request)?;
     let data = Data { table, names: &reader.names, choice: &choice, request, unshown: Cell::new(0) };
     let (canvas, shown) = match &choice.kind {

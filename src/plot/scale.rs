@@ -1,6 +1,6 @@
 //! From values to fractions of an axis, and the ticks along it.
 
-use crate::error::{Error, Result};
+use crate::support::error::{Error, Result};
 
 /// What makes a scale even.
 #[derive(Clone, Copy)]
@@ -147,7 +147,7 @@ fn superscript(power: i32) -> String {
 
 /// A number to four significant digits.
 pub fn label(value: f64) -> String {
-    let text = crate::number::text(format!("{value:.3e}").parse().unwrap_or(value));
+    let text = crate::math::text(format!("{value:.3e}").parse().unwrap_or(value));
     match text.split_once('e').and_then(|(digits, power)| Some((digits, power.parse().ok()?))) {
         Some((digits, power)) => format!("{digits}×10{}", superscript(power)),
         None => text,

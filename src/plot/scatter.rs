@@ -4,7 +4,7 @@ use super::Data;
 use super::canvas::{Canvas, HEIGHT, WIDTH};
 use super::colour::{self, FLAGGED};
 use super::scale::Extent;
-use crate::error::Result;
+use crate::support::error::Result;
 
 /// Of the points within one square of this side, only the last is drawn. It would hide the others, and no outlier is lost.
 const GRAIN: f64 = 2.0;

@@ -4,9 +4,9 @@ use nalgebra::DVector;
 
 use super::resolvent::{Resolvent, reach};
 use super::{Point, Vector};
+use crate::math::{Field, Wide};
 use crate::model::Passage;
-use crate::number::{Field, Wide};
-use crate::numbering::Numbering;
+use crate::support::numbering::Numbering;
 
 /// A state of the model, with whatever counts are being followed.
 pub type Place = (usize, Vec<i64>);

@@ -7,10 +7,10 @@ use nalgebra::DVector;
 use super::chain::{Chain, plain};
 use super::resolvent::Resolvent;
 use super::{Attempt, Counted, Point, Vector};
+use crate::math::{Complex, Field, Real, Wide, binomial};
 use crate::model::{Passage, Regions};
-use crate::number::{Complex, Field, Real, Wide, binomial};
-use crate::status::Status;
-use crate::sweep::statistic::{DURATION, PerExcursion, Term, Transform};
+use crate::spec::statistic::{DURATION, PerExcursion, Term, Transform};
+use crate::support::status::Status;
 
 pub struct Excursion<const N: usize> {
     pub passage: Passage,

@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::{Attempt, Failure, Vector};
-use crate::number::{Field, Real, Wide};
+use crate::math::{Field, Real, Wide};
 
 /// `(row, column, entry)`; entries at one place add up.
 pub type Entries<const N: usize> = [(usize, usize, Wide<N>)];

@@ -6,9 +6,9 @@ use super::chain::{Chain, plain};
 use super::excursion::Excursion;
 use super::exponential::evolve;
 use super::{Attempt, Counted, Failure, Point, resolvent};
-use crate::formula::Operator;
-use crate::number::{Field, Real, Wide};
-use crate::sweep::statistic::Comparison;
+use crate::math::{Field, Real, Wide};
+use crate::spec::formula::Operator;
+use crate::spec::statistic::Comparison;
 
 impl<const N: usize> Excursion<N> {
     /// `C ⟨y| W_AB exp(𝕎_B t) W_BA |x⟩`

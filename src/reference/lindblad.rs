@@ -11,10 +11,10 @@ use super::exponential::evolve;
 use super::process::{Stationary, unit};
 use super::{Attempt, Counted, Point, Vector};
 use crate::graph::Id;
-use crate::number::{Field, Real, Wide};
-use crate::numbering::Numbering;
-use crate::status::Status;
-use crate::sweep::statistic::OfProcess;
+use crate::math::{Field, Real, Wide};
+use crate::spec::statistic::OfProcess;
+use crate::support::numbering::Numbering;
+use crate::support::status::Status;
 
 /// An entry of a real operator, and the jump that it stands for, if it does.
 #[derive(Clone, Copy)]

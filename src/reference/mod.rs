@@ -17,11 +17,11 @@ use std::cell::OnceCell;
 use nalgebra::DVector;
 
 use crate::graph::{ByNode, Id};
+use crate::math::refine::{Depth, Refinable, refine};
+use crate::math::{Real, Wide};
 use crate::model::{Model, Topology};
-use crate::number::ladder::{self, Climber, Depth};
-use crate::number::{Real, Wide};
-use crate::status::Status;
-use crate::sweep::statistic::{ENTROPY, Kind, Observable, Statistic};
+use crate::spec::statistic::{ENTROPY, Kind, Observable, Statistic};
+use crate::support::status::Status;
 
 type Vector<const N: usize> = DVector<Wide<N>>;
 
@@ -51,7 +51,7 @@ pub const PATIENT: f64 = 4e9;
 pub const HASTY: f64 = 4e7;
 
 /// `claimed` are another back end's values. Where it claims a zero, agreeing to within rounding is enough, which
-/// spares the climb that proves a zero.
+/// spares the precision that proves a zero.
 pub fn evaluate(
     model: &Model,
     statistics: &[&Statistic],
@@ -64,10 +64,10 @@ pub fn evaluate(
         return vec![Verdict::Value(f64::NAN, Status::BadRate); statistics.len()];
     }
     let depth = model.depth(statistics, &values);
-    let mut climb =
-        Climb { model, statistics, values, depth, claimed, most_work, verdicts: vec![None; statistics.len()] };
-    ladder::climb(&mut climb);
-    climb.verdicts.into_iter().map(|verdict| verdict.unwrap_or(Verdict::TooLarge)).collect()
+    let mut refinement =
+        Refinement { model, statistics, values, depth, claimed, most_work, verdicts: vec![None; statistics.len()] };
+    refine(&mut refinement);
+    refinement.verdicts.into_iter().map(|verdict| verdict.unwrap_or(Verdict::TooLarge)).collect()
 }
 
 /// The steady probability of each state, at a point with valid rates.
@@ -75,7 +75,7 @@ pub fn steady_state(model: &Model, values: &ByNode<f64>) -> Result<Vec<f64>, Sta
     Ok(Point::<2>::new(model, values, false, PATIENT).steady()?.p.iter().map(|p| p.to_f64()).collect())
 }
 
-struct Climb<'a> {
+struct Refinement<'a> {
     model: &'a Model,
     statistics: &'a [&'a Statistic],
     values: ByNode<f64>,
@@ -85,7 +85,7 @@ struct Climb<'a> {
     verdicts: Vec<Option<Verdict>>,
 }
 
-impl Climber for Climb<'_> {
+impl Refinable for Refinement<'_> {
     fn attempt<const N: usize>(&mut self) -> bool {
         let point = Point::<N>::new(self.model, &self.values, self.depth.is_reached::<N>(), self.most_work);
         for (index, verdict) in self.verdicts.iter_mut().enumerate().filter(|(_, verdict)| verdict.is_none()) {

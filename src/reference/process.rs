@@ -6,10 +6,10 @@ use super::chain::{Chain, plain};
 use super::exponential::evolve;
 use super::resolvent::Resolvent;
 use super::{Attempt, Counted, Point, Vector};
+use crate::math::{Real, Wide, binomial};
 use crate::model::{Passage, members};
-use crate::number::{Real, Wide, binomial};
-use crate::status::Status;
-use crate::sweep::statistic::OfProcess;
+use crate::spec::statistic::OfProcess;
+use crate::support::status::Status;
 
 /// A generator with one steady state, classical or quantum.
 pub trait Stationary<const N: usize> {

@@ -7,7 +7,7 @@ use std::fmt::Debug;
 
 use nalgebra::{DMatrix, DVector};
 
-use crate::number::Field;
+use crate::math::Field;
 
 pub struct Resolvent<F> {
     /// The furthest that an entry is from the diagonal.

@@ -1,8 +1,8 @@
 //! Prints CSV. This costs more than the physics, so each value of an axis is printed only once.
 
 use super::Rows;
-use crate::status::Status;
-use crate::sweep::grid::Grid;
+use crate::input::grid::Grid;
+use crate::support::status::Status;
 
 /// Room for the longest double and its comma, rounded up so that copying it is one instruction.
 const CELL: usize = 32;
@@ -66,7 +66,7 @@ pub struct Printer {
 impl Printer {
     pub fn new(grid: &Grid) -> Self {
         let print = |&value: &f64| Printed::new(number(value, &mut zmij::Buffer::new()), b',');
-        let axis = |swept: &crate::sweep::grid::Swept| {
+        let axis = |swept: &crate::input::grid::Swept| {
             let table = swept.table().filter(|table| (table.len() as u64) < grid.points())?;
             Some(PrintedAxis { stride: grid.stride(swept.dimension), values: table.iter().map(print).collect() })
         };

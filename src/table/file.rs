@@ -13,10 +13,10 @@ use serde::{Deserialize, Serialize};
 
 use super::record::{Contents, Job, Record, read_json, to_json};
 use super::{Block, Format, csv, npy, parquet};
-use crate::disk::{self, Durability, beside};
-use crate::driver::{Summary, Tally};
-use crate::error::{Error, Result};
-use crate::options::Shard;
+use super::{Summary, Tally};
+use crate::run::options::Shard;
+use crate::support::disk::{self, Durability, beside};
+use crate::support::error::{Error, Result};
 
 /// Between these limits, the wait for the next checkpoint is half the time so far. A short run then loses little, and
 /// a long one spares a shared file system.

@@ -4,10 +4,10 @@ use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 
+use super::Tally;
 use super::record::{Job, Record, read_json};
 use super::{Block, Encoder, Format, Reader, Rows, TableFile, csv, protect_inputs};
-use crate::driver::Tally;
-use crate::error::{Error, Result};
+use crate::support::error::{Error, Result};
 
 struct Part<'a> {
     path: &'a Path,

@@ -7,16 +7,20 @@ pub mod npy;
 mod parquet;
 mod read;
 pub mod record;
+mod summary;
+mod tally;
 
 use std::path::{Path, PathBuf};
 
-use crate::columns::Columns;
-use crate::error::{Error, Result};
-use crate::status::Status;
-use crate::sweep::canonical;
+use crate::input::canonical;
+use crate::support::columns::Columns;
+use crate::support::error::{Error, Result};
+use crate::support::status::Status;
 pub use file::TableFile;
 pub use merge::merge;
 pub use read::Reader;
+pub use summary::Summary;
+pub use tally::{Flagged, Tally};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {

@@ -3,7 +3,7 @@
 use std::io::Read;
 
 use super::{Block, Rows};
-use crate::status::Status;
+use crate::support::status::Status;
 
 const MAGIC: &[u8] = b"\x93NUMPY";
 const STATUS_BYTES: usize = 16;

@@ -15,7 +15,7 @@ use parquet::schema::types::{ColumnPath, Type};
 
 use super::Block;
 use super::record::Description;
-use crate::status::Status;
+use crate::support::status::Status;
 
 const METADATA_KEY: &str = "exsweep";
 

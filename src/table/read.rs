@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 
 use super::record::{Description, Record, read_json};
 use super::{Block, Format, npy, parquet};
-use crate::error::{Error, Result};
-use crate::spreadsheet::{Content, Spreadsheet};
-use crate::status::Status;
+use crate::input::spreadsheet::{Content, Spreadsheet};
+use crate::support::error::{Error, Result};
+use crate::support::status::Status;
 
 const BLOCK_VALUES: usize = 1 << 16;
 
@@ -103,7 +103,7 @@ impl Reader {
 }
 
 fn with_parquet<T>(path: &Path, read: impl FnOnce() -> ::parquet::errors::Result<T>) -> Result<T> {
-    crate::unwind::caught(
+    crate::support::unwind::caught(
         || read().map_err(|cause| Error::unreadable(path, cause)),
         |cause| Error::unreadable(path, cause),
     )

@@ -6,14 +6,14 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::Summary;
 use super::file::checksum;
-use crate::disk::beside;
-use crate::driver::Summary;
 use crate::engine::Engine;
-use crate::error::{Error, Result};
-use crate::options::{Options, Shard};
-use crate::sweep::grid::{Grid, Swept, Values};
-use crate::sweep::{Axis, Sweep};
+use crate::input::grid::{Grid, Swept, Values};
+use crate::input::{Axis, Sweep};
+use crate::run::options::{Options, Shard};
+use crate::support::disk::beside;
+use crate::support::error::{Error, Result};
 
 /// Of records, checkpoints and the metadata in Parquet files.
 pub const FORMAT_VERSION: u32 = 1;
@@ -199,7 +199,7 @@ pub fn to_json(value: &impl Serialize) -> Vec<u8> {
 
 /// Reads a record or a checkpoint.
 pub fn read_json<T: DeserializeOwned>(path: &Path) -> Result<T> {
-    let text = crate::text::decode(&std::fs::read(path).map_err(|cause| Error::unreadable(path, cause))?);
+    let text = crate::input::encoding::decode(&std::fs::read(path).map_err(|cause| Error::unreadable(path, cause))?);
     let value: serde_json::Value = serde_json::from_str(&text).map_err(|cause| Error::unreadable(path, cause))?;
     if value["format_version"].as_u64().is_some_and(|version| version > FORMAT_VERSION.into()) {
         return Err(Error::unreadable(path, "it was written by a later release of exsweep"));

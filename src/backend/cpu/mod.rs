@@ -1,0 +1,96 @@
+//! The CPU kernel: a plan in f64, with one point in each SIMD lane.
+
+mod jit;
+mod lanes;
+mod program;
+
+use rustc_hash::FxHashMap;
+
+use super::hoisted::{Hoisted, Points};
+use crate::compile::{Layout, Lowered, Precision, Slot, Step, Style, Tape, Target};
+use crate::graph::Op;
+use crate::input::grid::Grid;
+use crate::plan::Plan;
+use crate::support::columns::Columns;
+pub use lanes::Simd;
+pub use program::Formulas;
+use program::Program;
+
+/// Beyond this much work in factorisations, loops beat straight-line code, which no longer fits the caches.
+const MOST_UNROLLED_WORK: u64 = 20_000;
+
+pub struct Kernel {
+    program: Program,
+    hoisted: Hoisted,
+    /// The slots of the hoisted leaves, in their order.
+    by_row: Vec<Slot>,
+    by_column: Vec<Slot>,
+    by_point: Vec<(usize, Slot)>,
+}
+
+impl Kernel {
+    pub fn new(plan: &Plan, grid: &Grid, layout: &Layout, sample: &[f64]) -> Self {
+        Self::with(plan, grid, layout, sample, Program::new)
+    }
+
+    fn with(plan: &Plan, grid: &Grid, layout: &Layout, sample: &[f64], prepare: impl Fn(Tape) -> Program) -> Self {
+        let factors = plan.nodes().into_iter().filter(|&id| plan.graph.op(id) == Op::Factor);
+        let is_small = factors.map(|id| plan.graph.pattern(id).work()).sum::<u64>() <= MOST_UNROLLED_WORK;
+        let style = if is_small { Style::Straight } else { Style::Loops };
+        let lowered = Lowered::new(plan, Target { precision: Precision::F64, is_gpu: false, style, layout, sample });
+        let tape = lowered.point_tape();
+        let hoisted = Hoisted::new(&lowered, &tape.leaves.iter().map(|&(id, _)| id).collect::<Vec<_>>(), grid);
+        let slots: FxHashMap<_, _> = tape.leaves.iter().copied().collect();
+        let [by_row, by_column] =
+            [&hoisted.by_row, &hoisted.by_column].map(|leaves| leaves.iter().map(|id| slots[id]).collect());
+        let by_point = hoisted.by_point.iter().map(|(id, input)| (*input, slots[id])).collect();
+        Self { program: prepare(tape), hoisted, by_row, by_column, by_point }
+    }
+
+    /// The arithmetic that each point takes.
+    pub fn operations(&self) -> u64 {
+        let tape = &self.program.tape;
+        let of_step = |step: &Step| match step.op {
+            Op::Factor => tape.systems[step.target as usize].pattern.work(),
+            Op::Solve | Op::SolveTransposed => tape.systems[step.target as usize].pattern.entries() as u64,
+            _ => 1,
+        };
+        tape.steps.iter().map(of_step).sum()
+    }
+
+    /// Fills `results`, a column for each statistic, and returns the points that it cannot vouch for.
+    pub fn run(&self, points: Points, results: &mut Columns) -> Vec<bool> {
+        let (runs, mut doubtful) = (self.hoisted.runs(points), vec![false; points.inputs.rows()]);
+        let rows = self.hoisted.rows(points, &runs);
+        results.reshape(self.program.tape.results.len(), doubtful.len());
+        self.program.with_frame(|frame| {
+            for run in &runs {
+                self.by_row
+                    .iter()
+                    .enumerate()
+                    .for_each(|(index, &slot)| frame.slot(slot).fill(rows.values.column(index)[run.row]));
+                for piece in self.program.pieces(run.points.clone()) {
+                    let mut load = |slot: Slot, values: &[f64]| {
+                        frame.slot(slot)[..piece.len()].copy_from_slice(&values[..piece.len()])
+                    };
+                    if let Some(columns) = &self.hoisted.columns {
+                        let first = run.first_column + piece.start - run.points.start;
+                        self.by_column
+                            .iter()
+                            .enumerate()
+                            .for_each(|(index, &slot)| load(slot, &columns.values.column(index)[first..]));
+                    }
+                    self.by_point
+                        .iter()
+                        .for_each(|&(input, slot)| load(slot, &points.inputs.column(input)[piece.start..]));
+                    self.program.run(frame, piece, results, &mut doubtful);
+                }
+            }
+        });
+        self.hoisted.spread_doubt(&rows, &runs, &mut doubtful);
+        doubtful
+    }
+}
+
+#[cfg(test)]
+mod tests;

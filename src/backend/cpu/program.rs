@@ -1,0 +1,159 @@
+//! A tape made ready to run: machine code for its arithmetic where there is a compiler, and memory to run in.
+
+use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
+
+use bytemuck::{Pod, Zeroable};
+
+use super::jit::Code;
+use super::lanes::{self, Memory, Simd, WIDTHS};
+use crate::compile::{Slot, Tape, VOUCHED, is_arithmetic};
+use crate::graph::{Graph, Id};
+use crate::support::columns::Columns;
+
+/// The most memory of a frame at each width: the second-level cache, a bound for each thread, and no bound.
+const MOST_FRAME_BYTES: [usize; 3] = [512 << 10, 96 << 20, usize::MAX];
+/// Shorter runs gain nothing from compiling, and longer ones no longer fit the caches.
+const COMPILED_RUNS: Range<usize> = 8..400_000;
+
+pub struct Program {
+    pub tape: Tape,
+    /// The points computed at once.
+    pub width: usize,
+    simd: Simd,
+    segments: Vec<(Range<usize>, Option<Code>)>,
+    idle_frames: Mutex<Vec<Frame>>,
+}
+
+/// Vectors that straddle cache lines load at half speed.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub struct Line([f64; 8]);
+
+pub struct Frame {
+    width: usize,
+    slots: Vec<Line>,
+    factors: Vec<Line>,
+    scratch: Vec<Line>,
+    spills: Vec<Line>,
+}
+
+impl Frame {
+    pub fn slot(&mut self, slot: Slot) -> &mut [f64] {
+        &mut bytemuck::cast_slice_mut(&mut self.slots)[slot as usize * self.width..][..self.width]
+    }
+}
+
+impl Program {
+    pub fn new(tape: Tape) -> Self {
+        Self::with(tape, Simd::detect(), true)
+    }
+
+    /// For a tape that runs too seldom to repay compiling.
+    pub fn interpreted(tape: Tape) -> Self {
+        Self::with(tape, Simd::detect(), false)
+    }
+
+    pub fn with(tape: Tape, simd: Simd, compiles: bool) -> Self {
+        let fits = |&(width, most): &(usize, usize)| {
+            8 * width * (tape.slots + 8 * tape.factor_entries.min(1 << 16) + tape.factor_entries) <= most
+        };
+        let width = WIDTHS.into_iter().zip(MOST_FRAME_BYTES).find(fits).map_or(1, |(width, _)| width);
+        let (mut segments, mut start): (Vec<(Range<usize>, Option<Code>)>, _) = (Vec::new(), 0);
+        for run in tape.steps.chunk_by(|a, b| is_arithmetic(a.op) && is_arithmetic(b.op)) {
+            let steps = start..start + run.len();
+            start = steps.end;
+            let is_worthwhile = compiles && width >= 8 && COMPILED_RUNS.contains(&run.len());
+            match (is_worthwhile.then(|| Code::new(simd, width, run, steps.end)).flatten(), segments.last_mut()) {
+                (None, Some((earlier, None))) => earlier.end = steps.end,
+                (code, _) => segments.push((steps, code)),
+            }
+        }
+        Self { tape, width, simd, segments, idle_frames: Mutex::default() }
+    }
+
+    /// Lends a frame whose constants are in place.
+    pub fn with_frame(&self, work: impl FnOnce(&mut Frame)) {
+        let idle = || self.idle_frames.lock().unwrap_or_else(PoisonError::into_inner);
+        let taken = idle().pop();
+        let mut frame = taken.unwrap_or_else(|| self.new_frame());
+        work(&mut frame);
+        idle().push(frame);
+    }
+
+    fn new_frame(&self) -> Frame {
+        let lines = |entries: usize| vec![Line::zeroed(); (entries * self.width).div_ceil(8)];
+        let largest = self.tape.systems.iter().map(|system| system.pattern.size()).max().unwrap_or(0);
+        let spills =
+            self.segments.iter().filter_map(|(_, code)| code.as_ref().map(Code::spill_lines)).max().unwrap_or(0);
+        let (slots, factors, scratch) = (lines(self.tape.slots), lines(self.tape.factor_entries), lines(3 * largest));
+        let mut frame = Frame { width: self.width, slots, factors, scratch, spills: vec![Line::zeroed(); spills] };
+        self.tape.constants.iter().for_each(|&(constant, slot)| frame.slot(slot).fill(constant));
+        frame
+    }
+
+    /// Computes the points whose leaves are in the frame, and puts them in these `rows` of the results.
+    pub fn run(&self, frame: &mut Frame, rows: Range<usize>, results: &mut Columns, doubtful: &mut [bool]) {
+        frame.slot(VOUCHED).fill(1.0);
+        for (steps, code) in &self.segments {
+            let Frame { slots, factors, scratch, spills, .. } = frame;
+            if let Some(code) = code {
+                code.run(slots, spills, rows.len());
+            } else {
+                let [slots, factors, scratch] = [slots, factors, scratch].map(|lines| bytemuck::cast_slice_mut(lines));
+                lanes::interpret(self.simd, self.width, &self.tape, steps.clone(), Memory { slots, factors, scratch });
+            }
+        }
+        for (column, &slot) in self.tape.results.iter().enumerate() {
+            results.column_mut(column)[rows.clone()].copy_from_slice(&frame.slot(slot)[..rows.len()]);
+        }
+        doubtful[rows].iter_mut().zip(frame.slot(VOUCHED)).for_each(|(doubtful, vouched)| *doubtful = *vouched == 0.0);
+    }
+
+    /// `rows` cut into pieces that fit a frame.
+    pub fn pieces(&self, rows: Range<usize>) -> impl Iterator<Item = Range<usize>> + use<> {
+        let width = self.width;
+        rows.clone().step_by(width).map(move |start| start..rows.end.min(start + width))
+    }
+}
+
+/// A program all of whose leaves are inputs.
+pub struct Formulas {
+    program: Program,
+    /// The input and the slot of each leaf.
+    inputs: Vec<(usize, Slot)>,
+}
+
+impl Formulas {
+    pub fn new(graph: &Graph, tape: Tape) -> Self {
+        let inputs = tape.leaves.iter().map(|&(id, slot)| (graph.detail(id), slot)).collect();
+        Self { program: Program::interpreted(tape), inputs }
+    }
+
+    pub fn of(graph: &Graph, results: &[Id]) -> Self {
+        Self::new(graph, Tape::new(graph, results, &[], |_| false))
+    }
+
+    /// Fills `results`, and returns which rows fail a check. `feed(input, first_row, values)` provides the inputs.
+    pub fn run(&self, rows: usize, feed: impl Fn(usize, usize, &mut [f64]), results: &mut Columns) -> Vec<bool> {
+        let mut doubtful = vec![false; rows];
+        results.reshape(self.program.tape.results.len(), rows);
+        self.program.with_frame(|frame| {
+            for piece in self.program.pieces(0..rows) {
+                self.inputs
+                    .iter()
+                    .for_each(|&(input, slot)| feed(input, piece.start, &mut frame.slot(slot)[..piece.len()]));
+                self.program.run(frame, piece, results, &mut doubtful);
+            }
+        });
+        doubtful
+    }
+
+    pub fn run_on(&self, inputs: &Columns, results: &mut Columns) {
+        self.run(
+            inputs.rows(),
+            |input, first, values| values.copy_from_slice(&inputs.column(input)[first..][..values.len()]),
+            results,
+        );
+    }
+}

@@ -1,0 +1,58 @@
+//! Shaders must be valid for every graphics API, not only the one at hand. These tests need no adapter.
+
+use naga::back::{hlsl, msl, spv};
+use naga::valid::{Capabilities, ValidationFlags, Validator};
+
+use super::{Compiled, Form};
+use crate::cli::SELFTEST_CASES;
+use crate::compile::{Layout, Precision};
+use crate::engine::Structure;
+use crate::input::Sweep;
+
+fn source(text: &str, precision: Precision, form: Form) -> String {
+    let sweep = Sweep::parse(text, &[]).unwrap();
+    let structure = Structure::new(&sweep, &sweep.grid.point(0)).unwrap();
+    let plan = structure.gpu_plan().unwrap();
+    Compiled::new(plan, &sweep.grid, &Layout::of(&sweep.grid), precision, Some(form)).unwrap().source
+}
+
+fn translate(source: &str, precision: Precision) {
+    let module =
+        naga::front::wgsl::parse_str(source).unwrap_or_else(|error| panic!("{}", error.emit_to_string(source)));
+    let capabilities = if precision == Precision::F64 { Capabilities::FLOAT64 } else { Capabilities::empty() };
+    let validated = Validator::new(ValidationFlags::all(), capabilities).validate(&module);
+    let info = validated.unwrap_or_else(|error| panic!("{}", error.emit_to_string(source)));
+
+    assert!(spv::write_vec(&module, &info, &Default::default(), None).unwrap().len() > 100);
+    let (mut text, options, pipeline) = (String::new(), Default::default(), Default::default());
+    let reflection = hlsl::Writer::new(&mut text, &options, &pipeline).write(&module, &info, None).unwrap();
+    assert!(reflection.entry_point_names.iter().all(Result::is_ok) && text.contains("numthreads"));
+    // Metal has no doubles.
+    if precision == Precision::F32 {
+        let (text, translation) = msl::write_string(&module, &info, &Default::default(), &Default::default()).unwrap();
+        assert!(translation.entry_point_names.iter().all(Result::is_ok) && text.contains("kernel void"));
+    }
+}
+
+#[test]
+fn every_kind_of_shader_translates_to_spirv_msl_and_hlsl() {
+    for (name, text) in SELFTEST_CASES {
+        for precision in [Precision::F32, Precision::F64] {
+            for form in [Form::Unrolled, Form::Workgroup].into_iter().skip(usize::from(name == "dense")) {
+                translate(&source(text, precision, form), precision);
+            }
+        }
+    }
+}
+
+#[test]
+fn no_text_of_the_user_reaches_a_shader() {
+    let text = r#"
+        transition = [{ from = "zebra */ }", to = "b", rate = "zebra_rate", back = 1, count = { zebra_count = 1 } }]
+        parameters = { zebra_rate = [1, 2] }
+        outputs = { zebra_column = "J(zebra_count)" }
+    "#;
+    for form in [Form::Unrolled, Form::Workgroup] {
+        assert!(!source(text, Precision::F32, form).contains("zebra"));
+    }
+}

@@ -1,0 +1,178 @@
+//! Solves `v' = v A` with every component accurate, however small.
+//!
+//! With `Λ` above all decay rates, `P = 1 + A/Λ` has no negative entries, and `exp(A t)` is an average of its powers
+//! with Poisson weights (uniformisation). Short times sum that series. Long ones take the binary digits of `t` through
+//! repeated squares. Both keep what does not depend on `t`.
+
+use std::sync::Arc;
+
+use crate::graph::Wiring;
+use crate::math::Real;
+
+/// Multiplications beyond which a point is given up, rather than left running for hours.
+const MOST_WORK: f64 = 1e11;
+
+pub struct Propagator<R> {
+    wiring: Arc<Wiring>,
+    /// `Λ`
+    pace: f64,
+    /// A bound on the norm of `P`.
+    growth: f64,
+    diagonal: Vec<R>,
+    couplings: Vec<R>,
+    initial: Vec<R>,
+    weights: Vec<R>,
+    /// `v Pᵏ` for the next `k`.
+    latest: Vec<R>,
+    /// For each earlier `k`, the readouts and the order of the largest component.
+    terms: Vec<(Vec<R>, i64)>,
+    /// `exp(A τ)`, `exp(2 A τ)`, `exp(4 A τ)`, ..., row by row.
+    squares: Vec<Vec<Vec<R>>>,
+}
+
+impl<R: Real> Propagator<R> {
+    pub fn new(wiring: Arc<Wiring>, operands: Vec<R>) -> Self {
+        let [couplings, decay, initial, weights] = wiring.parts(&operands);
+        let mut row_sums = vec![0.0; wiring.size];
+        wiring
+            .couplings
+            .iter()
+            .zip(couplings)
+            .for_each(|(&(from, _), rate)| row_sums[from as usize] += rate.to_f64().abs());
+        let (fastest, strongest) =
+            (decay.iter().map(|rate| rate.to_f64()).fold(0.0, f64::max), row_sums.into_iter().fold(0.0, f64::max));
+        // The excess keeps the diagonal of P clear of cancellation.
+        let pace = 1.0625 * if wiring.oscillates { fastest + strongest } else { fastest };
+        let pace = if pace == 0.0 { 1.0 } else { pace };
+        let unit = R::from(1.0) / pace.into();
+        Self {
+            pace,
+            growth: 1.0 + strongest / pace,
+            diagonal: decay.iter().map(|&rate| R::from(1.0) - rate * unit).collect(),
+            couplings: couplings.iter().map(|&rate| rate * unit).collect(),
+            initial: initial.to_vec(),
+            weights: weights.to_vec(),
+            latest: initial.to_vec(),
+            terms: Vec::new(),
+            squares: Vec::new(),
+            wiring,
+        }
+    }
+
+    pub fn at(&mut self, time: f64) -> Vec<R> {
+        let (steps, size, entries) =
+            (self.pace * time, self.wiring.size as f64, (self.couplings.len() + self.wiring.size) as f64);
+        let by_series =
+            if self.wiring.oscillates { f64::INFINITY } else { (steps + 10.0 * steps.sqrt() + 20.0) * entries };
+        let by_squares = size.powi(3) * (steps + 2.0).log2() + 20.0 * size * entries;
+        let results = match by_series.min(by_squares) {
+            work if work > MOST_WORK || !(0.0..1e306).contains(&steps) => vec![f64::NAN.into(); self.wiring.results],
+            work if work == by_series => self.by_series(R::from(self.pace) * time.into()),
+            _ => self.by_squares(time),
+        };
+        // An error in a rate grows with the number of steps.
+        results.into_iter().map(|result| result.degraded((16.0 * steps).order().max(0))).collect()
+    }
+
+    fn step(&self, vector: &[R]) -> Vec<R> {
+        let mut next: Vec<R> = vector.iter().zip(&self.diagonal).map(|(&value, &stay)| value * stay).collect();
+        for (&(from, to), &rate) in self.wiring.couplings.iter().zip(&self.couplings) {
+            next[to as usize] = vector[from as usize].times_plus(rate, next[to as usize]);
+        }
+        next
+    }
+
+    fn read(&self, vector: &[R]) -> Vec<R> {
+        let mut results = vec![R::from(0.0); self.wiring.results];
+        for (&(from, result), &weight) in self.wiring.readouts.iter().zip(&self.weights) {
+            results[result as usize] = vector[from as usize].times_plus(weight, results[result as usize]);
+        }
+        results
+    }
+
+    fn term(&mut self, power: usize) -> &(Vec<R>, i64) {
+        while self.terms.len() <= power {
+            self.terms.push((self.read(&self.latest), largest_order(&self.latest)));
+            self.latest = self.step(&self.latest);
+        }
+        &self.terms[power]
+    }
+
+    fn by_series(&mut self, steps: R) -> Vec<R> {
+        // Poisson weights relative to the largest, so that none overflows.
+        let (mode, per_step) = (steps.to_f64() as usize, R::from(1.0) / steps);
+        let mut rising = vec![R::from(1.0); mode + 1];
+        (1..=mode).rev().for_each(|k| rising[k - 1] = rising[k] * (k as f64).into() * per_step);
+
+        let (size, slack) =
+            (self.wiring.size, largest_order(&self.weights) + (self.growth * self.wiring.size as f64).order());
+        let (mut sums, mut total, mut weight) = (vec![R::from(0.0); self.wiring.results], R::from(0.0), rising[0]);
+        for k in 0.. {
+            let (term, largest) = self.term(k);
+            sums.iter_mut().zip(term).for_each(|(sum, &term)| *sum = weight.times_plus(term, *sum));
+            total = total + weight;
+            weight = rising.get(k + 1).copied().unwrap_or_else(|| (weight * steps).over(k as u32 + 1));
+            // A result that is still zero when every state has been reached stays so.
+            let tail = weight.order() + 2 * (k as f64 + 2.0).order() + R::BITS;
+            let is_final = |sum: &R| if sum.is_nothing() { k >= size } else { tail + largest + slack < sum.order() };
+            if weight.is_nothing() && k >= mode
+                || k > mode && tail < 0 && sums.iter().all(|sum| is_final(sum) || !sum.is_finite())
+            {
+                break;
+            }
+        }
+        sums.into_iter().map(|sum| sum / total).collect()
+    }
+
+    /// `v exp(A t)`, where `Λ t` is below one.
+    fn short(&self, vector: &[R], time: f64) -> Vec<R> {
+        let steps = R::from(self.pace) * time.into();
+        let (mut sum, mut term) = (vector.to_vec(), vector.to_vec());
+        for k in 1..self.wiring.size as u32 + R::BITS as u32 {
+            let factor = steps.over(k);
+            term = self.step(&term).into_iter().map(|value| value * factor).collect();
+            sum.iter_mut().zip(&term).for_each(|(sum, &term)| *sum = *sum + term);
+            if term.iter().zip(&sum).all(|(term, sum)| term.is_nothing() || term.order() + R::BITS < sum.order()) {
+                break;
+            }
+        }
+        let damping = (-steps).exp();
+        sum.into_iter().map(|value| value * damping).collect()
+    }
+
+    fn by_squares(&mut self, time: f64) -> Vec<R> {
+        // A power of two, so that the time splits exactly into a multiple of it and a remainder.
+        let quantum = libm::scalbn(0.5, -self.pace.order() as i32);
+        let (mut vector, mut multiple) = (self.short(&self.initial, time % quantum), (time / quantum).floor());
+        for level in 0.. {
+            if multiple == 0.0 {
+                break;
+            } else if level == self.squares.len() {
+                let unit = |row| {
+                    (0..self.wiring.size).map(|column| f64::from(u8::from(row == column)).into()).collect::<Vec<R>>()
+                };
+                self.squares.push(match self.squares.last() {
+                    Some(half) => half.iter().map(|row| times(row, half)).collect(),
+                    None => (0..self.wiring.size).map(|row| self.short(&unit(row), quantum)).collect(),
+                });
+            }
+            if multiple % 2.0 == 1.0 {
+                vector = times(&vector, &self.squares[level]);
+            }
+            multiple = (multiple / 2.0).floor();
+        }
+        self.read(&vector)
+    }
+}
+
+fn largest_order<R: Real>(values: &[R]) -> i64 {
+    values.iter().map(|value| value.order()).max().unwrap_or(0)
+}
+
+fn times<R: Real>(vector: &[R], matrix: &[Vec<R>]) -> Vec<R> {
+    let mut product = vec![R::from(0.0); vector.len()];
+    for (&value, row) in vector.iter().zip(matrix).filter(|(value, _)| !value.is_nothing()) {
+        product.iter_mut().zip(row).for_each(|(sum, &entry)| *sum = value.times_plus(entry, *sum));
+    }
+    product
+}

@@ -1,0 +1,239 @@
+//! Puts a graph's nodes in an order that keeps few values alive, and gives each a slot.
+
+use std::sync::Arc;
+
+use crate::backend::scalar::has_items;
+use crate::graph::{ByNode, Graph, Id, Op};
+use crate::math::lu::Pattern;
+
+pub type Slot = u32;
+
+/// Starts at 1 for each point, and is zeroed by a failed `Require`.
+pub const VOUCHED: Slot = 0;
+/// Receives results that nothing reads.
+const DISCARDED: Slot = 1;
+
+/// Straight-line code over numbered slots.
+#[derive(Default)]
+pub struct Tape {
+    pub steps: Vec<Step>,
+    pub systems: Vec<System>,
+    pub constants: Vec<(f64, Slot)>,
+    /// What the caller provides. These slots and those of the constants are never overwritten.
+    pub leaves: Vec<(Id, Slot)>,
+    pub results: Vec<Slot>,
+    pub slots: usize,
+    /// How many entries all the factorisations have together.
+    pub factor_entries: usize,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Step {
+    pub op: Op,
+    /// For a factorisation or a solve, an index into the systems.
+    pub target: Slot,
+    pub operands: [Slot; 3],
+    /// The last step that reads the result.
+    pub needed_until: u32,
+}
+
+impl Step {
+    pub fn operands(&self) -> &[Slot] {
+        &self.operands[..self.op.arity().unwrap_or(0)]
+    }
+}
+
+pub struct System {
+    pub pattern: Arc<Pattern>,
+    /// Where its factors start among those of the tape.
+    pub offset: usize,
+    pub given: Vec<Slot>,
+    pub items: Vec<Slot>,
+}
+
+/// Whether an operation is a single machine instruction on any SIMD unit.
+pub fn is_arithmetic(op: Op) -> bool {
+    use Op::*;
+    matches!(op, Neg | Abs | Sqrt | Add | Sub | Mul | Div | Require | MulAdd | MulSub | NegMulAdd)
+}
+
+impl Tape {
+    /// Inputs are leaves, whatever `is_leaf` says, and constants are not.
+    pub fn new(graph: &Graph, results: &[Id], checks: &[Id], is_leaf: impl Fn(Id) -> bool) -> Self {
+        let is_given = |id| is_leaf(id) || graph.operands(id).is_empty() && !has_items(graph.op(id));
+        let needed = graph.needed(results.iter().chain(checks).copied(), is_given);
+        let (given, computed): (Vec<Id>, Vec<Id>) = needed.into_iter().partition(|&id| is_given(id));
+        let (mut tape, mut slots) = (Self { slots: 2, ..Self::default() }, graph.table(DISCARDED));
+        for id in given {
+            slots[id] = tape.slots as Slot;
+            tape.slots += 1;
+            match graph.as_constant(id) {
+                Some(constant) => tape.constants.push((constant, slots[id])),
+                None => tape.leaves.push((id, slots[id])),
+            }
+        }
+        // Functions first, so that the arithmetic after them is one unbroken run.
+        let functions = computed
+            .iter()
+            .filter(|&&id| graph.op(id).arity().is_some() && graph.op(id) != Op::Item && !is_arithmetic(graph.op(id)));
+        let order = Scheduler::new(graph, &computed).run(functions.copied(), results.iter().chain(checks).copied());
+        tape.emit(graph, &interleaved(graph, order), results, &mut slots);
+        tape.results = results.iter().map(|&id| slots[id]).collect();
+        tape
+    }
+
+    fn emit(&mut self, graph: &Graph, order: &[Id], results: &[Id], slots: &mut ByNode<Slot>) {
+        let stepped = || order.iter().copied().filter(|&id| graph.op(id) != Op::Item);
+        let mut needed_until = graph.table(0);
+        stepped()
+            .zip(0..)
+            .for_each(|(id, step)| graph.operands(id).iter().for_each(|&operand| needed_until[operand] = step));
+        results.iter().for_each(|&id| needed_until[id] = u32::MAX);
+
+        let (first_free, mut free, mut offsets) = (self.slots as Slot, Vec::new(), rustc_hash::FxHashMap::default());
+        for &id in order {
+            let (op, operands, now) = (graph.op(id), graph.operands(id), self.steps.len() as u32);
+            for &operand in operands.iter().filter(|_| op != Op::Item) {
+                if needed_until[operand] == now && slots[operand] >= first_free {
+                    needed_until[operand] = u32::MAX;
+                    free.push(slots[operand]);
+                }
+            }
+            if op != Op::Require && !has_items(op) {
+                slots[id] = free.pop().unwrap_or(self.slots as Slot);
+                self.slots = self.slots.max(slots[id] as usize + 1);
+            }
+            let mut step = Step { op, target: slots[id], operands: [DISCARDED; 3], needed_until: needed_until[id] };
+            match (op, self.systems.last_mut()) {
+                (Op::Item, Some(system)) => {
+                    system.items[graph.detail(id)] = slots[id];
+                    continue;
+                }
+                (Op::Factor | Op::Solve | Op::SolveTransposed, _) => {
+                    let (factor, given) = if op == Op::Factor { (id, operands) } else { (operands[0], &operands[1..]) };
+                    let pattern = graph.pattern(factor).clone();
+                    let offset = *offsets.entry(factor).or_insert(self.factor_entries);
+                    self.factor_entries = self.factor_entries.max(offset + pattern.entries());
+                    step.target = self.systems.len() as Slot;
+                    let (given, items) = (given.iter().map(|&id| slots[id]).collect(), vec![DISCARDED; pattern.size()]);
+                    self.systems.push(System { pattern, offset, given, items });
+                }
+                _ => step.operands.iter_mut().zip(operands).for_each(|(slot, &operand)| *slot = slots[operand]),
+            }
+            self.steps.push(step);
+        }
+    }
+}
+
+/// A depth-first order is full of chains in which each step waits for the last. This fills those waits with steps
+/// from a little further on, as a processor with one arithmetic unit would.
+fn interleaved(graph: &Graph, order: Vec<Id>) -> Vec<Id> {
+    const LOOKAHEAD: usize = 16;
+    let latency = |id| if matches!(graph.op(id), Op::Div | Op::Sqrt) { 16 } else { 4 };
+    let (mut done_at, mut now, mut interleaved) = (graph.table(0), 0, Vec::with_capacity(order.len()));
+    order.iter().for_each(|&id| done_at[id] = u32::MAX);
+    for run in order.chunk_by(|&a, &b| is_arithmetic(graph.op(a)) && is_arithmetic(graph.op(b))) {
+        let (mut rest, mut window) = (run.iter().copied(), Vec::new());
+        loop {
+            window.extend(rest.by_ref().take(LOOKAHEAD - window.len()));
+            let start = |id: Id| graph.operands(id).iter().map(|&operand| done_at[operand]).fold(now, u32::max);
+            let Some((start, index)) = window.iter().map(|&id| start(id)).zip(0..).min() else { break };
+            let id = window.remove(index);
+            (done_at[id], now) = (start + latency(id), start + 1);
+            interleaved.push(id);
+        }
+    }
+    interleaved
+}
+
+/// Depth first from the results, except that a node goes at once if it is the last to need one of its operands.
+struct Scheduler<'a> {
+    graph: &'a Graph,
+    /// The users of a node are `users[first_user[node]..][..user_count[node]]`.
+    users: Vec<Id>,
+    first_user: ByNode<u32>,
+    user_count: ByNode<u32>,
+    uses_left: ByNode<u32>,
+    operands_missing: ByNode<u32>,
+    is_pending: ByNode<bool>,
+    order: Vec<Id>,
+}
+
+impl<'a> Scheduler<'a> {
+    fn new(graph: &'a Graph, computed: &[Id]) -> Self {
+        let (mut is_pending, mut uses_left, mut operands_missing) =
+            (graph.table(false), graph.table(0), graph.table(0));
+        computed.iter().for_each(|&id| is_pending[id] = true);
+        let edges = || {
+            computed
+                .iter()
+                .flat_map(|&user| graph.operands(user).iter().map(move |&id| (id, user)))
+                .filter(|&(id, _)| is_pending[id])
+        };
+        for (operand, user) in edges() {
+            uses_left[operand] += 1;
+            operands_missing[user] += 1;
+        }
+        let (mut first_user, mut total) = (graph.table(0), 0);
+        computed.iter().for_each(|&id| (first_user[id], total) = (total, total + uses_left[id]));
+        let (mut users, mut user_count) = (vec![Id::ZERO; total as usize], graph.table(0));
+        for (operand, user) in edges() {
+            users[(first_user[operand] + user_count[operand]) as usize] = user;
+            user_count[operand] += 1;
+        }
+        Self { graph, users, first_user, user_count, uses_left, operands_missing, is_pending, order: Vec::new() }
+    }
+
+    fn run(mut self, first: impl Iterator<Item = Id>, roots: impl Iterator<Item = Id>) -> Vec<Id> {
+        for (root, is_eager) in first.map(|id| (id, false)).chain(roots.map(|id| (id, true))) {
+            let mut path = vec![(root, 0)];
+            while let Some((id, next)) = path.pop() {
+                match self.graph.operands(id).get(next) {
+                    _ if !self.is_pending[id] => {}
+                    Some(&operand) => path.extend([(id, next + 1), (operand, 0)]),
+                    None => self.place(id, is_eager),
+                }
+            }
+        }
+        self.order
+    }
+
+    fn users(&self, id: Id) -> std::ops::Range<usize> {
+        self.first_user[id] as usize..(self.first_user[id] + self.user_count[id]) as usize
+    }
+
+    fn place(&mut self, id: Id, is_eager: bool) {
+        let mut candidates = Vec::new();
+        self.append(id, &mut candidates);
+        while let Some(id) = candidates.pop().filter(|_| is_eager) {
+            let (op, operands) = (self.graph.op(id), self.graph.operands(id));
+            let ends_a_life = |operand: &Id| {
+                self.uses_left[*operand] as usize == operands.iter().filter(|&other| other == operand).count()
+            };
+            if self.is_pending[id]
+                && self.operands_missing[id] == 0
+                && is_arithmetic(op)
+                && (op == Op::Require || operands.iter().any(ends_a_life))
+            {
+                self.append(id, &mut candidates);
+            }
+        }
+    }
+
+    fn append(&mut self, id: Id, candidates: &mut Vec<Id>) {
+        self.is_pending[id] = false;
+        self.order.push(id);
+        for &operand in self.graph.operands(id) {
+            self.uses_left[operand] = self.uses_left[operand].saturating_sub(1);
+            if self.uses_left[operand] == 1 {
+                candidates.extend(&self.users[self.users(operand)]);
+            }
+        }
+        for at in self.users(id) {
+            let user = self.users[at];
+            self.operands_missing[user] -= 1;
+            // The results of a system are given their slots as it runs.
+            if self.graph.op(user) == Op::Item { self.append(user, candidates) } else { candidates.push(user) }
+        }
+    }
+}

@@ -1,0 +1,212 @@
+//! Reads a sweep file and the models under it into one document, and applies `--set`.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use rustc_hash::FxHashSet;
+
+use super::document::{self, Data, Item, Table};
+use super::shipped;
+use crate::support::error::{Error, Result};
+use crate::support::source::{Placed, Span};
+
+const MAX_FILE_BYTES: u64 = 16 << 20;
+const MAX_MODEL_CHAIN: usize = 16;
+
+const KEYS: [&str; 13] = [
+    "model",
+    "parameters",
+    "definitions",
+    "variables",
+    "transition",
+    "dwell",
+    "excursion",
+    "initial",
+    "energy",
+    "outputs",
+    "points",
+    "samples",
+    "seed",
+];
+const MERGED_BY_NAME: [&str; 3] = ["parameters", "definitions", "dwell"];
+
+#[derive(Default)]
+pub struct Loaded {
+    pub document: Table,
+    /// Every file that was read, by its canonical path.
+    pub files: Vec<PathBuf>,
+    /// Where `points` leads, relative to the file that has that key.
+    pub points: Option<PathBuf>,
+}
+
+pub fn from_file(path: &Path) -> Result<Loaded> {
+    let mut loaded = Loaded::default();
+    let text = read(path).map_err(|cause| {
+        let error = Error::unreadable(path, cause);
+        match path.file_stem().and_then(|stem| shipped::find(stem.to_str()?)).filter(|_| !path.exists()) {
+            Some(example) => {
+                error.help(format!("`exsweep examples {0} > {0}.toml` writes the shipped sweep", example.name))
+            }
+            None => error,
+        }
+    })?;
+    loaded.files.push(canonical(path));
+    loaded.add(&path.display().to_string(), &text, path.parent().unwrap_or(Path::new("")), 0)?;
+    Ok(loaded)
+}
+
+/// Paths in the text are relative to the working directory.
+pub fn from_text(name: &str, text: &str) -> Result<Loaded> {
+    let mut loaded = Loaded::default();
+    let text = limited(text.as_bytes()).map_err(|cause| Error::unreadable(Path::new(name), cause))?;
+    loaded.add(name, &text, Path::new(""), 0)?;
+    Ok(loaded)
+}
+
+pub fn canonical(path: &Path) -> PathBuf {
+    path.canonicalize().unwrap_or_else(|_| path.into())
+}
+
+fn read(path: &Path) -> std::io::Result<String> {
+    limited(File::open(path)?)
+}
+
+fn limited(reader: impl Read) -> std::io::Result<String> {
+    let mut bytes = Vec::new();
+    if reader.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)? as u64 > MAX_FILE_BYTES {
+        return Err(std::io::Error::other("it is larger than the limit of 16 MiB for a sweep file"));
+    }
+    Ok(crate::input::encoding::decode(&bytes))
+}
+
+impl Loaded {
+    fn add(&mut self, name: &str, text: &str, folder: &Path, depth: usize) -> Result<()> {
+        let mut own = document::parse(name, text)?;
+        own.allow_only(&KEYS, "a sweep file")?;
+        if let Some(model) = own.remove("model") {
+            self.add_model(&model, folder, depth + 1)?;
+        }
+        if let Some(points) = own.get("points") {
+            let path = points
+                .text()
+                .map_err(|error| error.help("`points` names a CSV file; `samples` counts random points"))?;
+            self.points = Some(folder.join(path));
+        }
+        self.retire_redefined(&own)?;
+        for (key, mut item) in own.0 {
+            let inherited = self.document.remove(&key.value).filter(|_| MERGED_BY_NAME.contains(&key.value.as_str()));
+            if let Some(inherited) = inherited {
+                let (mut entries, own) = (inherited.table()?.0.clone(), &item.table()?.0);
+                let overridden: FxHashSet<&str> = own.iter().map(|(name, _)| name.value.as_str()).collect();
+                entries.retain(|(name, _)| !overridden.contains(name.value.as_str()));
+                entries.extend(own.iter().cloned());
+                item.data = Data::Table(Table(entries));
+            }
+            self.document.0.push((key, item));
+        }
+        Ok(())
+    }
+
+    /// A file may turn its model's parameter into a definition, or the other way round.
+    fn retire_redefined(&mut self, own: &Table) -> Result<()> {
+        for (section, other) in [("parameters", "definitions"), ("definitions", "parameters")] {
+            let taken: FxHashSet<&str> = own.section(other)?.iter().map(|(name, _)| name.value.as_str()).collect();
+            if let Some(inherited) = self.document.section_mut(section) {
+                inherited.retain(|(name, _)| !taken.contains(name.value.as_str()));
+            }
+        }
+        Ok(())
+    }
+
+    fn add_model(&mut self, model: &Item, folder: &Path, depth: usize) -> Result<()> {
+        let name = model.text()?;
+        if depth > MAX_MODEL_CHAIN {
+            return Err(model
+                .span
+                .error(format!("this chain of `model` keys is longer than the limit of {MAX_MODEL_CHAIN}")));
+        }
+        if !name.to_lowercase().ends_with(".toml") {
+            let known = shipped::ALL.iter().map(|example| example.name);
+            let unknown =
+                || model.span.error(format!("no built-in model is called `{name}`; a file's name ends in `.toml`"));
+            let example = shipped::find(name).ok_or_else(|| unknown().suggest(name, known))?;
+            return self.add(&format!("<built-in {name}>"), example.text, folder, depth);
+        }
+        let path = folder.join(name);
+        if self.files.contains(&canonical(&path)) {
+            return Err(model
+                .span
+                .error(format!("{} is its own model, directly or through other files", path.display())));
+        }
+        let text = read(&path).map_err(|cause| model.span.error(format!("cannot read {}: {cause}", path.display())))?;
+        self.files.push(canonical(&path));
+        self.add(&path.display().to_string(), &text, path.parent().unwrap_or(folder), depth)
+    }
+
+    /// Applies one `NAME=VALUE`. An axis keeps its place among the axes, and a new axis comes last.
+    pub fn set(&mut self, assignment: &str) -> Result<()> {
+        let whole = Span::whole("--set", assignment);
+        let Some((name, value)) = assignment.split_once('=') else {
+            return Err(whole.error("expected NAME=VALUE").help(SET_FORMS));
+        };
+        let (key, value) = (name.trim(), setting(whole.part(name.len() + 1..name.len() + 1 + value.len()))?);
+        let key = Placed { value: key.to_string(), span: whole.part(0..name.len()) };
+        let is_free = self.document.section("parameters")?.iter().all(|(name, _)| name.value != key.value);
+        if is_free && ["samples", "seed"].contains(&key.value.as_str()) {
+            self.document.remove(&key.value);
+            self.document.0.push((key, value));
+            return Ok(());
+        }
+        let mut none = Vec::new();
+        let parameters = self.document.section_mut("parameters").unwrap_or(&mut none);
+        let Some(at) = parameters.iter().position(|(name, _)| name.value == key.value) else {
+            let known = parameters.iter().map(|(name, _)| name.value.as_str());
+            return Err(key
+                .span
+                .error(format!("the sweep has no parameter `{}`", key.value))
+                .suggest(&key.value, known));
+        };
+        let was_axis = matches!(parameters.remove(at).1.data, Data::List(_) | Data::Table(_));
+        parameters.insert(if was_axis { at } else { parameters.len() }, (key, value));
+        Ok(())
+    }
+}
+
+const SET_FORMS: &str = "a value is `0.1`, `1,2,5`, `FROM:TO:POINTS` or `FROM:TO:POINTS:log`";
+
+/// The value of a `--set`, as a sweep file would have it.
+fn setting(span: Span) -> Result<Item> {
+    let range = split(&span, ':');
+    let data = match range.len() {
+        1 => match split(&span, ',') {
+            list if list.len() > 1 => Data::List(list),
+            single => return Ok(single[0].clone()),
+        },
+        3 | 4 => {
+            let key = |name: &str| Placed { value: name.into(), span: span.clone() };
+            Data::Table(Table(["from", "to", "points", "scale"].map(key).into_iter().zip(range).collect()))
+        }
+        _ => return Err(span.error("cannot read this value").help(SET_FORMS)),
+    };
+    Ok(Item { data, span })
+}
+
+/// Splits outside round brackets.
+fn split(span: &Span, separator: char) -> Vec<Item> {
+    let (mut depth, mut start) = (0, 0);
+    let pieces = span.text().split(|c| {
+        depth += i32::from(c == '(') - i32::from(c == ')');
+        c == separator && depth == 0
+    });
+    let item = |piece: &str| {
+        start += piece.len() + 1;
+        let data = match (piece.trim().parse(), piece.trim().parse::<f64>()) {
+            (Ok(integer), _) => Data::Integer(integer),
+            (_, Ok(float)) if float.is_finite() => Data::Float(float),
+            _ => Data::Text(piece.into()),
+        };
+        Item { data, span: span.part(start - piece.len() - 1..start - 1) }
+    };
+    pieces.map(item).collect()
+}

@@ -1,0 +1,189 @@
+//! The parameter sets of a `points` file, parsed once into a temporary file so that any row can be had at once.
+
+use std::collections::BTreeSet;
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::path::Path;
+use std::sync::{Mutex, OnceLock, PoisonError};
+
+use xxhash_rust::xxh3::Xxh3;
+
+use super::totals::{Finding, Label, Totals};
+use crate::input::spreadsheet::{Content, Spreadsheet};
+use crate::support::disk::{self, Durability};
+use crate::support::error::{Error, Result};
+
+/// The temporary file is a series of blocks of this many rows, each stored column by column.
+const BLOCK: usize = 4096;
+
+pub struct PointsFile {
+    pub names: Vec<String>,
+    pub rows: u64,
+    /// Of the names and numbers, so that saving the same table another way does not change the sweep.
+    pub digest: u128,
+    pub warning: Option<String>,
+    spool: Mutex<File>,
+    failure: OnceLock<String>,
+}
+
+/// The names that the columns of a points file may have.
+pub struct Wanted<'a> {
+    /// Every parameter, and every name in a formula.
+    pub known: BTreeSet<&'a str>,
+    /// Those of them that can be nothing but parameters.
+    pub parameters: BTreeSet<&'a str>,
+}
+
+impl<'a> Wanted<'a> {
+    /// The parameters that a header could stand for, were it in another letter case.
+    fn fitting(&self, header: &str) -> Vec<&'a str> {
+        let header = header.to_lowercase();
+        self.parameters.iter().copied().filter(|name| name.to_lowercase() == header).collect()
+    }
+
+    /// The parameter in a column of a sheet that is at its first row.
+    fn parameter_in(&self, sheet: &Spreadsheet, column: usize) -> Option<&'a str> {
+        let header = &sheet.names[column];
+        if let Some(exact) = self.known.get(header.as_str()) {
+            return Some(exact);
+        }
+        let [only] = self.fitting(header)[..] else { return None };
+        let rivals = sheet.names.iter().filter(|other| other.to_lowercase() == header.to_lowercase());
+        (rivals.count() == 1 && sheet.content(column) == Content::Number).then_some(only)
+    }
+
+    /// A column of numbers that nothing uses is most likely a misspelt parameter.
+    fn refusal(&self, path: &Path, header: &str) -> Error {
+        let error = Error::input(format!("the column `{header}` of {} is not a parameter", path.display()));
+        let error = match self.fitting(header)[..] {
+            [first, second, ..] => error.help(format!("in another letter case it could be `{first}` or `{second}`")),
+            _ => error.suggest(header, self.parameters.iter().copied()),
+        };
+        error.note("to carry a column of numbers along unused, declare it under [parameters]")
+    }
+}
+
+/// Writes rows to the temporary file.
+struct Spooler {
+    file: File,
+    block: Vec<f64>,
+    rows: usize,
+}
+
+impl Spooler {
+    fn new(columns: usize) -> io::Result<Self> {
+        Ok(Self { file: tempfile::tempfile()?, block: vec![0.0; BLOCK * columns], rows: 0 })
+    }
+
+    fn push(&mut self, row: &[f64]) -> io::Result<()> {
+        for (column, &value) in row.iter().enumerate() {
+            self.block[column * BLOCK + self.rows % BLOCK] = value;
+        }
+        self.rows += 1;
+        if self.rows.is_multiple_of(BLOCK) { self.file.write_all(bytemuck::cast_slice(&self.block)) } else { Ok(()) }
+    }
+
+    fn finish(mut self) -> io::Result<File> {
+        self.file.write_all(bytemuck::cast_slice(&self.block))?;
+        disk::confirm(&mut self.file, Durability::Accepted)?;
+        Ok(self.file)
+    }
+}
+
+impl PointsFile {
+    pub fn read(path: &Path, wanted: &Wanted) -> Result<Self> {
+        let is_wanted = |header: &str| wanted.known.contains(header) || !wanted.fitting(header).is_empty();
+        let mut sheet = Spreadsheet::open(path, &is_wanted)?;
+        sheet.peek()?;
+        let mut columns = Vec::new();
+        let mut names = Vec::new();
+        // The first cell that is not empty says whether one of these holds labels.
+        let mut unknown = Vec::new();
+        for column in 0..sheet.names.len() {
+            match wanted.parameter_in(&sheet, column) {
+                Some(name) => {
+                    columns.push(column);
+                    names.push(name.to_string());
+                }
+                None => unknown.push(column),
+            }
+        }
+
+        let no_room = |cause| Error::unwritable(&std::env::temp_dir(), cause);
+        let mut spooler = Spooler::new(names.len()).map_err(no_room)?;
+        let mut hasher = Xxh3::new();
+        hasher.update(names.join(",").as_bytes());
+        let mut totals = Totals::default();
+        let mut row = vec![0.0; names.len()];
+        while sheet.next_row()? {
+            if let Some(&column) = unknown.iter().find(|&&column| sheet.content(column) == Content::Number) {
+                sheet.check_name(column)?;
+                return Err(wanted.refusal(path, &sheet.names[column]));
+            }
+            unknown.retain(|&column| sheet.content(column) == Content::Nothing);
+            for (&column, value) in columns.iter().zip(&mut row) {
+                let number = sheet.number(column)?.filter(|number| number.is_finite());
+                *value = number.ok_or_else(|| sheet.error(column, "is not a finite number"))? + 0.0;
+            }
+            hasher.update(bytemuck::cast_slice(&row));
+            totals.add(sheet.line(), Label::of(sheet.cells_beside(&columns)), &row);
+            spooler.push(&row).map_err(no_room)?;
+        }
+        if spooler.rows == 0 {
+            return Err(Error::input(format!("{} has a header but no rows", path.display())));
+        } else if names.is_empty() {
+            return Err(Error::input(format!("{} has no column of numbers", path.display())));
+        }
+        Ok(Self {
+            warning: judge_totals(path, &totals)?,
+            names,
+            rows: spooler.rows as u64,
+            digest: hasher.digest128(),
+            spool: Mutex::new(spooler.finish().map_err(no_room)?),
+            failure: OnceLock::new(),
+        })
+    }
+
+    /// A failure is kept for [`Self::check_reads`], which spares every kernel an error path.
+    pub fn fill(&self, column: usize, start: u64, out: &mut [f64]) {
+        if let Err(cause) = self.read_column(column, start, out) {
+            self.failure.get_or_init(|| cause.to_string());
+            out.fill(f64::NAN);
+        }
+    }
+
+    fn read_column(&self, column: usize, mut row: u64, mut out: &mut [f64]) -> io::Result<()> {
+        let mut spool = self.spool.lock().unwrap_or_else(PoisonError::into_inner);
+        while !out.is_empty() {
+            let (block, within) = (row / BLOCK as u64, row % BLOCK as u64);
+            let piece;
+            (piece, out) = out.split_at_mut(out.len().min(BLOCK - within as usize));
+            spool.seek(SeekFrom::Start(
+                8 * ((block * self.names.len() as u64 + column as u64) * BLOCK as u64 + within),
+            ))?;
+            spool.read_exact(bytemuck::cast_slice_mut(piece))?;
+            row += piece.len() as u64;
+        }
+        Ok(())
+    }
+
+    pub fn check_reads(&self) -> Result<()> {
+        let failed = |cause| Err(Error::machine(format!("cannot read the temporary copy of the points: {cause}")));
+        self.failure.get().map_or(Ok(()), failed)
+    }
+}
+
+/// Refuses a row of totals, and returns a warning about one that only might be.
+fn judge_totals(path: &Path, totals: &Totals) -> Result<Option<String>> {
+    let path = path.display();
+    match totals.finding() {
+        None => Ok(None),
+        Some(Finding::PerhapsTotals(line)) => {
+            Ok(Some(format!("{path}, row {line} is the sum of the rows above it; delete it if it is a row of totals")))
+        }
+        Some(Finding::Totals(line)) => {
+            let error = Error::input(format!("{path}, row {line}: this looks like a row of totals or averages"));
+            Err(error.help("delete it; or if it is a point, give it another label"))
+        }
+    }
+}

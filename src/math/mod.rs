@@ -1,0 +1,140 @@
+//! The kinds of number that the algorithms are generic over, LU factorisations in any of them, and random numbers.
+
+mod complex;
+pub mod elementary;
+pub mod lu;
+pub mod random;
+pub mod refine;
+mod transcendental;
+mod wide;
+
+use std::ops::{Add, Div, Mul, Neg, Sub};
+
+pub use complex::Complex;
+pub use wide::Wide;
+
+/// Arithmetic alone: what an elimination needs, be it on numbers, SIMD lanes or symbols.
+pub trait Field:
+    Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self> + Neg<Output = Self>
+{
+    /// A constant of the same kind as `self`. Symbols need a sibling to know their graph.
+    fn lift(self, constant: f64) -> Self;
+
+    /// `self * factor + term`.
+    #[inline(always)]
+    fn times_plus(self, factor: Self, term: Self) -> Self {
+        self * factor + term
+    }
+
+    /// Whether work on this value can be skipped, because it is known to be exactly zero.
+    #[inline(always)]
+    fn is_nothing(self) -> bool {
+        false
+    }
+}
+
+/// One real number at some precision.
+pub trait Real: Field + From<f64> + 'static {
+    const BITS: i64;
+
+    fn to_f64(self) -> f64;
+    /// Roughly log2 of the magnitude, and very negative for zero. It works where `to_f64` would overflow.
+    fn order(self) -> i64;
+    fn is_positive(self) -> bool;
+    fn is_finite(self) -> bool;
+    /// Whether the value is a result of cancellation that cannot be told from zero.
+    fn is_noise(self) -> bool;
+    /// Declares that an algorithm has amplified the rounding errors by `2^bits`.
+    fn degraded(self, bits: i64) -> Self;
+    /// Division by a small whole number, which series need, at a fraction of the general cost.
+    fn over(self, divisor: u32) -> Self;
+    fn abs(self) -> Self;
+    fn sqrt(self) -> Self;
+    fn exp(self) -> Self;
+    fn expm1(self) -> Self;
+    fn log(self) -> Self;
+    fn sin(self) -> Self;
+}
+
+impl Field for f64 {
+    fn lift(self, constant: f64) -> Self {
+        constant
+    }
+
+    #[inline(always)]
+    fn is_nothing(self) -> bool {
+        self == 0.0
+    }
+}
+
+impl Real for f64 {
+    const BITS: i64 = 53;
+
+    fn to_f64(self) -> f64 {
+        self
+    }
+
+    fn order(self) -> i64 {
+        if self == 0.0 { wide::LEAST_ORDER } else { (self.to_bits() >> 52 & 0x7ff) as i64 - 1022 }
+    }
+
+    fn is_positive(self) -> bool {
+        self > 0.0
+    }
+
+    fn is_finite(self) -> bool {
+        f64::is_finite(self)
+    }
+
+    fn is_noise(self) -> bool {
+        false
+    }
+
+    fn degraded(self, _: i64) -> Self {
+        self
+    }
+
+    fn over(self, divisor: u32) -> Self {
+        self / f64::from(divisor)
+    }
+
+    fn abs(self) -> Self {
+        f64::abs(self)
+    }
+
+    fn sqrt(self) -> Self {
+        f64::sqrt(self)
+    }
+
+    fn exp(self) -> Self {
+        elementary::exp(self)
+    }
+
+    fn expm1(self) -> Self {
+        libm::expm1(self)
+    }
+
+    fn log(self) -> Self {
+        elementary::log(self)
+    }
+
+    fn sin(self) -> Self {
+        libm::sin(self)
+    }
+}
+
+/// `n` choose `k`, exact for the small orders that moments have.
+pub fn binomial(n: usize, k: usize) -> f64 {
+    (0..k).fold(1.0, |product, i| product * (n - i) as f64 / (i + 1) as f64)
+}
+
+/// The shortest text that reads back as `x`, without a needless `.0`.
+pub fn text(x: f64) -> String {
+    match x {
+        _ if x.is_nan() => "nan".into(),
+        _ => zmij::Buffer::new().format(x + 0.0).trim_end_matches(".0").into(),
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,93 @@
+use super::refine::Depth;
+use super::*;
+use crate::math::random::Random;
+
+fn ulps(a: f64, b: f64) -> u64 {
+    if a.is_nan() && b.is_nan() { 0 } else { a.to_bits().abs_diff(b.to_bits()) }
+}
+
+fn samples() -> impl Iterator<Item = f64> {
+    let mut random = Random::new(1, "numbers");
+    (0..4000).map(move |_| (random.unit() - 0.5) * 10f64.powf(random.unit() * 9.0 - 6.0))
+}
+
+#[test]
+fn vectorisable_exp_and_log_match_libm() {
+    let edges = [0.0, 1.0, -1.0, 709.7, 709.9, -745.0, -746.0, 5e-324, 1e-310, f64::MAX, f64::INFINITY, f64::NAN];
+    for x in samples().chain(edges).chain([f64::NEG_INFINITY]) {
+        assert!(ulps(elementary::exp(x), libm::exp(x)) <= 1, "exp({x})");
+        assert!(ulps(elementary::log(x), libm::log(x)) <= 1, "log({x})");
+        assert!(ulps(elementary::log(1.0 + x), libm::log(1.0 + x)) <= 1, "log(1 + {x})");
+    }
+}
+
+fn agrees_with_f64<const N: usize>() {
+    let wide = Wide::<N>::from;
+    for (x, y) in samples().zip(samples().skip(1)).take(1500 / N) {
+        let pairs = [
+            (wide(x) + wide(y), x + y),
+            (wide(x) * wide(y), x * y),
+            (wide(x) / wide(y), x / y),
+            (wide(x).over(7), x / 7.0),
+            (wide(x).sqrt(), x.sqrt()),
+            (wide(x).exp(), x.exp()),
+            (wide(x).expm1(), x.exp_m1()),
+            (wide(x).log(), x.ln()),
+            (wide(x).sin(), x.sin()),
+        ];
+        for (which, (got, expected)) in pairs.into_iter().enumerate() {
+            match got.settled(Depth::default()) {
+                Some(got) if N == 1 => assert!(ulps(got, expected) <= 512, "{which}: {x}, {y}"),
+                Some(got) => assert!(ulps(got, expected) <= 1, "{which}: {x}, {y}"),
+                None => assert_eq!(N, 1, "{which}: {x}, {y}"),
+            }
+        }
+    }
+}
+
+#[test]
+fn wide_functions_agree_with_f64() {
+    agrees_with_f64::<1>();
+    agrees_with_f64::<2>();
+    agrees_with_f64::<8>();
+}
+
+#[test]
+fn wide_identities_hold_to_full_precision() {
+    let one = Wide::<8>::from(1.0);
+    for x in samples().take(100).map(|x| Wide::<8>::from(x.abs()).over(3)) {
+        let (sine, half_sine) = (x.sin(), x.over(2).sin());
+        let cosine = one - half_sine * half_sine * 2.0.into();
+        for nearly_one in
+            [x.log().exp() / x, x.sqrt() * x.sqrt() / x, (x.expm1() + one) / x.exp(), sine * sine + cosine * cosine]
+        {
+            assert!((nearly_one - one).order() < -450, "{x:?}");
+        }
+    }
+}
+
+#[test]
+fn cancellation_is_counted() {
+    let depth = Depth::of([1.0, 1e-60], 1);
+    let absorbed = Wide::<2>::from(1.0).over(3) + 1e-60.into() - Wide::from(1.0).over(3);
+    assert_eq!(absorbed.settled(depth), None);
+    assert_eq!((absorbed * 1e60.into() + 1.0.into()).settled(depth), None);
+    assert_eq!((absorbed + 1.0.into()).settled(depth), Some(1.0));
+    let kept = Wide::<8>::from(1.0).over(3) + 1e-60.into() - Wide::from(1.0).over(3);
+    assert_eq!(kept.settled(depth), Some(1e-60));
+}
+
+#[test]
+fn a_difference_with_few_bits_left_still_counts_in_a_sum() {
+    let (one, small) = (Wide::<1>::from(1.0), 2f64.powi(-50));
+    assert_eq!(((one + small.into()) - one + one).to_f64(), 1.0 + small);
+}
+
+#[test]
+fn exact_zero_annihilates_and_the_exponent_does_not_overflow() {
+    let wide = Wide::<2>::from;
+    assert_eq!((wide(0.0) * wide(f64::INFINITY)).to_f64(), 0.0);
+    assert!((wide(0.0) / wide(0.0)).to_f64().is_nan());
+    assert_eq!((wide(-1e6).exp() * wide(1e6).exp()).to_f64(), 1.0);
+    assert_eq!(wide(5e-324).to_f64(), 5e-324);
+}

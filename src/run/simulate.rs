@@ -1,0 +1,237 @@
+//! Samples excursions by Gillespie's method: a third opinion that shares no algebra with the other two.
+
+use std::fmt::Write as _;
+
+use crate::graph::ByNode;
+use crate::input::Sweep;
+use crate::math::random::Random;
+use crate::math::{elementary, text};
+use crate::model::{Model, Regions};
+use crate::reference::{self, Verdict};
+use crate::spec::statistic::{ENTROPY, Kind, Observable, PerExcursion, Statistic};
+use crate::support::error::{Error, Result, counted, grouped, printable};
+use crate::support::pipeline;
+use crate::table::csv;
+
+/// Sums are taken over this many excursions at a time, so that they do not depend on the threads.
+const CHUNK: u64 = 1024;
+
+pub struct Settings {
+    pub excursions: u64,
+    pub seed: u64,
+    /// Of one row, attempts that ended elsewhere included.
+    pub most_jumps: u64,
+    pub threads: usize,
+}
+
+pub struct Simulation<'a> {
+    sweep: &'a Sweep,
+    inputs: Vec<f64>,
+    model: Model,
+    observables: Vec<Observable>,
+    /// The jumps that begin an excursion, and those out of each state.
+    first_jumps: Choice,
+    next_jumps: Vec<Choice>,
+    /// By jump or by state, and then by observable.
+    per_jump: Vec<Vec<f64>>,
+    per_time: Vec<Vec<f64>>,
+    /// The mean and the variance of each observable.
+    exact: Vec<[f64; 2]>,
+}
+
+/// Jumps with their cumulative rates.
+#[derive(Clone, Default)]
+struct Choice(Vec<(f64, usize)>);
+
+impl Choice {
+    fn total(&self) -> f64 {
+        self.0.last().map_or(0.0, |&(total, _)| total)
+    }
+
+    fn add(&mut self, jump: usize, rate: f64) {
+        self.0.extend((rate > 0.0).then_some((self.total() + rate, jump)));
+    }
+
+    fn draw(&self, random: &mut Random) -> usize {
+        let target = random.unit() * self.total();
+        self.0[self.0.partition_point(|&(sum, _)| sum < target).min(self.0.len() - 1)].1
+    }
+}
+
+/// Some rows, and for each observable the sums of the first four powers of its distance from the first sample.
+#[derive(Default)]
+struct Chunk {
+    text: String,
+    sums: Vec<[f64; 4]>,
+}
+
+impl<'a> Simulation<'a> {
+    pub fn new(sweep: &'a Sweep, point: u64) -> Result<Self> {
+        let (inputs, mut observables): (_, Vec<Observable>) =
+            (sweep.grid.point(point), (0..sweep.rules.observables.len()).collect());
+        // Entropy is left out where it is undefined, unless the outputs ask for it.
+        Model::new(sweep, &inputs)?;
+        let model = Model::with_observables(sweep, &inputs, &observables).or_else(|_| {
+            observables.remove(ENTROPY);
+            Model::with_observables(sweep, &inputs, &observables)
+        })?;
+        let (values, here) = (model.graph.evaluate(&inputs), sweep.grid.describe(&inputs));
+        let impossible = |cause: String| Error::input(format!("cannot simulate {} at {here}: {cause}", sweep.name));
+        let (Some(regions), Some(excursion)) = (&model.regions, &sweep.rules.excursion) else {
+            return Err(impossible("it has no [excursion] table".into()));
+        };
+        if let Some(jump) = model.bad_jump(&values) {
+            return Err(impossible(format!("the rate of {} is {}", model.describe(jump), text(values[jump.rate]))));
+        }
+        let start = match regions.start.only_state() {
+            Some(_) => vec![1.0; model.states.len()],
+            None => reference::steady_state(&model, &values).map_err(|status| impossible(status.name().into()))?,
+        };
+        let (mut first_jumps, mut next_jumps) = (Choice::default(), vec![Choice::default(); model.states.len()]);
+        for (index, jump) in model.jumps.iter().enumerate() {
+            next_jumps[jump.from].add(index, values[jump.rate]);
+            if regions.start.contains[jump.from] && !regions.in_a[jump.to] {
+                first_jumps.add(index, start[jump.from] * values[jump.rate]);
+            }
+        }
+        if first_jumps.0.is_empty() {
+            return Err(impossible("no excursion starts".into()));
+        }
+        let per_jump = (0..model.jumps.len())
+            .map(|jump| observables.iter().map(|&x| weight(&model, &values, x, jump)).collect())
+            .collect();
+        let dwell =
+            |x: Observable, state: usize| model.weights[x].per_time.get(state).map_or(0.0, |&formula| values[formula]);
+        let per_time =
+            (0..model.states.len()).map(|state| observables.iter().map(|&x| dwell(x, state)).collect()).collect();
+
+        let statistic =
+            |of| Statistic { kind: Kind::Excursion { of, reversed: false }, span: excursion.a.span.clone(), stage: 0 };
+        let wanted: Vec<_> = observables
+            .iter()
+            .flat_map(|&x| [PerExcursion::Moment(x, 1), PerExcursion::Covariance(x, x)])
+            .map(statistic)
+            .collect();
+        let value = |verdict: Verdict| if let Verdict::Value(value, _) = verdict { value } else { f64::NAN };
+        let exact = reference::evaluate(&model, &wanted.iter().collect::<Vec<_>>(), &inputs, None, reference::PATIENT)
+            .chunks(2)
+            .map(|pair| [value(pair[0]), value(pair[1])])
+            .collect();
+        Ok(Self { sweep, inputs, model, observables, first_jumps, next_jumps, per_jump, per_time, exact })
+    }
+
+    fn names(&self) -> impl Iterator<Item = &str> {
+        self.observables.iter().map(|&x| self.sweep.rules.observables[x].as_str())
+    }
+
+    /// Hands the CSV to `write`, and returns the summary.
+    pub fn run(&self, settings: &Settings, mut write: impl FnMut(&[u8]) -> Result<()> + Send) -> Result<String> {
+        let regions = self.model.regions.as_ref().ok_or_else(|| Error::input("the sweep has no [excursion] table"))?;
+        let (random, states): (_, Vec<_>) = (
+            Random::new(settings.seed, "excursions"),
+            self.model.states.iter().map(|name| csv::text_cell(name)).collect(),
+        );
+        let mut origin = Vec::new();
+        self.excursion(regions, random.fork(0), settings.most_jumps, &mut origin)?;
+        let produce = |index: u64, totals: &mut Vec<f64>, chunk: &mut Chunk| {
+            chunk.text.clear();
+            chunk.sums = vec![[0.0; 4]; self.observables.len()];
+            if index == 0 {
+                chunk.text = format!("start,end,{}\n", self.names().collect::<Vec<_>>().join(","));
+            }
+            for row in index * CHUNK..settings.excursions.min((index + 1) * CHUNK) {
+                let (start, end) = self.excursion(regions, random.fork(row), settings.most_jumps, totals)?;
+                chunk.text.extend([&states[start], ",", &states[end]]);
+                for ((&total, sums), origin) in totals.iter().zip(&mut chunk.sums).zip(&origin) {
+                    chunk.text.extend([",", csv::number(total, &mut zmij::Buffer::new())]);
+                    sums.iter_mut().zip(1..).for_each(|(sum, power)| *sum += (total - origin).powi(power));
+                }
+                chunk.text.push('\n');
+            }
+            Ok(())
+        };
+        let mut sums = vec![[0.0; 4]; self.observables.len()];
+        pipeline::ordered(settings.excursions.div_ceil(CHUNK), settings.threads, produce, |chunk: &Chunk| {
+            sums.as_flattened_mut().iter_mut().zip(chunk.sums.as_flattened()).for_each(|(sum, part)| *sum += part);
+            write(chunk.text.as_bytes())
+        })?;
+        Ok(self.summary(settings, &origin, &sums))
+    }
+
+    /// Tries until an excursion ends in `end`. Returns where it started and ended, with its observables in `totals`.
+    fn excursion(
+        &self,
+        regions: &Regions,
+        mut random: Random,
+        most_jumps: u64,
+        totals: &mut Vec<f64>,
+    ) -> Result<(usize, usize)> {
+        let (mut start, mut state) = (0, None);
+        for _ in 0..most_jumps {
+            let jump = match state.map(|state: usize| (&self.next_jumps[state], &self.per_time[state])) {
+                Some((choice, _)) if choice.0.is_empty() => break,
+                Some((choice, per_time)) => {
+                    let wait = -elementary::log(random.unit()) / choice.total();
+                    totals.iter_mut().zip(per_time).for_each(|(total, rate)| *total += rate * wait);
+                    choice.draw(&mut random)
+                }
+                None => {
+                    *totals = vec![0.0; self.observables.len()];
+                    let jump = self.first_jumps.draw(&mut random);
+                    start = self.model.jumps[jump].from;
+                    jump
+                }
+            };
+            totals.iter_mut().zip(&self.per_jump[jump]).for_each(|(total, weight)| *total += weight);
+            let to = self.model.jumps[jump].to;
+            if regions.end.contains[to] {
+                return Ok((start, to));
+            }
+            state = (!regions.in_a[to]).then_some(to);
+        }
+        let place = state.map_or_else(String::new, |state| format!("; it was last in {}", self.model.states[state]));
+        let error = Error::input(format!(
+            "an excursion did not end within the limit of {}{place}",
+            counted(most_jumps, "jump")
+        ));
+        Err(error.help("`--max-jumps` raises the limit; `exsweep run` is exact however long excursions are"))
+    }
+
+    fn summary(&self, settings: &Settings, origin: &[f64], sums: &[[f64; 4]]) -> String {
+        let (n, width) = (settings.excursions as f64, self.names().map(|name| name.chars().count()).max().unwrap_or(0));
+        let mut summary = format!(
+            "{} excursions at {}, seed {}\n",
+            grouped(settings.excursions),
+            self.sweep.grid.describe(&self.inputs),
+            settings.seed
+        );
+        let _ = write!(
+            summary,
+            "{:width$}  {:>12} {:>9} {:>12}  {:>12} {:>9} {:>12}",
+            "", "sample mean", "std error", "exact", "sample var", "std error", "exact"
+        );
+        for (((name, origin), sums), &[mean, variance]) in self.names().zip(origin).zip(sums).zip(&self.exact) {
+            let [m1, m2, m3, m4] = sums.map(|sum| sum / n);
+            let (second, fourth) = (m2 - m1 * m1, m4 - 4.0 * m3 * m1 + 6.0 * m2 * m1 * m1 - 3.0 * m1.powi(4));
+            let (sample_mean, sample_variance) = (origin + m1, second * n / (n - 1.0));
+            let (mean_error, variance_error) =
+                ((sample_variance / n).abs().sqrt(), ((fourth - second * second) / n).abs().sqrt());
+            let _ = write!(
+                summary,
+                "\n{name:width$}  {sample_mean:>12.5e} {mean_error:>9.1e} {mean:>12.5e}  {sample_variance:>12.5e} {variance_error:>9.1e} {variance:>12.5e}"
+            );
+        }
+        if !self.observables.contains(&ENTROPY) {
+            summary.push_str("\nentropy is left out, since a jump has no reverse");
+        }
+        printable(&summary)
+    }
+}
+
+fn weight(model: &Model, values: &ByNode<f64>, observable: Observable, jump: usize) -> f64 {
+    let rate = |jump: usize| values[model.jumps[jump].rate];
+    match observable {
+        ENTROPY => elementary::log(rate(jump)) - elementary::log(model.jumps[jump].reverse.map_or(0.0, rate)),
+        _ => values[model.weights[observable].per_jump[jump]],
+    }
+}

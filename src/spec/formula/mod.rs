@@ -1,0 +1,142 @@
+//! Formulas as the user wrote them, with the place of every part.
+
+mod lex;
+mod parse;
+
+use std::fmt;
+
+use crate::graph::{Id, Op};
+use crate::support::error::Result;
+use crate::support::source::Span;
+
+#[derive(Clone, Debug)]
+pub struct Expr {
+    pub kind: Kind,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub enum Kind {
+    Number(f64),
+    Name(String),
+    /// A quoted state name.
+    Text(String),
+    Unary(Op, Box<Expr>),
+    /// Operations applied from left to right. Long sums stay flat, and so cannot overflow the stack.
+    Chain(Box<Expr>, Vec<(Operator, Expr)>),
+    Call(String, Vec<Expr>),
+    /// A part that has already been turned into a node of a graph.
+    Node(Id),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Operator {
+    Or,
+    And,
+    Compare(Relation),
+    Add,
+    Sub,
+    Mul,
+    Div,
+    Pow,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Relation {
+    Less,
+    LessEq,
+    Equal,
+    NotEqual,
+    GreaterEq,
+    Greater,
+}
+
+impl Operator {
+    /// The operation, with its operands in the order that it takes them.
+    pub fn applied<T>(self, left: T, right: T) -> (Op, [T; 2]) {
+        let op = match self {
+            Self::Compare(Relation::Greater) => return (Op::Less, [right, left]),
+            Self::Compare(Relation::GreaterEq) => return (Op::LessEq, [right, left]),
+            Self::Compare(Relation::Less) => Op::Less,
+            Self::Compare(Relation::LessEq) => Op::LessEq,
+            Self::Compare(Relation::Equal) => Op::Equal,
+            Self::Compare(Relation::NotEqual) => Op::NotEqual,
+            Self::Or => Op::Or,
+            Self::And => Op::And,
+            Self::Add => Op::Add,
+            Self::Sub => Op::Sub,
+            Self::Mul => Op::Mul,
+            Self::Div => Op::Div,
+            Self::Pow => Op::Pow,
+        };
+        (op, [left, right])
+    }
+}
+
+impl Expr {
+    /// Parses `text`, which stands in the source at `span`.
+    pub fn parse(text: &str, span: &Span) -> Result<Self> {
+        parse::parse(text, span)
+    }
+
+    pub fn children(&self) -> Vec<&Expr> {
+        match &self.kind {
+            Kind::Unary(_, operand) => vec![operand],
+            Kind::Chain(first, rest) => std::iter::once(&**first).chain(rest.iter().map(|(_, next)| next)).collect(),
+            Kind::Call(_, arguments) => arguments.iter().collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    pub fn children_mut(&mut self) -> Vec<&mut Expr> {
+        match &mut self.kind {
+            Kind::Unary(_, operand) => vec![operand],
+            Kind::Chain(first, rest) => {
+                std::iter::once(&mut **first).chain(rest.iter_mut().map(|(_, next)| next)).collect()
+            }
+            Kind::Call(_, arguments) => arguments.iter_mut().collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    /// This formula and all its parts, from left to right.
+    pub fn parts(&self) -> impl Iterator<Item = &Expr> {
+        let mut pending = vec![self];
+        std::iter::from_fn(move || pending.pop().inspect(|part| pending.extend(part.children().into_iter().rev())))
+    }
+
+    pub fn as_name(&self) -> Option<&str> {
+        if let Kind::Name(name) = &self.kind { Some(name) } else { None }
+    }
+}
+
+/// A form without places, in which formulas that parse alike are equal.
+impl fmt::Display for Expr {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.kind {
+            Kind::Number(number) => write!(f, "{number:?}"),
+            Kind::Name(name) => f.write_str(name),
+            Kind::Text(text) => write!(f, "{text:?}"),
+            Kind::Node(id) => write!(f, "#{id:?}"),
+            Kind::Unary(op, operand) => write!(f, "{op:?}({operand})"),
+            Kind::Chain(first, rest) => {
+                write!(f, "({first}")?;
+                rest.iter().try_for_each(|(operator, next)| write!(f, " {operator:?} {next}"))?;
+                f.write_str(")")
+            }
+            Kind::Call(name, arguments) => {
+                write!(f, "{name}[")?;
+                arguments.iter().try_for_each(|argument| write!(f, "{argument};"))?;
+                f.write_str("]")
+            }
+        }
+    }
+}
+
+/// Whether formulas can refer to `text`.
+pub fn is_name(text: &str) -> bool {
+    text.starts_with(lex::starts_name) && text.chars().all(lex::continues_name) && !["and", "or", "not"].contains(&text)
+}
+
+#[cfg(test)]
+mod tests;

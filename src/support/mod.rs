@@ -1,0 +1,10 @@
+//! Errors, places in users' text, and small helpers that know nothing of models.
+
+pub mod columns;
+pub mod disk;
+pub mod error;
+pub mod numbering;
+pub mod pipeline;
+pub mod source;
+pub mod status;
+pub mod unwind;

@@ -1,0 +1,111 @@
+//! Produces numbered pieces on many threads, and consumes them in order.
+//!
+//! There is no writing thread to compete for a core: whichever worker finds the next piece ready consumes it.
+
+use std::collections::BTreeMap;
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+
+use crate::support::error::{Error, Result};
+
+struct Shared<P, C> {
+    started: u64,
+    consumed: u64,
+    ready: BTreeMap<u64, P>,
+    spare: Vec<P>,
+    /// Absent while a worker is using it.
+    consumer: Option<C>,
+    failure: Option<Error>,
+    is_stopped: bool,
+}
+
+struct Pipeline<P, C> {
+    shared: Mutex<Shared<P, C>>,
+    progress: Condvar,
+    count: u64,
+    /// How far producing may run ahead of consuming, which bounds the memory.
+    window: u64,
+}
+
+/// Pieces are reused, as is each worker's scratch `S`. The first error stops everything.
+pub fn ordered<P: Default + Send, S: Default>(
+    count: u64,
+    workers: usize,
+    produce: impl Fn(u64, &mut S, &mut P) -> Result<()> + Sync,
+    consume: impl FnMut(&P) -> Result<()> + Send,
+) -> Result<()> {
+    let workers = count.min(workers as u64).max(1);
+    let (ready, spare) = Default::default();
+    let shared =
+        Shared { started: 0, consumed: 0, ready, spare, consumer: Some(consume), failure: None, is_stopped: false };
+    let pipeline = Pipeline { shared: Mutex::new(shared), progress: Condvar::new(), count, window: 2 * workers };
+    std::thread::scope(|scope| {
+        // If the system has no more threads to give, fewer do the work.
+        for _ in 1..workers {
+            let _ = std::thread::Builder::new().stack_size(8 << 20).spawn_scoped(scope, || pipeline.work(&produce));
+        }
+        pipeline.work(&produce);
+    });
+    pipeline.lock().failure.take().map_or(Ok(()), Err)
+}
+
+impl<P, C> Pipeline<P, C> {
+    fn lock(&self) -> MutexGuard<'_, Shared<P, C>> {
+        self.shared.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn stop(&self, failure: Option<Error>) {
+        let mut shared = self.lock();
+        (shared.failure, shared.is_stopped) = (shared.failure.take().or(failure), true);
+        self.progress.notify_all();
+    }
+}
+
+impl<P: Default, C: FnMut(&P) -> Result<()>> Pipeline<P, C> {
+    fn work<S: Default>(&self, produce: &impl Fn(u64, &mut S, &mut P) -> Result<()>) {
+        let (_unblocker, mut scratch) = (StopOnPanic(self), S::default());
+        while let Some((index, mut piece)) = self.claim() {
+            if let Err(failure) = produce(index, &mut scratch, &mut piece).and_then(|()| self.deliver(index, piece)) {
+                self.stop(Some(failure));
+            }
+        }
+    }
+
+    fn claim(&self) -> Option<(u64, P)> {
+        let is_ahead =
+            |shared: &mut Shared<P, C>| !shared.is_stopped && shared.started >= shared.consumed + self.window;
+        let mut shared = self.progress.wait_while(self.lock(), is_ahead).unwrap_or_else(PoisonError::into_inner);
+        (!shared.is_stopped && shared.started < self.count).then(|| {
+            shared.started += 1;
+            (shared.started - 1, shared.spare.pop().unwrap_or_default())
+        })
+    }
+
+    fn deliver(&self, index: u64, piece: P) -> Result<()> {
+        let mut shared = self.lock();
+        shared.ready.insert(index, piece);
+        let Some(mut consume) = shared.consumer.take() else { return Ok(()) };
+        loop {
+            let next = shared.consumed;
+            let Some(piece) = shared.ready.remove(&next) else { break };
+            drop(shared);
+            consume(&piece)?;
+            shared = self.lock();
+            shared.consumed += 1;
+            shared.spare.push(piece);
+            self.progress.notify_all();
+        }
+        shared.consumer = Some(consume);
+        Ok(())
+    }
+}
+
+/// Without it, the others would wait for ever for the piece of a worker that has panicked.
+struct StopOnPanic<'a, P, C>(&'a Pipeline<P, C>);
+
+impl<P, C> Drop for StopOnPanic<'_, P, C> {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            self.0.stop(None);
+        }
+    }
+}

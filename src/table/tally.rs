@@ -1,0 +1,51 @@
+//! What has happened in a run so far. It is saved with every checkpoint.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::support::status::Status;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Tally {
+    pub points: u64,
+    /// Those that the filter kept.
+    pub rows: u64,
+    pub repaired: u64,
+    pub verified: u64,
+    /// Points at which some statistic was too large for the reference.
+    pub partly_verified: u64,
+    pub worst_error: f64,
+    /// The statuses that occur, other than `ok`.
+    pub flagged: BTreeMap<Status, Flagged>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Flagged {
+    pub count: u64,
+    pub first_point: u64,
+}
+
+impl Tally {
+    pub fn flag(&mut self, status: Status, point: u64) {
+        if status != Status::Ok {
+            self.add_flagged(status, Flagged { count: 1, first_point: point });
+        }
+    }
+
+    fn add_flagged(&mut self, status: Status, later: Flagged) {
+        self.flagged.entry(status).or_insert(Flagged { count: 0, ..later }).count += later.count;
+    }
+
+    /// Adds the tally of later points.
+    pub fn add(&mut self, later: &Self) {
+        self.points += later.points;
+        self.rows += later.rows;
+        self.repaired += later.repaired;
+        self.verified += later.verified;
+        self.partly_verified += later.partly_verified;
+        self.worst_error = self.worst_error.max(later.worst_error);
+        later.flagged.iter().for_each(|(&status, &later)| self.add_flagged(status, later));
+    }
+}
