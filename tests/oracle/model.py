@@ -54,14 +54,14 @@ def axis(form: list[float] | Table) -> list[float]:
         case {"from": int() | float() as start, "to": int() | float() as stop, **rest}:
             first, last = Decimal(str(start)), Decimal(str(stop))
             match rest:
-                case {"step": int() | float() as step} if len(rest) == 1 and step:
-                    size = Decimal(str(step))
-                    return [float(first + i * size) for i in range(int((last - first) / size) + 1)]
-                case {"points": int(n)} if len(rest) == 1 and n > 1:
+                case {"step": int(d) | float(d)} if len(rest) == 1 and d and 0 <= (stop - start) / d < MOST_POINTS:
+                    step = Decimal(str(d))
+                    return [float(first + i * step) for i in range(int((last - first) / step) + 1)]
+                case {"points": int(n)} if len(rest) == 1 and 1 < n <= MOST_POINTS:
                     return [float(first + (last - first) * i / (n - 1)) for i in range(n)]
-                case {"points": int(n), "scale": "log"} if len(rest) == 2 and n > 1 and first * last > 0:
+                case {"points": int(n), "scale": "log"} if len(rest) == 2 and 1 < n <= MOST_POINTS and first * last > 0:
                     return [float(first * (last / first) ** (Decimal(i) / (n - 1))) for i in range(n)]
-    raise Unsupported(f"unsupported axis {form}")
+    raise Unsupported(f"the axis {form} is unsupported or too long")
 
 
 def points(sweep: Table) -> Iterator[dict[str, float]]:
