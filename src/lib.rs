@@ -23,6 +23,8 @@
 //! # Ok::<(), exsweep::Error>(())
 //! ```
 //!
+//! To evaluate a model at points of your own, many times, compile it once with [`Sweep::compile`]: see [`CompiledModel`].
+//!
 //! The manual, in `docs/`, describes sweep files and the statistics.
 
 #![deny(unsafe_code)]
@@ -47,9 +49,11 @@ mod table;
 #[doc(hidden)]
 pub use cli::main;
 pub use compile::Precision;
+pub use engine::{Backend, CompiledModel, Results, Verify};
 pub use input::Sweep;
 pub use run::Table;
-pub use run::options::{Backend, Options, Verify};
+pub use run::options::Options;
+pub use support::cancel::Cancel;
 pub use support::error::{Error, ErrorKind, Result};
 pub use support::status::Status;
 pub use table::Summary;

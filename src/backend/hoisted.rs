@@ -1,19 +1,16 @@
-//! The tables of what is the same along a row or down a column of the sweep, which both kernels read.
-
-use std::ops::Range;
+//! The tables of what is the same along a row or down a column, which both kernels read.
 
 use super::cpu::Formulas;
-use crate::compile::{Lowered, Varies};
+use crate::compile::{Layout, Lowered, Run, Varies};
 use crate::graph::Id;
-use crate::input::grid::Grid;
 use crate::support::columns::Columns;
 
 /// Points for a kernel.
 #[derive(Clone, Copy)]
 pub struct Points<'a> {
-    /// The swept parameters, and then any statistics of earlier stages.
+    /// The inputs, and then any statistics of earlier stages.
     pub inputs: &'a Columns,
-    /// The index in the grid of the first. It matters only to a kernel that was laid out for the grid.
+    /// The index of the first, which places them in the layout.
     pub first: u64,
 }
 
@@ -24,7 +21,7 @@ pub struct Table {
 }
 
 pub struct Hoisted {
-    pub row_length: u64,
+    pub layout: Layout,
     /// The nodes in the table of rows, and in that of columns.
     pub by_row: Vec<Id>,
     pub by_column: Vec<Id>,
@@ -34,34 +31,24 @@ pub struct Hoisted {
     pub columns: Option<Table>,
 }
 
-/// Successive points within one row.
-pub struct Run {
-    /// Its entry in the table of rows.
-    pub row: usize,
-    pub first_column: usize,
-    pub points: Range<usize>,
-}
-
 impl Hoisted {
     /// `leaves` are the nodes that the work of a point starts from.
-    pub fn new(lowered: &Lowered, leaves: &[Id], grid: &Grid) -> Self {
+    pub fn new(lowered: &Lowered, leaves: &[Id]) -> Self {
         let [by_row, by_column, by_point] = [Varies::ByRow, Varies::ByColumn, Varies::ByPoint]
             .map(|way| lowered.leaves_by(way, leaves.iter().copied()));
         let tape = lowered.hoisted_tape(Varies::ByColumn, &by_column);
         let columns = (!tape.leaves.is_empty()).then(|| {
-            let (mut values, feed) =
-                (Columns::default(), |input, first: usize, out: &mut [f64]| grid.fill(input, first as u64, out));
-            let doubtful = Formulas::new(&lowered.graph, tape).run(lowered.row_length as usize, feed, &mut values);
+            let mut values = Columns::default();
+            let doubtful = Formulas::new(&lowered.graph, tape).run_on(&lowered.layout.first_row, &mut values);
             Table { values, doubtful }
         });
         let rows = Formulas::new(&lowered.graph, lowered.hoisted_tape(Varies::ByRow, &by_row));
         let by_point = by_point.into_iter().map(|id| (id, lowered.graph.detail(id))).collect();
-        Self { row_length: lowered.row_length, by_row, by_column, by_point, rows, columns }
+        Self { layout: lowered.layout.clone(), by_row, by_column, by_point, rows, columns }
     }
 
     pub fn runs(&self, points: Points) -> Vec<Run> {
-        let runs = Grid::runs(self.row_length, 1, points.first, points.inputs.rows()).enumerate();
-        runs.map(|(row, (column, points))| Run { row, first_column: column as usize, points }).collect()
+        self.layout.runs(points.first, points.inputs.rows())
     }
 
     /// The table of the rows that these runs are in.

@@ -1,7 +1,7 @@
 //! The three ways to run a plan: one point at a time, across SIMD lanes, and on a GPU.
 
 pub mod cpu;
-pub mod fault;
+pub mod forcing;
 pub mod gpu;
 mod hoisted;
 pub mod scalar;

@@ -2,13 +2,14 @@
 
 use super::run::DeviceArguments;
 use super::{SweepArguments, print, tell};
-use crate::engine::Engine;
 use crate::graph::ByNode;
 use crate::input::Axis;
 use crate::input::Sweep;
 use crate::input::grid::Values;
 use crate::math::text;
-use crate::model::{Jump, Model, Topology, members};
+use crate::model::{Jump, Model, members};
+use crate::run::engine_for;
+use crate::spec::formula::Kind;
 use crate::spec::scope::Meaning;
 use crate::spec::statistic::{BUILT_IN_OBSERVABLES, Observable};
 use crate::support::error::{Result, counted, grouped};
@@ -46,10 +47,10 @@ struct Report<'a> {
 
 pub fn check(arguments: &Arguments) -> Result<()> {
     let (sweep, options) = (arguments.sweep.load()?, arguments.device.options());
-    let engine = Engine::new(&sweep, &options)?;
+    let engine = engine_for(&sweep, &options)?;
     let (first, own_observables): (_, Vec<_>) =
-        (sweep.grid.point(0), (BUILT_IN_OBSERVABLES.len()..sweep.rules.observables.len()).collect());
-    let model = Model::with_observables(&sweep, &first, &own_observables)?;
+        (sweep.grid.point(0), (BUILT_IN_OBSERVABLES.len()..sweep.problem.observables().len()).collect());
+    let model = Model::with_observables(&sweep.problem, &first, &own_observables)?;
     let most_listed = if arguments.all { usize::MAX } else { LISTED };
     let report = Report { sweep: &sweep, values: model.graph.evaluate(&first), model, own_observables, most_listed };
     if arguments.dot {
@@ -96,8 +97,15 @@ impl Report<'_> {
 
     /// `k*c = 0.5`, or just the number if that is how it was written.
     fn rate(&self, jump: &Jump) -> String {
-        let (formula, value) = (Model::rate_formula(self.sweep, jump).text(), short(self.values[jump.rate]));
-        if formula.parse::<f64>().is_ok() { value } else { format!("{formula} = {value}") }
+        let value = short(self.values[jump.rate]);
+        match Model::rate_formula(&self.sweep.problem, jump) {
+            Some(formula) if matches!(formula.kind, Kind::Number(_)) => value,
+            Some(formula) => format!("{} = {value}", formula.span.text()),
+            None => format!(
+                "none; coherent {}",
+                jump.coherent.map_or_else(String::new, |strength| short(self.values[strength]))
+            ),
+        }
     }
 
     /// `cold +1`, for each observable that the jump changes.
@@ -105,7 +113,7 @@ impl Report<'_> {
         let weights = self
             .own_observables
             .iter()
-            .map(|&x| (&self.sweep.rules.observables[x], self.values[self.model.weights[x].per_jump[jump]]));
+            .map(|&x| (&self.sweep.problem.observables()[x], self.values[self.model.weights[x].per_jump[jump]]));
         weights
             .filter(|&(_, weight)| weight != 0.0)
             .map(|(name, weight)| format!("{name} {}{}", if weight > 0.0 { "+" } else { "" }, short(weight)))
@@ -115,7 +123,7 @@ impl Report<'_> {
     fn process(&self) -> Vec<(&'static str, Vec<String>)> {
         let (model, sweep) = (&self.model, self.sweep);
         let at_first = if sweep.points() > 1 {
-            format!(", at the first point ({})", sweep.grid.describe(&sweep.grid.point(0)))
+            format!(", at the first point ({})", sweep.problem.describe(&sweep.grid.point(0)))
         } else {
             String::new()
         };
@@ -142,29 +150,31 @@ impl Report<'_> {
             "jumps",
             std::iter::once(heading).chain(self.listed(model.jumps.iter().enumerate().map(line))).collect(),
         ));
-        sections.push(("observables", vec![sweep.rules.observables.join(", ")]));
+        sections.push(("observables", vec![sweep.problem.observables().join(", ")]));
         sections
     }
 
     fn table(&self) -> Vec<(&'static str, Vec<String>)> {
         let (sweep, grid) = (self.sweep, &self.sweep.grid);
-        let fixed = sweep.scope.names.iter().filter_map(|name| match sweep.scope.meaning(&name.value)? {
-            Meaning::Fixed(value) => Some(format!("{} = {}", name.value, text(value))),
-            _ => None,
-        });
+        let fixed =
+            sweep.problem.scope.names.iter().filter_map(|name| match sweep.problem.scope.meaning(&name.value)? {
+                Meaning::Fixed(value) => Some(format!("{} = {}", name.value, text(value))),
+                _ => None,
+            });
         let last = grid.point(grid.points() - 1);
         let axes = grid.swept.iter().zip(grid.point(0)).zip(last).map(|((swept, first), last)| {
             let (count, scale) =
                 (counted(grid.lengths[swept.dimension], "value"), if swept.is_log() { ", log" } else { "" });
             match swept.values {
                 Values::Axis(Axis::Random { low, high, .. }) => {
-                    format!("{}: {count}, random between {} and {}{scale}", swept.name, text(low), text(high))
+                    format!("{}: {count}, random between {} and {}{scale}", swept.name.value, text(low), text(high))
                 }
-                Values::Listed(..) => format!("{}: {count}, from the points file", swept.name),
-                _ => format!("{}: {count}, from {} to {}{scale}", swept.name, text(first), text(last)),
+                Values::Listed(..) => format!("{}: {count}, from the points file", swept.name.value),
+                _ => format!("{}: {count}, from {} to {}{scale}", swept.name.value, text(first), text(last)),
             }
         });
         let outputs = sweep
+            .problem
             .outputs
             .columns
             .iter()
@@ -190,12 +200,11 @@ impl Report<'_> {
 
     fn warnings(&self) -> Vec<String> {
         let (sweep, model) = (self.sweep, &self.model);
-        let unused = sweep.unused_parameters().into_iter();
-        let mut warnings: Vec<String> = unused
-            .map(|(name, _)| format!("the parameter `{}` is unused ({})", name.value, name.span.place()))
-            .collect();
-        warnings.extend(model.suspicions(sweep));
-        warnings.extend(sweep.grid.points_file().and_then(|file| file.warning.clone()));
+        let unused = sweep.problem.unused_parameters().into_iter();
+        let mut warnings: Vec<String> =
+            unused.map(|name| format!("the parameter `{}` is unused ({})", name.value, name.span.place())).collect();
+        warnings.extend(model.suspicions(&sweep.problem));
+        warnings.extend(sweep.suspicions());
         if let Some(jump) = model.bad_jump(&self.values) {
             warnings.push(format!(
                 "at the first point the rate of {} is {}",
@@ -203,11 +212,11 @@ impl Report<'_> {
                 text(self.values[jump.rate])
             ));
         }
-        if Topology::of(model, |_, _| true).closed_class().is_err() {
-            warnings.push("the process splits into parts that never meet, so it has no single steady state".into());
-        }
+        let several_ends = model.several_ends(&model.links(&sweep.problem));
+        warnings.extend(several_ends.map(|cause| format!("{cause}, so it has no single steady state")));
         warnings.extend(
             sweep
+                .problem
                 .outputs
                 .columns
                 .is_empty()

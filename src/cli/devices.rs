@@ -28,7 +28,7 @@ pub fn devices() -> String {
 }
 
 pub fn cpu() -> String {
-    format!("{}, {}, f64", counted(crate::run::options::cores() as u64, "core"), Simd::detect().name())
+    format!("{}, {}, f64", counted(crate::engine::cores() as u64, "core"), Simd::detect().name())
 }
 
 pub fn describe(adapter: &Adapter) -> String {

@@ -4,8 +4,11 @@ mod check;
 mod devices;
 mod run;
 mod selftest;
+#[cfg(test)]
+mod shader_tests;
 mod shard;
 mod simulate;
+mod values;
 
 use std::ffi::OsString;
 use std::fmt::Display;
@@ -17,8 +20,6 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::input::{Sweep, shipped};
 use crate::support::error::{Error, ErrorKind, Result, counted};
-#[cfg(test)]
-pub use selftest::CASES as SELFTEST_CASES;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -138,7 +139,7 @@ pub fn report(error: &Error) -> u8 {
     }
     match error.kind() {
         ErrorKind::ClosedPipe => 0,
-        ErrorKind::Machine => 1,
+        ErrorKind::Machine | ErrorKind::Cancelled => 1,
         ErrorKind::Input => 2,
         ErrorKind::Verification => 3,
     }
@@ -176,11 +177,11 @@ fn examples(name: Option<&str>) -> Result<()> {
         let line = |example: &shipped::Example| {
             format!("{:22} {}{}", example.name, if example.is_model() { "Model: " } else { "" }, example.title())
         };
-        return print(shipped::ALL.iter().map(line).collect::<Vec<_>>().join("\n"));
+        return print(shipped::all().map(line).collect::<Vec<_>>().join("\n"));
     };
     let unknown = || {
         Error::input(format!("no shipped sweep is called `{name}`"))
-            .suggest(name, shipped::ALL.iter().map(|example| example.name))
+            .suggest(name, shipped::all().map(|example| example.name))
     };
     write_out(shipped::find(name.trim_end_matches(".toml")).ok_or_else(unknown)?.text.as_bytes())
 }

@@ -3,15 +3,19 @@
 use std::io::{IsTerminal, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::{SweepArguments, report, tell, thread_count};
+use crate::backend::cpu::Simd;
+use crate::backend::forcing::{Forcing, Injection};
+use crate::backend::gpu::Form;
 use crate::compile::Precision;
+use crate::engine::{Backend, Verify};
 use crate::input::Sweep;
 use crate::plot;
-use crate::run::options::{Backend, Options, Verify};
+use crate::run::options::Options;
 use crate::run::{rehearse, stream};
 use crate::support::disk::to_standard_output;
 use crate::support::error::{Error, ErrorKind, Result};
@@ -74,11 +78,15 @@ pub struct DeviceArguments {
     /// The GPU to use: its number in `exsweep devices`, or part of its name
     #[arg(long, value_name = "NAME")]
     adapter: Option<String>,
-    // These two are for the tests, and no part of the stable interface.
+    // The rest are for the tests, and no part of the stable interface.
     #[arg(long, hide = true)]
-    kernel: Option<crate::backend::gpu::Form>,
-    #[arg(long, hide = true, value_parser = crate::backend::fault::parse)]
-    inject: Option<crate::backend::fault::Injection>,
+    kernel: Option<Form>,
+    #[arg(long, hide = true)]
+    simd: Option<Simd>,
+    #[arg(long, hide = true)]
+    interpret: bool,
+    #[arg(long, hide = true, value_parser = super::values::injection)]
+    inject: Option<Injection>,
 }
 
 impl DeviceArguments {
@@ -89,8 +97,7 @@ impl DeviceArguments {
             backend: self.backend,
             precision,
             adapter: self.adapter.clone(),
-            form: self.kernel,
-            injection: self.inject,
+            forcing: Forcing { form: self.kernel, simd: self.simd, interprets: self.interpret, injection: self.inject },
             ..Options::default()
         }
     }
@@ -175,18 +182,20 @@ fn copy(table: &Path, write: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> 
 /// outlive the run.
 fn write(sweep: &Sweep, table: &Path, options: &Options, scratch: Option<&Path>) -> Result<Summary> {
     let was_signalled = Arc::new(AtomicBool::new(false));
+    let received = Arc::new(AtomicUsize::new(0));
     for signal in [SIGINT, SIGTERM] {
         // If a handler cannot be set, the signal kills the run, which can still be resumed.
         let _ = signal_hook::flag::register_conditional_default(signal, was_signalled.clone());
         let _ = signal_hook::flag::register(signal, was_signalled.clone());
-        let _ = signal_hook::flag::register_usize(signal, options.signal.clone(), signal as usize);
+        let _ = signal_hook::flag::register_usize(signal, received.clone(), signal as usize);
+        let _ = signal_hook::flag::register(signal, options.cancel.switch());
     }
     // A quota on file sizes is then an error like a full disk, and no sudden death.
     #[cfg(unix)]
     let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
     let outcome = sweep.write(table, options);
     was_signalled.store(true, Ordering::Relaxed);
-    if let (Err(error), signal @ 1..) = (&outcome, options.signal.load(Ordering::Relaxed)) {
+    if let (Err(error), signal @ 1..) = (&outcome, received.load(Ordering::Relaxed)) {
         match scratch {
             Some(folder) => _ = std::fs::remove_dir_all(folder),
             None => _ = report(error),

@@ -1,13 +1,15 @@
 //! `exsweep selftest`: embedded cases on the user's adapter, every point against the reference.
 
 use super::{devices, print};
+use crate::backend::forcing::Forcing;
 use crate::backend::gpu::{self, Form};
 use crate::compile::Precision;
+use crate::engine::{Backend, Verify};
 use crate::input::Sweep;
-use crate::run::options::{Backend, Options, Verify};
+use crate::run::options::Options;
 use crate::support::error::{Error, Result};
 
-pub const CASES: [(&str, &str); 5] = [
+pub(super) const CASES: [(&str, &str); 5] = [
     ("refrigerator", include_str!("../../sweeps/selftest/refrigerator.toml")),
     ("outcomes", include_str!("../../sweeps/selftest/outcomes.toml")),
     ("functions", include_str!("../../sweeps/selftest/functions.toml")),
@@ -41,7 +43,7 @@ pub fn selftest(wanted: Option<String>) -> Result<()> {
                     precision: Some(precision),
                     adapter: wanted.clone(),
                     verify: Verify::All,
-                    form: Some(form),
+                    forcing: Forcing { form: Some(form), ..Forcing::default() },
                     ..Options::default()
                 };
                 let outcome = case(text, &options);

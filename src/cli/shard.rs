@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use super::tell;
-use crate::run::options::Shard;
 use crate::support::error::{Error, Result};
+use crate::table::record::Shard;
 
 const HOW_TO_RETRY: &str = "to redo some parts of N, pass `--shard slurm/N`: the task's number is then the part's";
 

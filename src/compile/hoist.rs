@@ -1,14 +1,13 @@
-//! Finds the work that is the same along a row or down a column of the sweep.
-//!
-//! The sweep is read as a matrix: its last few dimensions make a row, and the others number the rows.
+//! Finds the work that is the same along a row or down a column, where the points can be read as a matrix.
+
+use std::ops::Range;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
 use crate::graph::{ByNode, Graph, Id, Op};
-use crate::input::grid::{Grid, TABULATED};
+use crate::support::columns::Columns;
 
-/// Rows shorter than this would leave SIMD lanes idle.
-const SHORTEST_ROW: u64 = 192;
 /// The most numbers in the table of what is the same in every row.
 const MOST_TABULATED: u64 = 1 << 20;
 /// Looking up more multiples of one value than this is slower than multiplying.
@@ -33,30 +32,60 @@ impl Varies {
     }
 }
 
+/// How the inputs repeat over successive points.
 #[derive(Clone)]
 pub struct Layout {
     pub row_length: u64,
     /// By input. Those beyond the end vary by point.
     inputs: Vec<Varies>,
+    /// The values along any row of the inputs that vary by column.
+    pub first_row: Arc<Columns>,
+}
+
+/// Successive points within one row.
+pub struct Run {
+    /// Which of the rows that the points touch this is.
+    pub row: usize,
+    pub first_column: usize,
+    pub points: Range<usize>,
 }
 
 impl Layout {
-    /// For points in no particular order: one endless row.
-    pub fn scattered() -> Self {
-        Self { row_length: u64::MAX, inputs: Vec::new() }
+    pub fn new(row_length: u64, inputs: Vec<Varies>, first_row: Columns) -> Self {
+        assert!(!inputs.contains(&Varies::ByColumn) || first_row.rows() as u64 == row_length, "a whole row is given");
+        Self { row_length, inputs, first_row: Arc::new(first_row) }
     }
 
-    /// For successive points of the grid.
-    pub fn of(grid: &Grid) -> Self {
-        let (mut first_in_row, mut row_length) = (grid.lengths.len(), 1);
-        while first_in_row > 0 && row_length < SHORTEST_ROW {
-            first_in_row -= 1;
-            row_length *= grid.lengths[first_in_row];
+    /// For points in no particular order: one endless row.
+    pub fn scattered() -> Self {
+        Self::new(u64::MAX, Vec::new(), Columns::default())
+    }
+
+    /// Cuts `count` points, from the one with the index `first`, at the ends of rows.
+    pub fn runs(&self, first: u64, count: usize) -> Vec<Run> {
+        let mut runs = Vec::new();
+        let mut done = 0;
+        while done < count {
+            let column = (first + done as u64) % self.row_length;
+            let length = (self.row_length - column).min((count - done) as u64) as usize;
+            runs.push(Run { row: runs.len(), first_column: column as usize, points: done..done + length });
+            done += length;
         }
-        let in_row =
-            if row_length <= TABULATED && row_length < grid.points() { Varies::ByColumn } else { Varies::ByPoint };
-        let varies = |dimension: usize| if dimension < first_in_row { Varies::ByRow } else { in_row };
-        Self { row_length, inputs: grid.swept.iter().map(|swept| varies(swept.dimension)).collect() }
+        runs
+    }
+
+    /// Whether the inputs of the points from the `first` on really do repeat like this.
+    pub fn holds(&self, points: &Columns, first: u64) -> bool {
+        let same = |a: &[f64], b: &[f64]| bytemuck::cast_slice::<_, u64>(a) == bytemuck::cast_slice::<_, u64>(b);
+        let holds_for = |run: &Run, input: usize| {
+            let values = &points.column(input)[run.points.clone()];
+            match self.inputs[input] {
+                Varies::Never | Varies::ByRow => same(&values[1..], &values[..values.len() - 1]),
+                Varies::ByColumn => same(values, &self.first_row.column(input)[run.first_column..][..values.len()]),
+                Varies::ByPoint => true,
+            }
+        };
+        self.runs(first, points.rows()).iter().all(|run| (0..self.inputs.len()).all(|input| holds_for(run, input)))
     }
 
     /// Gives up the table of columns if what `roots` need would not fit in it.

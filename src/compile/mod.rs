@@ -1,6 +1,6 @@
 //! From a plan to what a kernel runs: guarded, unrolled, hoisted and scheduled.
 
-pub mod guard;
+mod guard;
 mod hoist;
 mod rounding;
 mod schedule;
@@ -8,9 +8,9 @@ mod unroll;
 
 use crate::graph::{Builder, ByNode, Graph, Id, Op};
 use crate::plan::Plan;
-pub use hoist::{Layout, Varies};
+pub use hoist::{Layout, Run, Varies};
 pub use schedule::{Slot, Step, System, Tape, VOUCHED, is_arithmetic};
-pub use unroll::Style;
+pub use unroll::{Pivoting, Style};
 
 /// The arithmetic of a kernel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,8 +45,22 @@ pub struct Target<'a> {
     pub is_gpu: bool,
     pub style: Style,
     pub layout: &'a Layout,
-    /// The inputs at a typical point.
-    pub sample: &'a [f64],
+    pub pivoting: Pivoting<'a>,
+}
+
+/// A plan's graph with its checks added, for running one point at a time in f64.
+pub struct Guarded {
+    pub graph: Graph,
+    /// `Require` nodes.
+    pub checks: Vec<Id>,
+}
+
+impl Guarded {
+    pub fn new(plan: &Plan) -> Self {
+        let builder = Builder::new(plan.graph.clone());
+        let checks = guard::checks(&builder, plan, Precision::F64, None);
+        Self { graph: builder.finish(), checks }
+    }
 }
 
 pub struct Lowered {
@@ -55,7 +69,7 @@ pub struct Lowered {
     /// `Require` nodes.
     pub checks: Vec<Id>,
     pub varies: ByNode<Varies>,
-    pub row_length: u64,
+    pub layout: Layout,
 }
 
 impl Lowered {
@@ -69,7 +83,7 @@ impl Lowered {
 
         let g = Builder::new(plan.graph.clone());
         roots.extend(guard::checks(&g, plan, target.precision, target.is_gpu.then_some(&on_device)));
-        let unrolled = unroll::unroll(&g, &roots, target.style, target.sample);
+        let unrolled = unroll::unroll(&g, &roots, target.style, target.pivoting);
         let graph = g.finish();
         let mut may_hoist = graph.table(!target.is_gpu);
         graph.needed(unrolled.prepared, |_| false).into_iter().for_each(|id| may_hoist[id] = true);
@@ -77,7 +91,7 @@ impl Lowered {
 
         let mut results: Vec<Id> = roots.into_iter().map(|id| unrolled.nodes[id]).collect();
         let checks = results.split_off(plan.answers.len());
-        Self { graph, results, checks, varies, row_length: layout.row_length }
+        Self { graph, results, checks, varies, layout }
     }
 
     pub fn is_hoisted(&self, id: Id) -> bool {

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::backend::scalar::has_items;
-use crate::graph::{ByNode, Graph, Id, Op};
+use crate::graph::{ByNode, Graph, Id, Op, not_scalar};
 use crate::math::lu::Pattern;
+use crate::support::cancel::checkpoint;
 
 pub type Slot = u32;
 
@@ -60,7 +60,7 @@ pub fn is_arithmetic(op: Op) -> bool {
 impl Tape {
     /// Inputs are leaves, whatever `is_leaf` says, and constants are not.
     pub fn new(graph: &Graph, results: &[Id], checks: &[Id], is_leaf: impl Fn(Id) -> bool) -> Self {
-        let is_given = |id| is_leaf(id) || graph.operands(id).is_empty() && !has_items(graph.op(id));
+        let is_given = |id| is_leaf(id) || graph.operands(id).is_empty() && !graph.op(id).has_items();
         let needed = graph.needed(results.iter().chain(checks).copied(), is_given);
         let (given, computed): (Vec<Id>, Vec<Id>) = needed.into_iter().partition(|&id| is_given(id));
         let (mut tape, mut slots) = (Self { slots: 2, ..Self::default() }, graph.table(DISCARDED));
@@ -99,7 +99,7 @@ impl Tape {
                     free.push(slots[operand]);
                 }
             }
-            if op != Op::Require && !has_items(op) {
+            if op != Op::Require && !op.has_items() {
                 slots[id] = free.pop().unwrap_or(self.slots as Slot);
                 self.slots = self.slots.max(slots[id] as usize + 1);
             }
@@ -118,7 +118,12 @@ impl Tape {
                     let (given, items) = (given.iter().map(|&id| slots[id]).collect(), vec![DISCARDED; pattern.size()]);
                     self.systems.push(System { pattern, offset, given, items });
                 }
-                _ => step.operands.iter_mut().zip(operands).for_each(|(slot, &operand)| *slot = slots[operand]),
+                _ if matches!(op, not_scalar!()) => panic!("{op:?} must be unrolled before it goes on a tape"),
+                _ => {
+                    for (slot, &operand) in step.operands.iter_mut().zip(operands) {
+                        *slot = slots[operand];
+                    }
+                }
             }
             self.steps.push(step);
         }
@@ -203,6 +208,7 @@ impl<'a> Scheduler<'a> {
     }
 
     fn place(&mut self, id: Id, is_eager: bool) {
+        checkpoint();
         let mut candidates = Vec::new();
         self.append(id, &mut candidates);
         while let Some(id) = candidates.pop().filter(|_| is_eager) {

@@ -3,7 +3,6 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::backend::scalar::{Evaluation, factored};
 use crate::graph::{Builder, ByNode, Graph, Id, Op, Value};
 use crate::math::Field;
 use crate::math::lu::{self, pivoted::Pivoted};
@@ -31,8 +30,10 @@ enum Expansion<'g> {
     Pivoted(Pivoted<Value<'g>>),
 }
 
-/// `sample` is a point at which to choose pivots, where a matrix needs them.
-pub fn unroll(g: &Builder, roots: &[Id], style: Style, sample: &[f64]) -> Unrolled {
+/// Gives the rows to exchange in a `PivotedFactor`, which straight-line code must fix once and for all.
+pub type Pivoting<'a> = &'a dyn Fn(&Graph, Id) -> Vec<usize>;
+
+pub fn unroll(g: &Builder, roots: &[Id], style: Style, pivoting: Pivoting) -> Unrolled {
     let (needed, mut nodes, mut is_solved) = {
         let graph = g.graph();
         (graph.needed(roots.iter().copied(), |id| graph.is_boundary(id)), graph.table(Id::ZERO), graph.table(false))
@@ -47,10 +48,10 @@ pub fn unroll(g: &Builder, roots: &[Id], style: Style, sample: &[f64]) -> Unroll
         let expansion = match op {
             Op::Factor if style == Style::Straight => {
                 let (pattern, mut entries) = (g.graph().pattern(id).clone(), operands.clone());
-                Some(Expansion::Factors { pivots: factored(&pattern, &mut entries), entries })
+                Some(Expansion::Factors { pivots: lu::factored(&pattern, &mut entries), entries })
             }
             Op::PivotedFactor => {
-                let exchanges = exchanges(&g.graph(), id, sample);
+                let exchanges = pivoting(&g.graph(), id);
                 Some(Expansion::Pivoted(Pivoted::new(operands.clone(), |step, _| exchanges[step] - step)))
             }
             Op::Solve | Op::SolveTransposed | Op::PivotedSolve => expansions.get(&sources[0].id).map(|factors| {
@@ -88,12 +89,6 @@ pub fn unroll(g: &Builder, roots: &[Id], style: Style, sample: &[f64]) -> Unroll
     }
     let prepared = needed.into_iter().filter(|&id| !is_solved[id]).map(|id| nodes[id]).collect();
     Unrolled { nodes, prepared }
-}
-
-fn exchanges(graph: &Graph, factor: Id, sample: &[f64]) -> Vec<usize> {
-    let mut evaluation = Evaluation::<f64>::new(graph, [factor]);
-    evaluation.update(sample);
-    evaluation.exchanges(factor).to_vec()
 }
 
 /// Long sums get several accumulators, so that each addition need not wait for the last.

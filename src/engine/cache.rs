@@ -7,6 +7,8 @@ use rustc_hash::FxHashMap;
 
 /// In jumps or nodes, each of which stands for some hundreds of bytes.
 const MOST_WEIGHT: usize = 1 << 20;
+/// What even the smallest value takes, with its kernels.
+const LEAST_WEIGHT: usize = 1000;
 /// So many are kept whatever they weigh, since one point can need several.
 const ALWAYS_KEPT: usize = 4;
 
@@ -36,7 +38,7 @@ impl<K: Eq + Hash, V: Clone> Cache<K, V> {
         };
         let weighed = || {
             let value = make();
-            lock().weight += weight(&value);
+            lock().weight += LEAST_WEIGHT + weight(&value);
             value
         };
         cell.get_or_init(weighed).clone()

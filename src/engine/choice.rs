@@ -1,9 +1,8 @@
-//! Decides whether a sweep runs on a GPU.
+//! Decides whether to use a GPU.
 
-use super::{Engine, Structure, first_line};
+use super::{Backend, Engine, Structure, cores};
 use crate::backend::gpu;
 use crate::compile::Precision;
-use crate::run::options::{Backend, cores};
 use crate::support::error::Result;
 
 /// A plan's multiplications that one core gets through in a second.
@@ -12,13 +11,13 @@ const CORE_SPEED: f64 = 1.5e10;
 const GPU_START: f64 = 1.0;
 
 pub fn device(engine: &Engine, structure: &Structure) -> Result<Option<gpu::Device>> {
-    let options = engine.options;
-    let device = match options.backend {
-        Backend::Gpu => return open(engine, gpu::choose(&gpu::list(), options.adapter.as_deref())?).map(Some),
+    let settings = &engine.settings;
+    let device = match settings.backend {
+        Backend::Gpu => return open(engine, gpu::choose(&gpu::list(), settings.adapter.as_deref())?).map(Some),
         Backend::Auto => automatic(engine, structure)?,
-        _ => None,
+        Backend::Cpu | Backend::Reference => None,
     };
-    if device.is_none() && options.precision == Some(Precision::F32) {
+    if device.is_none() && settings.precision == Some(Precision::F32) {
         engine.note("f32 is for GPUs; the CPU computes in f64".into());
     }
     Ok(device)
@@ -33,11 +32,11 @@ fn automatic(engine: &Engine, structure: &Structure) -> Result<Option<gpu::Devic
         return decline("none of these statistics runs on a GPU");
     };
     if let Err(misfit) = gpu::Compiled::check_size(plan) {
-        return decline(&first_line(&misfit));
+        return decline(&misfit.first_line());
     }
-    // The whole sweep counts, not the shard, so that all shards choose alike.
-    let seconds = engine.sweep.points() as f64 * plan.work() as f64 / (CORE_SPEED * cores() as f64);
-    let adapter = match engine.options.adapter.as_deref() {
+    // The forecast is of a whole sweep, so all its shards choose alike.
+    let seconds = engine.forecast.points as f64 * plan.work() as f64 / (CORE_SPEED * cores() as f64);
+    let adapter = match engine.settings.adapter.as_deref() {
         Some(wanted) => gpu::choose(&gpu::list(), Some(wanted))?,
         None if seconds < GPU_START => return decline("it will be done before a GPU could start"),
         None => match gpu::list().into_iter().find(|adapter| !adapter.is_software()) {
@@ -45,12 +44,12 @@ fn automatic(engine: &Engine, structure: &Structure) -> Result<Option<gpu::Devic
             None => return decline("there is no hardware GPU"),
         },
     };
-    if engine.options.precision == Some(Precision::F64) && !adapter.has_f64() {
+    if engine.settings.precision == Some(Precision::F64) && !adapter.has_f64() {
         return decline("the GPU has no f64");
     }
     open(engine, adapter).map(Some).or_else(|failure| engine.survive(failure).map(|()| None))
 }
 
 fn open(engine: &Engine, adapter: gpu::Adapter) -> Result<gpu::Device> {
-    gpu::Device::open(adapter, engine.options.precision, engine.options.injection)
+    gpu::Device::open(adapter, engine.settings.precision, engine.settings.forcing.injection)
 }

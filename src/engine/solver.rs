@@ -2,15 +2,15 @@
 
 use std::sync::{Arc, OnceLock};
 
+use super::batch::Abandoned;
 use super::repair::{Plans, Repair};
-use super::{Batch, Engine, Structure, first_line};
-use crate::backend::fault::Fault;
-use crate::backend::gpu;
-use crate::backend::{Points, cpu};
+use super::{Backend, Batch, Engine, Structure};
+use crate::backend::forcing::Fault;
+use crate::backend::{Points, cpu, gpu};
 use crate::compile::Layout;
-use crate::input::Sweep;
+use crate::model::members;
 use crate::plan::{Plan, Regime};
-use crate::run::options::Backend;
+use crate::spec::Problem;
 use crate::spec::statistic::Statistic;
 use crate::support::columns::Columns;
 use crate::support::error::{Result, counted};
@@ -29,39 +29,47 @@ pub enum Route {
 }
 
 pub struct Solver {
-    /// Among the sweep's statistics.
+    /// Among the problem's statistics.
     pub indices: Vec<usize>,
     pub route: Route,
     stage: usize,
     /// For the regime that most points are expected to have.
     pub plan: Plan,
     pub regime: Regime,
+    /// For points that come as forecast, and for any others.
+    laid_out: Kernels,
+    scattered: Kernels,
+    pub other_plans: Plans,
+}
+
+/// Each is compiled when it is first needed.
+struct Kernels {
     on_cpu: OnceLock<cpu::Kernel>,
     /// `None` if the plan does not fit the device.
     on_gpu: OnceLock<Result<Option<gpu::Kernel>>>,
-    pub other_plans: Plans,
 }
 
 impl Solver {
     pub fn new(indices: Vec<usize>, route: Route, stage: usize, plan: Plan, regime: Regime) -> Self {
+        let kernels = || Kernels { on_cpu: OnceLock::new(), on_gpu: OnceLock::new() };
         Self {
             indices,
             route,
             stage,
             plan,
             regime,
-            on_cpu: OnceLock::new(),
-            on_gpu: OnceLock::new(),
+            laid_out: kernels(),
+            scattered: kernels(),
             other_plans: Plans::default(),
         }
     }
 
-    pub fn statistics<'a>(&self, sweep: &'a Sweep) -> Vec<&'a Statistic> {
-        self.indices.iter().map(|&index| &sweep.outputs.statistics[index]).collect()
+    pub fn statistics<'a>(&self, problem: &'a Problem) -> Vec<&'a Statistic> {
+        self.indices.iter().map(|&index| &problem.outputs.statistics[index]).collect()
     }
 
     pub fn has_kernel(&self) -> bool {
-        self.route <= Route::PivotedKernel
+        matches!(self.route, Route::Kernel | Route::PivotedKernel)
     }
 
     pub fn suits_gpu(&self) -> bool {
@@ -69,102 +77,122 @@ impl Solver {
     }
 
     pub fn compute(&self, engine: &Engine, structure: &Structure, batch: &mut Batch) -> Result<()> {
-        let (sweep, count) = (engine.sweep, batch.values.rows());
-        let Batch { values, results, .. } = batch;
-        let points = Points { inputs: values, first: batch.first };
-        let on_gpu = if self.suits_gpu() { self.run_on_gpu(engine, points, results)? } else { None };
-        let has_tried_cpu = on_gpu.is_none() && self.has_kernel();
-        let doubtful = on_gpu.unwrap_or_else(|| match self.has_kernel() {
-            true => self.cpu_kernel(sweep, structure).run(points, results),
-            false => {
-                results.reshape(self.indices.len(), count);
-                vec![true; count]
+        let Batch { first, values, results, statuses, is_repaired, abandoned, .. } = batch;
+        let points = Points { inputs: values, first: *first };
+        let mut doubtful = vec![true; values.rows()];
+        let mut has_tried_cpu = false;
+        results.reshape(self.indices.len(), values.rows());
+        if self.has_kernel() {
+            // Hoisting takes some inputs from the forecast, which is right only if these points bear it out.
+            let (kernels, layout) = match engine.forecast.layout.holds(values, *first) {
+                true => (&self.laid_out, &engine.forecast.layout),
+                false => (&self.scattered, &Layout::scattered()),
+            };
+            let on_gpu = self.run_on_gpu(engine, kernels, layout, points, results)?;
+            has_tried_cpu = on_gpu.is_none();
+            doubtful =
+                on_gpu.unwrap_or_else(|| self.cpu_kernel(engine, structure, kernels, layout).run(points, results));
+            if self.plan.status() != Status::Ok {
+                for (status, _) in statuses.iter_mut().zip(&doubtful).filter(|(_, doubtful)| !**doubtful) {
+                    *status = self.plan.status().min(*status);
+                }
             }
-        });
-        if let Some((Fault::Corrupt, point)) = engine.options.injection {
-            let corrupted = point.checked_sub(batch.first).and_then(|row| results.column_mut(0).get_mut(row as usize));
-            corrupted.into_iter().for_each(|value| *value *= 1.0 + 3.0 * engine.precision().tolerance());
-        }
-
-        let status = self.plan.status();
-        if status != Status::Ok {
-            batch
-                .statuses
-                .iter_mut()
-                .zip(&doubtful)
-                .filter(|(_, doubtful)| !**doubtful)
-                .for_each(|(row, _)| *row = status.min(*row));
         }
         if doubtful.contains(&true) {
-            let rows: Vec<usize> = crate::model::members(&doubtful).collect();
-            rows.iter().for_each(|&row| batch.is_repaired[row] |= self.has_kernel());
-            Repair {
-                engine,
-                structure,
-                solver: self,
-                inputs: values,
-                results,
-                statuses: &mut batch.statuses,
-                has_tried_cpu,
-                is_widened: false,
+            let rows: Vec<usize> = members(&doubtful).collect();
+            for &row in &rows {
+                is_repaired[row] |= self.has_kernel();
             }
-            .run(&rows)?;
+            let repair = Repair::new(engine, structure, self, values, results, statuses, has_tried_cpu);
+            let given_up = repair.run(&rows)?;
+            abandoned
+                .extend(given_up.into_iter().map(|(row, column)| Abandoned { row, statistic: self.indices[column] }));
         }
+        inject_fault(engine, *first, results);
         for (column, &index) in self.indices.iter().enumerate() {
-            values.column_mut(sweep.grid.swept.len() + index).copy_from_slice(results.column(column));
+            values.column_mut(engine.problem.inputs.len() + index).copy_from_slice(results.column(column));
         }
         Ok(())
     }
 
-    fn cpu_kernel(&self, sweep: &Sweep, structure: &Structure) -> &cpu::Kernel {
-        self.on_cpu
-            .get_or_init(|| cpu::Kernel::new(&self.plan, &sweep.grid, &layout(sweep), &structure.tunings[0].sample))
+    fn cpu_kernel<'a>(
+        &self,
+        engine: &Engine,
+        structure: &Structure,
+        kernels: &'a Kernels,
+        layout: &Layout,
+    ) -> &'a cpu::Kernel {
+        let compile = || cpu::Kernel::new(&self.plan, layout, &structure.tunings[0].sample, &engine.settings.forcing);
+        kernels.on_cpu.get_or_init(compile)
     }
 
     /// The kernel that would run, and its size.
     pub fn describe(&self, engine: &Engine, structure: &Structure) -> Result<String> {
+        let layout = &engine.forecast.layout;
         let (kind, operations) = match engine.working_device().filter(|_| self.suits_gpu()) {
-            Some(device) => match self.shader(engine, device)? {
-                compiled if compiled.form() == gpu::Form::Unrolled => {
-                    ("a shader with one invocation to a point", compiled.work)
+            Some(device) => {
+                let compiled = self.shader(engine, layout, device)?;
+                match compiled.form() {
+                    gpu::Form::Unrolled => ("a shader with one invocation to a point", compiled.work),
+                    gpu::Form::Workgroup => ("a shader with one workgroup to a point", compiled.work),
                 }
-                compiled => ("a shader with one workgroup to a point", compiled.work),
-            },
-            None => ("SIMD code", self.cpu_kernel(engine.sweep, structure).operations()),
+            }
+            None => {
+                let kernel = self.cpu_kernel(engine, structure, &self.laid_out, layout);
+                (
+                    if kernel.has_machine_code() { "SIMD code, compiled" } else { "SIMD code, interpreted" },
+                    kernel.operations(),
+                )
+            }
         };
         Ok(format!("{kind}, {} a point", counted(operations, "operation")))
     }
 
-    fn shader(&self, engine: &Engine, device: &gpu::Device) -> Result<gpu::Compiled> {
-        gpu::Compiled::new(&self.plan, &engine.sweep.grid, &layout(engine.sweep), device.precision, engine.options.form)
+    fn shader(&self, engine: &Engine, layout: &Layout, device: &gpu::Device) -> Result<gpu::Compiled> {
+        gpu::Compiled::new(&self.plan, layout, device.precision, engine.settings.forcing.form)
     }
 
     /// `None` if the CPU is to do it instead.
-    fn run_on_gpu(&self, engine: &Engine, points: Points, results: &mut Columns) -> Result<Option<Vec<bool>>> {
-        let Some(device) = engine.working_device() else { return Ok(None) };
-        let outcome = match self.on_gpu.get_or_init(|| self.compile(engine, device)) {
+    fn run_on_gpu(
+        &self,
+        engine: &Engine,
+        kernels: &Kernels,
+        layout: &Layout,
+        points: Points,
+        results: &mut Columns,
+    ) -> Result<Option<Vec<bool>>> {
+        let Some(device) = engine.working_device().filter(|_| self.suits_gpu()) else { return Ok(None) };
+        let outcome = match kernels.on_gpu.get_or_init(|| self.compile(engine, layout, device)) {
             Ok(kernel) => kernel.as_ref().map(|kernel| kernel.run(points, results)).transpose(),
             Err(failure) => Err(failure.clone()),
         };
         outcome.or_else(|failure| engine.survive(failure).map(|()| None))
     }
 
-    fn compile(&self, engine: &Engine, device: &Arc<gpu::Device>) -> Result<Option<gpu::Kernel>> {
-        match self.shader(engine, device).and_then(|compiled| Ok((gpu::Kernel::capacity(device, &compiled)?, compiled)))
-        {
+    fn compile(&self, engine: &Engine, layout: &Layout, device: &Arc<gpu::Device>) -> Result<Option<gpu::Kernel>> {
+        let shader = self.shader(engine, layout, device);
+        match shader.and_then(|compiled| Ok((gpu::Kernel::capacity(device, &compiled)?, compiled))) {
             Ok((capacity, compiled)) => gpu::Kernel::new(device.clone(), compiled, capacity).map(Some),
-            Err(misfit) if engine.options.backend == Backend::Gpu => {
+            Err(misfit) if engine.settings.backend == Backend::Gpu => {
                 Err(misfit.help("`--backend cpu` runs models of any size"))
             }
             Err(misfit) => {
-                engine.note(format!("`auto` takes the CPU for some points: {}", first_line(&misfit)));
+                engine.note(format!("`auto` takes the CPU for some points: {}", misfit.first_line()));
                 Ok(None)
             }
         }
     }
 }
 
-/// Points are successive unless they have been sorted by structure.
-fn layout(sweep: &Sweep) -> Layout {
-    if sweep.structural.is_empty() { Layout::of(&sweep.grid) } else { Layout::scattered() }
+/// Spoils a result if a test has asked for that. `first` is the index of the point in the first row.
+fn inject_fault(engine: &Engine, first: u64, results: &mut Columns) {
+    let Some((fault, point)) = engine.settings.forcing.injection else { return };
+    let Some(value) = point.checked_sub(first).and_then(|row| results.column_mut(0).get_mut(row as usize)) else {
+        return;
+    };
+    match fault {
+        Fault::Corrupt => *value *= 1.0 + 3.0 * engine.precision().tolerance(),
+        Fault::Blank => *value = f64::NAN,
+        Fault::Lost | Fault::Allocation | Fault::Timeout | Fault::Dropped => {}
+    }
 }

@@ -1,17 +1,16 @@
-//! One structure of the model, with its statistics sorted by the way that they are computed.
+//! The model at one value of its structural inputs, with its statistics sorted by the way that they are computed.
 
 use std::collections::BTreeMap;
 
+use super::batch::Abandoned;
 use super::solver::{Route, Solver};
-use super::{Batch, Engine};
-use crate::graph::ByNode;
-use crate::input::Sweep;
-use crate::math::random::Random;
+use super::trials::Trials;
+use super::{Backend, Batch, Engine};
 use crate::model::Model;
 use crate::plan::{Plan, Regime, Tuning};
 use crate::reference::{self, Verdict};
-use crate::run::options::Backend;
-use crate::spec::statistic::{Kind, OfProcess, PerExcursion, Statistic, Transform};
+use crate::spec::statistic::Statistic;
+use crate::spec::{Problem, Runs};
 use crate::support::error::Result;
 use crate::support::status::Status;
 
@@ -24,42 +23,50 @@ pub struct Structure {
     pub model: Model,
     /// Earlier stages come first.
     pub(super) solvers: Vec<Solver>,
+    /// The first suits the most points.
     pub(super) tunings: Vec<Tuning>,
     /// The inputs on which the rates and weights depend.
     pub(super) inputs_of_process: Vec<usize>,
 }
 
 impl Structure {
-    pub fn new(sweep: &Sweep, point: &[f64]) -> Result<Self> {
-        let model = Model::new(sweep, point)?;
-        let (mut trials, mut values): (Vec<Vec<f64>>, Vec<ByNode<f64>>) = trial_points(sweep, point)
-            .map(|inputs| (model.graph.evaluate(&inputs), inputs))
-            .filter(|(values, _)| model.bad_jump(values).is_none())
-            .map(|(values, inputs)| (inputs, values))
-            .unzip();
-        if trials.is_empty() {
-            // Such a point is bad at any plan; the checks send it to repair.
-            (trials, values) = (vec![point.to_vec()], vec![model.graph.evaluate(point)]);
+    /// The structure at `point`, tuned on the `trials` with their structural inputs set to its own.
+    pub fn new(problem: &Problem, point: &[f64], trials: &[Vec<f64>]) -> Result<Self> {
+        let model = Model::new(problem, point)?;
+        let at_this_structure = |trial: &[f64]| {
+            let mut trial = trial.to_vec();
+            for &input in &problem.structural {
+                trial[input] = point[input];
+            }
+            let values = model.graph.evaluate(&trial);
+            (trial, values)
+        };
+        let all_trials = trials.iter().map(|trial| at_this_structure(trial));
+        let (mut valid_trials, mut values): (Vec<_>, Vec<_>) =
+            all_trials.filter(|(_, values)| model.bad_jump(values).is_none()).unzip();
+        if valid_trials.is_empty() {
+            // Any plan will do, since its checks send whatever it does not suit to repair.
+            (valid_trials, values) = [at_this_structure(&trials[0])].into_iter().unzip();
         }
-        let tunings = Tuning::all(&model, &Regime::covering(sweep, &model, &[], &values)?, &trials);
-        let planned = |statistics: &[&Statistic]| {
-            let regime = Regime::covering(sweep, &model, statistics, &values)?;
+        let usual = Regime::covering(problem, &model, &[], &values)?;
+        let tunings = Trials::new(&model, &usual).tunings(&model, &valid_trials);
+        let planned = |statistics: &[&Statistic]| -> Result<(Plan, Regime)> {
+            let regime = Regime::covering(problem, &model, statistics, &values)?;
             Ok((Plan::new(&model, statistics, &regime, &tunings[0], 0)?, regime))
         };
 
-        let mut groups: BTreeMap<_, Vec<usize>> = BTreeMap::new();
-        for (index, statistic) in sweep.outputs.statistics.iter().enumerate() {
-            groups
-                .entry((statistic.stage, route(&statistic.kind, || Ok(planned(&[statistic])?.0))?))
-                .or_default()
-                .push(index);
+        let all = &problem.outputs.statistics;
+        let mut groups: BTreeMap<(usize, Route), Vec<usize>> = BTreeMap::new();
+        for (index, statistic) in all.iter().enumerate() {
+            let route = route(statistic, || Ok(planned(&[statistic])?.0))?;
+            groups.entry((statistic.stage, route)).or_default().push(index);
         }
-        let solver = |((stage, route), indices): ((usize, Route), Vec<usize>)| {
-            let (plan, regime) =
-                planned(&indices.iter().map(|&index| &sweep.outputs.statistics[index]).collect::<Vec<_>>())?;
-            Ok(Solver::new(indices, route, stage, plan, regime))
-        };
-        let solvers = groups.into_iter().map(solver).collect::<Result<_>>()?;
+        let mut solvers = Vec::new();
+        for ((stage, route), indices) in groups {
+            let statistics: Vec<&Statistic> = indices.iter().map(|&index| &all[index]).collect();
+            let (plan, regime) = planned(&statistics)?;
+            solvers.push(Solver::new(indices, route, stage, plan, regime));
+        }
         Ok(Self { inputs_of_process: model.graph.inputs_of(model.numbers()), model, solvers, tunings })
     }
 
@@ -68,85 +75,67 @@ impl Structure {
         self.solvers.iter().find(|solver| solver.suits_gpu()).map(|solver| &solver.plan)
     }
 
-    /// Roughly the multiplications that one point takes.
+    /// Roughly the multiplications that one point takes, and never none.
     pub fn work(&self) -> u64 {
-        self.solvers.iter().map(|solver| solver.plan.work()).sum::<u64>() + self.model.jumps.len() as u64
+        self.solvers.iter().map(|solver| solver.plan.work()).sum::<u64>() + self.model.jumps.len().max(1) as u64
     }
 
     pub(super) fn compute(&self, engine: &Engine, batch: &mut Batch) -> Result<()> {
         if self.solvers.is_empty() {
-            let is_bad = |row| self.model.bad_jump(&self.model.graph.evaluate(&batch.values.row(row))).is_some();
-            batch.statuses =
-                (0..batch.values.rows()).map(|row| if is_bad(row) { Status::BadRate } else { Status::Ok }).collect();
+            for row in 0..batch.rows() {
+                if self.model.bad_jump(&self.model.graph.evaluate(&batch.values.row(row))).is_some() {
+                    batch.statuses[row] = Status::BadRate;
+                }
+            }
         }
         for solver in &self.solvers {
-            match engine.options.backend {
+            match engine.settings.backend {
                 Backend::Reference => self.by_reference(engine, solver, batch)?,
-                _ => solver.compute(engine, self, batch)?,
+                Backend::Auto | Backend::Gpu | Backend::Cpu => solver.compute(engine, self, batch)?,
             }
         }
         Ok(())
     }
 
     fn by_reference(&self, engine: &Engine, solver: &Solver, batch: &mut Batch) -> Result<()> {
-        let (sweep, statistics) = (engine.sweep, solver.statistics(engine.sweep));
-        for row in 0..batch.values.rows() {
+        let problem = &*engine.problem;
+        let statistics = solver.statistics(problem);
+        let kinds: Vec<_> = statistics.iter().map(|statistic| &statistic.kind).collect();
+        for row in 0..batch.rows() {
             let inputs = batch.values.row(row);
             // This is what refuses weights that are not integers.
-            Regime::at(sweep, &self.model, &statistics, &self.model.graph.evaluate(&inputs))?;
-            for (&index, verdict) in solver.indices.iter().zip(reference::evaluate(
-                &self.model,
-                &statistics,
-                &inputs,
-                None,
-                reference::PATIENT,
-            )) {
-                let (value, status) = match verdict {
-                    Verdict::Value(value, status) => (value, status),
-                    Verdict::TooLarge => {
-                        engine.note(format!(
-                            "`{}` is too large for the reference at some points",
-                            sweep.outputs.statistics[index].span.text()
-                        ));
-                        (f64::NAN, Status::Ok)
+            Regime::at(problem, &self.model, &statistics, &self.model.graph.evaluate(&inputs))?;
+            let verdicts = reference::evaluate(&self.model, &kinds, &inputs, None, reference::PATIENT);
+            for (&statistic, verdict) in solver.indices.iter().zip(verdicts) {
+                let place = &mut batch.values.column_mut(problem.inputs.len() + statistic)[row];
+                match verdict {
+                    Verdict::Value(value, status) => {
+                        *place = value;
+                        batch.statuses[row] = status.min(batch.statuses[row]);
                     }
-                };
-                batch.values.column_mut(sweep.grid.swept.len() + index)[row] = value;
-                batch.statuses[row] = status.min(batch.statuses[row]);
+                    Verdict::TooLarge => {
+                        *place = f64::NAN;
+                        batch.abandoned.push(Abandoned { row, statistic });
+                        let text = problem.outputs.statistics[statistic].span.text();
+                        engine.note(format!("`{text}` is too large for the reference at some points"));
+                    }
+                }
             }
         }
         Ok(())
     }
 }
 
-/// The same for every batch and shard, since plans and therefore bytes depend on them.
-fn trial_points<'a>(sweep: &'a Sweep, structure: &'a [f64]) -> impl Iterator<Item = Vec<f64>> + 'a {
-    let (grid, mut random) = (&sweep.grid, Random::new(0, "trials"));
-    let mut indices = vec![grid.centre()];
-    for index in grid.corners(8).into_iter().chain((0..8).map(|_| random.below(grid.points()))) {
-        indices.extend((!indices.contains(&index)).then_some(index));
-    }
-    indices.into_iter().map(move |index| {
-        let mut inputs = grid.point(index);
-        sweep.structural.iter().for_each(|&parameter| inputs[parameter] = structure[parameter]);
-        inputs
-    })
-}
-
-fn route(kind: &Kind, plan: impl Fn() -> Result<Plan>) -> Result<Route> {
-    use Transform::{CharacteristicImaginary, CharacteristicReal};
-    Ok(match kind {
-        Kind::Quantum(OfProcess::Transient(..)) => Route::Precise,
-        Kind::Excursion { of: PerExcursion::Transform(CharacteristicReal | CharacteristicImaginary, _), .. } => {
-            Route::Precise
-        }
-        _ if kind.time().is_some() => Route::Scalar,
-        Kind::Quantum(_) if plan()?.largest_system() <= MOST_UNROLLED_UNKNOWNS => Route::PivotedKernel,
-        Kind::Quantum(_) => Route::Scalar,
-        Kind::Excursion { of: PerExcursion::Probability(_), .. } => match plan()? {
+/// `plan` makes the plan of this statistic alone.
+fn route(statistic: &Statistic, plan: impl Fn() -> Result<Plan>) -> Result<Route> {
+    Ok(match (statistic.entry.runs, statistic.kind.is_quantum()) {
+        (Runs::OnKernels, false) => Route::Kernel,
+        (Runs::OnKernels, true) if plan()?.largest_system() <= MOST_UNROLLED_UNKNOWNS => Route::PivotedKernel,
+        (Runs::OnKernelsIfSmall, false) => match plan()? {
             plan if plan.is_exact() && plan.largest_system() <= MOST_COUNTING_STATES => Route::Kernel,
             _ => Route::Scalar,
         },
-        _ => Route::Kernel,
+        (Runs::OnKernels | Runs::OnKernelsIfSmall, true) | (Runs::PointByPoint, false) => Route::Scalar,
+        (Runs::PointByPoint, true) | (Runs::InWideNumbers, _) => Route::Precise,
     })
 }

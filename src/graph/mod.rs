@@ -13,8 +13,9 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use crate::math::lu::Pattern;
+use crate::support::cancel::checkpoint;
 pub use op::Op;
-pub(crate) use op::with_fixed_op;
+pub(crate) use op::{formulas_only, not_scalar, with_fixed_op, with_items};
 pub use value::{Builder, Value};
 
 /// A node of a [`Graph`]. Operands always come before their users.
@@ -80,6 +81,10 @@ impl Graph {
         (0..self.nodes.len() as u32).map(Id)
     }
 
+    pub fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
     pub fn op(&self, id: Id) -> Op {
         self.node(id).op
     }
@@ -116,6 +121,8 @@ impl Graph {
     }
 
     fn intern(&mut self, op: Op, words: [Id; 3]) -> Id {
+        // Whatever plans or compiles for long keeps coming through here.
+        checkpoint();
         *self.known.entry(Node { op, words }).or_insert_with(|| {
             self.nodes.push(Node { op, words });
             Id(self.nodes.len() as u32 - 1)
@@ -133,6 +140,11 @@ impl Graph {
 
     /// Adds a node exactly as described.
     pub fn add(&mut self, op: Op, operands: &[Id], detail: usize) -> Id {
+        assert!(op.arity().is_none_or(|arity| arity == operands.len()), "{op:?} with {} operands", operands.len());
+        debug_assert!(
+            operands.iter().all(|operand| (operand.0 as usize) < self.len()),
+            "operands come before their users"
+        );
         let mut words = [Id(0), Id(0), Id(detail as u32)];
         if op.arity().is_some() {
             words[..operands.len()].copy_from_slice(operands);

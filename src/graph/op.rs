@@ -74,7 +74,59 @@ pub enum Op {
     Item,
 }
 
+/// A pattern for the operations that formulas may have, but neither statistics nor their checks.
+///
+/// Patterns such as this let a match say what it leaves out, and so fail to compile when an operation is added.
+macro_rules! formulas_only {
+    () => {
+        Op::Log1p
+            | Op::Log10
+            | Op::Cos
+            | Op::Sinh
+            | Op::Cosh
+            | Op::Tanh
+            | Op::Floor
+            | Op::Not
+            | Op::Pow
+            | Op::Min
+            | Op::Mod
+            | Op::Less
+            | Op::LessEq
+            | Op::Equal
+            | Op::NotEqual
+            | Op::And
+            | Op::Or
+            | Op::If
+    };
+}
+
+/// A pattern for the operations with several results.
+macro_rules! with_items {
+    () => {
+        Op::Factor
+            | Op::Solve
+            | Op::SolveTransposed
+            | Op::PivotedFactor
+            | Op::PivotedSolve
+            | Op::ComplexSolve
+            | Op::Propagator
+            | Op::Propagate
+    };
+}
+
+/// A pattern for the operations that [`Op::apply`] gives no meaning.
+macro_rules! not_scalar {
+    () => {
+        Op::Const | Op::Input | Op::Dot | Op::Item | $crate::graph::with_items!()
+    };
+}
+pub(crate) use {formulas_only, not_scalar, with_items};
+
 impl Op {
+    pub fn has_items(self) -> bool {
+        matches!(self, with_items!())
+    }
+
     /// How many operands a node stores in itself, or `None` if it has a list of them.
     pub fn arity(self) -> Option<usize> {
         use Op::*;
@@ -133,7 +185,7 @@ impl Op {
             Op::MulAdd => a.mul_add(b, c),
             Op::MulSub => a.mul_add(b, -c),
             Op::NegMulAdd => (-a).mul_add(b, c),
-            _ => unreachable!("{self:?} is not a scalar operation"),
+            not_scalar!() => unreachable!("{self:?} is not a scalar operation"),
         }
     }
 }

@@ -1,14 +1,15 @@
 //! The values that one parameter takes.
 
-use super::document::{Data, Item, Table};
 use crate::math::random::Random;
 use crate::math::{Real, Wide, elementary};
-use crate::support::error::{Result, grouped};
+use crate::spec::formula::{Expr, Kind};
+use crate::spec::parameters::{Parameter, Spacing, Values};
+use crate::spec::scope::Scope;
+use crate::support::error::{Error, Result, grouped};
 
 pub const MAX_POINTS: u64 = 1_000_000_000_000;
-
-/// Evaluates a number or a constant formula.
-pub type Constants<'a> = &'a dyn Fn(&Item) -> Result<f64>;
+/// In steps. It keeps the last point where the step is a rounded number, such as pi/10.
+const STEP_SLACK: f64 = 1e-9;
 
 pub enum Axis {
     List(Vec<f64>),
@@ -34,90 +35,52 @@ pub enum Axis {
 }
 
 impl Axis {
-    /// Reads a list or a table; `stream` is what a random axis draws from.
-    pub fn read(item: &Item, constant: Constants, stream: Random) -> Result<Self> {
-        let table = match &item.data {
-            Data::List(items) => return Self::list(item, items, constant),
-            _ => item.table()?,
-        };
-        table.allow_only(&["from", "to", "points", "step", "scale", "uniform", "log_uniform"], "an axis")?;
-        match table.get("uniform").or(table.get("log_uniform")) {
-            Some(_) if table.0.len() > 1 => {
-                Err(item.span.error("a random axis has one key: `uniform` or `log_uniform`"))
+    /// `None` for a fixed value. `stream` is what a random axis draws from.
+    pub fn new(values: &Values, constants: &Constants, stream: Random) -> Result<Option<Self>> {
+        Ok(Some(match values {
+            Values::Fixed(_) => return Ok(None),
+            Values::List(formulas) => {
+                Self::List(formulas.iter().map(|formula| constants.value(formula)).collect::<Result<_>>()?)
             }
-            Some(ends) => Self::random(ends, table.get("uniform").is_none(), constant, stream),
-            None => Self::range(item, table, constant),
-        }
+            Values::Range { from, to, spacing } => Self::range(from, to, spacing, constants)?,
+            Values::Random { low, high, is_log, place } => {
+                let low = constants.end(low, *is_log)?;
+                let high = constants.end(high, *is_log)?;
+                if low > high {
+                    return Err(place.error("the lower end of the range must come first"));
+                }
+                Self::Random { low, high, log: *is_log, stream }
+            }
+        }))
     }
 
-    fn list(list: &Item, items: &[Item], constant: Constants) -> Result<Self> {
-        if items.is_empty() {
-            return Err(list.span.error("an axis needs at least one value"));
-        }
-        // In `[0,5, 1,5]` the spaces show that every other comma is a decimal comma.
-        let is_tight = |pair: &[Item]| {
-            let (a, b) = (&pair[0].span, &pair[1].span);
-            a.to(b).text().len() == a.text().len() + b.text().len() + 1 && !a.to(b).text().contains(['.', 'e'])
-        };
-        let alternates = || items.windows(2).enumerate().all(|(i, pair)| is_tight(pair) == (i % 2 == 0));
-        if items.len() >= 4 && items.len().is_multiple_of(2) && alternates() {
-            return Err(list
-                .span
-                .error("these look like decimal commas")
-                .help("write `0.5`, or put a space after every comma"));
-        }
-        Ok(Self::List(items.iter().map(constant).collect::<Result<_>>()?))
-    }
-
-    fn random(ends: &Item, log: bool, constant: Constants, stream: Random) -> Result<Self> {
-        let (Data::List(items), true) = (&ends.data, matches!(&ends.data, Data::List(items) if items.len() == 2))
-        else {
-            return Err(ends.span.error("expected the two ends of the range, as `[0, 2]`"));
-        };
-        let (low, high) = (end(&items[0], log, constant)?, end(&items[1], log, constant)?);
-        if low > high {
-            return Err(ends.span.error("the lower end of the range must come first"));
-        }
-        Ok(Self::Random { low, high, log, stream })
-    }
-
-    fn range(item: &Item, table: &Table, constant: Constants) -> Result<Self> {
-        let log = match table.get("scale").map(|scale| (scale, scale.text())) {
-            None | Some((_, Ok("linear"))) => false,
-            Some((_, Ok("log"))) => true,
-            Some((scale, name)) => return Err(scale.span.error("unknown scale").suggest(name?, ["linear", "log"])),
-        };
-        let required = |key: &str| table.get(key).ok_or_else(|| item.span.error(format!("this axis has no `{key}`")));
-        let first = decimal(end(required("from")?, log, constant)?);
-        let last = decimal(end(required("to")?, log, constant)?);
-        match (table.get("points"), table.get("step")) {
-            (Some(points), None) => {
-                let len = count(points, constant)?;
+    fn range(from: &Expr, to: &Expr, spacing: &Spacing, constants: &Constants) -> Result<Self> {
+        let is_log = matches!(spacing, Spacing::LogPoints(_));
+        let first = decimal(constants.end(from, is_log)?);
+        let last = decimal(constants.end(to, is_log)?);
+        match spacing {
+            Spacing::Points(points) | Spacing::LogPoints(points) => {
+                let len = constants.count(points)?;
                 if len == 1 && first != last {
-                    return Err(points
-                        .span
-                        .error("one point cannot include both ends")
-                        .help("write a single value, or a list"));
+                    let error = points.span.error("one point cannot include both ends");
+                    return Err(error.help("write a single value, or a list"));
                 }
                 let steps = Wide::from((len - 1).max(1) as f64);
-                Ok(match log {
+                Ok(match is_log {
                     true => Self::Log { first, ratio: ((last / first).log() / steps).exp(), len },
                     false => Self::Linear { first, step: (last - first) / steps, last: last.to_f64(), len },
                 })
             }
-            (None, Some(step)) if log => Err(step.span.error("a log axis takes `points`, not `step`")),
-            (None, Some(item)) => {
-                let step = decimal(end(item, false, constant)?);
-                // The slack keeps the last point where the step is a rounded number, such as pi/10.
-                let steps = (((last - first) / step).to_f64() + 1e-9).floor();
+            Spacing::Step(formula) => {
+                let step = decimal(constants.end(formula, false)?);
+                let steps = (((last - first) / step).to_f64() + STEP_SLACK).floor();
                 if step == Wide::ZERO || steps < 0.0 {
-                    return Err(item.span.error("this step does not lead from `from` to `to`"));
+                    return Err(formula.span.error("this step does not lead from `from` to `to`"));
                 } else if steps >= MAX_POINTS as f64 {
-                    return Err(item.span.error(too_many()));
+                    return Err(formula.span.error(too_many()));
                 }
                 Ok(Self::Linear { first, step, last: (first + step * steps.into()).to_f64(), len: steps as u64 + 1 })
             }
-            _ => Err(item.span.error("an axis with `from` and `to` needs either `points` or `step`")),
         }
     }
 
@@ -159,21 +122,48 @@ pub fn too_many() -> String {
     format!("the sweep has more points than the limit of {}", grouped(MAX_POINTS))
 }
 
-/// A number of points.
-pub fn count(item: &Item, constant: Constants) -> Result<u64> {
-    match constant(item)? {
-        count if count > MAX_POINTS as f64 => Err(item.span.error(too_many())),
-        count if count >= 1.0 && count.fract() == 0.0 => Ok(count as u64),
-        _ => Err(item.span.error("a number of points must be a positive whole number")),
+/// The fixed parameters, which are all that the formulas of an axis may use.
+pub struct Constants(Scope);
+
+impl Constants {
+    /// They may use each other, in any order.
+    pub fn new(parameters: &[&Parameter]) -> Result<Self> {
+        let fixed = parameters
+            .iter()
+            .filter_map(|parameter| Some((parameter.name.clone(), parameter.fixed_formula()?.clone())));
+        let mut scope = Scope::default();
+        scope.define(fixed.collect()).map_err(only_constants)?;
+        Ok(Self(scope))
+    }
+
+    pub fn value(&self, formula: &Expr) -> Result<f64> {
+        if let Kind::Number(number) = formula.kind {
+            return Ok(number);
+        }
+        self.0.check(formula).map_err(only_constants)?;
+        Ok(self.0.constants([formula], 0)?[0].expect("there are no inputs to depend on"))
+    }
+
+    /// A number of points.
+    pub fn count(&self, formula: &Expr) -> Result<u64> {
+        match self.value(formula)? {
+            count if count > MAX_POINTS as f64 => Err(formula.span.error(too_many())),
+            count if count >= 1.0 && count.fract() == 0.0 => Ok(count as u64),
+            _ => Err(formula.span.error("a number of points must be a positive whole number")),
+        }
+    }
+
+    fn end(&self, formula: &Expr, is_log: bool) -> Result<f64> {
+        match self.value(formula)? {
+            value if !value.is_finite() => Err(formula.span.error("this must be a finite number")),
+            value if is_log && value <= 0.0 => Err(formula.span.error("the ends of a log axis must be positive")),
+            value => Ok(value),
+        }
     }
 }
 
-fn end(item: &Item, log: bool, constant: Constants) -> Result<f64> {
-    match constant(item)? {
-        value if !value.is_finite() => Err(item.span.error("this must be a finite number")),
-        value if log && value <= 0.0 => Err(item.span.error("the ends of a log axis must be positive")),
-        value => Ok(value),
-    }
+fn only_constants(error: Error) -> Error {
+    error.note("a parameter can use fixed parameters only; other formulas belong in [definitions]")
 }
 
 /// The shortest decimal that reads as `x`, which is what the user typed.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::axis::Axis;
 use super::points::PointsFile;
 use crate::math::random::Random;
+use crate::spec::Name;
 use crate::support::error::Result;
 
 /// Where a swept parameter's values come from.
@@ -16,7 +17,7 @@ pub enum Values {
 }
 
 pub struct Swept {
-    pub name: String,
+    pub name: Name,
     pub values: Values,
     /// The index of its dimension. Random parameters share one, as do those of a `points` file.
     pub dimension: usize,
@@ -35,7 +36,7 @@ pub struct Grid {
 pub const TABULATED: u64 = 1 << 16;
 
 impl Grid {
-    pub fn add_dimension(&mut self, len: u64, parameters: impl IntoIterator<Item = (String, Values)>) {
+    pub fn add_dimension(&mut self, len: u64, parameters: impl IntoIterator<Item = (Name, Values)>) {
         for (name, values) in parameters {
             let mut swept = Swept { name, values, dimension: self.lengths.len(), table: None };
             if len <= TABULATED {
@@ -59,7 +60,7 @@ impl Grid {
 
     /// Cuts `count` successive points into runs: the first position along the dimension, and the places in the run.
     /// The position advances within a run where the stride is 1, and stands still otherwise.
-    pub fn runs(len: u64, stride: u64, first: u64, count: usize) -> impl Iterator<Item = (u64, Range<usize>)> {
+    fn runs(len: u64, stride: u64, first: u64, count: usize) -> impl Iterator<Item = (u64, Range<usize>)> {
         let mut done = 0;
         std::iter::from_fn(move || {
             let point = first + done as u64;
@@ -92,16 +93,6 @@ impl Grid {
         let mut values = vec![0.0; self.swept.len()];
         values.chunks_mut(1).enumerate().for_each(|(parameter, value)| self.fill(parameter, index, value));
         values
-    }
-
-    /// `n_c = 0.1, g = 10`.
-    pub fn describe(&self, values: &[f64]) -> String {
-        let parts = self
-            .swept
-            .iter()
-            .zip(values)
-            .map(|(swept, &value)| format!("{} = {}", swept.name, crate::math::text(value)));
-        if self.swept.is_empty() { "the only point".into() } else { parts.collect::<Vec<_>>().join(", ") }
     }
 
     /// Up to `most` points at which every dimension is at one of its ends, starting with the first and the last.

@@ -1,55 +1,46 @@
-//! Reads a sweep file, once, into validated types.
+//! The only readers of a user's sweep: its file, its models and its points. They end in a [`Sweep`].
 
 mod axis;
-pub mod document;
+mod dimensions;
 pub mod encoding;
 pub mod grid;
-mod lenient;
-mod load;
-mod parameters;
 mod points;
 pub mod shipped;
 pub mod spreadsheet;
+mod toml;
 mod totals;
 
-use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use crate::spec::formula::Expr;
-use crate::spec::outputs::Outputs;
-use crate::spec::rules::Rules;
-use crate::spec::scope::{Meaning, Scope};
+use crate::spec::parameters::Origin;
+use crate::spec::{Name, Problem, SweepSpec};
+use crate::support::disk::canonical;
 use crate::support::error::Result;
 pub use axis::Axis;
-use document::Table;
-use grid::Grid;
-pub use load::canonical;
-use points::{PointsFile, Wanted};
+use grid::{Grid, Values};
 
 /// A model, the points at which to study it, and the outputs wanted there.
 pub struct Sweep {
-    pub(crate) name: String,
+    pub(crate) spec: SweepSpec,
+    pub(crate) grid: Grid,
+    /// Its inputs are the swept parameters.
+    pub(crate) problem: Arc<Problem>,
     /// Every file that the sweep was read from.
     pub(crate) files: Vec<PathBuf>,
-    /// The sweep as one document, with its models and overrides merged in.
-    document: Table,
-    pub(crate) scope: Scope,
-    pub(crate) grid: Grid,
-    pub(crate) rules: Rules,
-    pub(crate) outputs: Outputs,
-    /// The swept parameters on which the states, jumps or regions depend.
-    pub(crate) structural: Vec<usize>,
+    /// The sweep as a table's record has it. A run is resumed only if this is unchanged.
+    pub(crate) record: serde_json::Value,
 }
 
 impl Sweep {
     /// Reads a sweep file. Each of `overrides` is a `NAME=VALUE`, as `--set` takes it.
     pub fn load(path: impl AsRef<Path>, overrides: &[&str]) -> Result<Self> {
-        Self::new(path.as_ref().display().to_string(), load::from_file(path.as_ref())?, overrides)
+        Self::from_toml(path.as_ref().display().to_string(), toml::from_file(path.as_ref())?, overrides)
     }
 
     /// Reads the text of a sweep file. Paths in it are relative to the working directory.
     pub fn parse(text: &str, overrides: &[&str]) -> Result<Self> {
-        Self::new("<sweep>".into(), load::from_text("<sweep>", text)?, overrides)
+        Self::from_toml("<sweep>".into(), toml::from_text("<sweep>", text)?, overrides)
     }
 
     /// The number of points.
@@ -59,66 +50,66 @@ impl Sweep {
 
     /// The names of the table's numeric columns: the swept parameters, then the outputs.
     pub fn columns(&self) -> Vec<&str> {
-        let swept = self.grid.swept.iter().map(|swept| swept.name.as_str());
-        swept.chain(self.outputs.columns.iter().map(|output| output.name.value.as_str())).collect()
+        self.problem.inputs.iter().map(String::as_str).chain(self.problem.output_names()).collect()
     }
 
-    fn new(name: String, mut loaded: load::Loaded, overrides: &[&str]) -> Result<Self> {
-        overrides.iter().try_for_each(|assignment| loaded.set(assignment))?;
-        let load::Loaded { document, mut files, points } = loaded;
-        let formulas = |section| {
-            document.section(section)?.iter().map(|(name, item)| Ok((name.clone(), item.formula()?))).collect()
-        };
-        let (definitions, outputs): (Result<Vec<_>>, Result<Vec<_>>) = (formulas("definitions"), formulas("outputs"));
-        let (definitions, outputs) = (definitions?, outputs?);
-
-        let mut scope = Scope::default();
-        let rules = Rules::read(&document, &mut scope, &name)?;
-        files.extend(points.as_deref().map(canonical));
-        let written =
-            rules.formulas().into_iter().chain(definitions.iter().chain(&outputs).map(|(_, formula)| formula));
-        let points = points.map(|path| read_points(&path, &document, &rules, written)).transpose()?;
-        let grid = parameters::read(&document, points, &mut scope)?;
-        scope.define(definitions)?;
-        rules.formulas().into_iter().try_for_each(|formula| scope.check(formula))?;
-        let outputs = Outputs::new(outputs, &scope, grid.swept.len(), &rules.observables)?;
-
-        let structural_names = scope.used_by(rules.structural_formulas());
-        let structural =
-            (0..grid.swept.len()).filter(|&index| structural_names.contains(grid.swept[index].name.as_str())).collect();
-        Ok(Self { name, files, document, scope, grid, rules, outputs, structural })
+    fn from_toml(name: String, mut loaded: toml::Loaded, overrides: &[&str]) -> Result<Self> {
+        for assignment in overrides {
+            loaded.set(assignment)?;
+        }
+        let mut sweep = Self::new(loaded.spec(name)?, loaded.to_json())?;
+        sweep.files.extend(loaded.files);
+        Ok(sweep)
     }
 
-    pub(crate) fn to_json(&self) -> serde_json::Value {
-        self.document.to_json()
+    pub(crate) fn new(spec: SweepSpec, record: serde_json::Value) -> Result<Self> {
+        let grid = dimensions::grid(&spec)?;
+        let swept: Vec<Name> = grid.swept.iter().map(|swept| swept.name.clone()).collect();
+        check_columns(&swept, &spec)?;
+        let problem = Arc::new(Problem::new(&spec, &swept)?);
+        let files = spec.sampling.points.iter().map(|(path, _)| canonical(&path.value)).collect();
+        Ok(Self { spec, grid, problem, files, record })
     }
 
-    /// The parameters that no formula of the model or of the outputs uses.
-    pub(crate) fn unused_parameters(&self) -> Vec<(&crate::support::source::Placed<String>, Meaning)> {
-        let outputs = self.outputs.columns.iter().map(|output| &output.formula);
-        let used = self.scope.used_by(self.rules.formulas().into_iter().chain(outputs));
-        let unused = self.scope.names.iter().filter(|name| !used.contains(name.value.as_str()));
-        let with_meaning = unused.filter_map(|name| Some((name, self.scope.meaning(&name.value)?)));
-        with_meaning.filter(|(_, meaning)| matches!(meaning, Meaning::Fixed(_) | Meaning::Swept(_))).collect()
+    /// What is legal in the formulas or the points, but more likely a slip.
+    pub(crate) fn suspicions(&self) -> Vec<String> {
+        let mut warnings = self.problem.suspicions();
+        warnings.extend(self.grid.points_file().and_then(|file| file.warning.clone()));
+        warnings
+    }
+
+    /// Whether the user has gone out of their way to vary a parameter, and so expects it to matter.
+    pub(crate) fn varies_on_purpose(&self, name: &str) -> bool {
+        match self.grid.swept.iter().find(|swept| swept.name.value == name) {
+            Some(swept) => matches!(swept.values, Values::Axis(_)),
+            None => {
+                self.spec.parameters.iter().any(|known| known.name.value == name && known.origin == Origin::Override)
+            }
+        }
     }
 }
 
-/// Its columns may be parameters that are declared, or that formulas just use.
-fn read_points<'a>(
-    path: &Path,
-    document: &'a Table,
-    rules: &Rules,
-    formulas: impl Iterator<Item = &'a Expr>,
-) -> Result<PointsFile> {
-    let names_in = |section| Ok(document.section(section)?.iter().map(|(name, _)| name.value.as_str()).collect());
-    let declared: BTreeSet<&str> = names_in("parameters")?;
-    let mut taken: BTreeSet<&str> = rules.observables.iter().map(String::as_str).collect();
-    for section in ["definitions", "variables", "outputs"] {
-        taken.append(&mut names_in(section)?);
+/// Every column of the table needs a name of its own, and one that programs read back as it is.
+fn check_columns(swept: &[Name], spec: &SweepSpec) -> Result<()> {
+    if let Some(name) = swept.iter().find(|name| name.value == "status") {
+        return Err(name.span.error("the table already has a column `status`"));
     }
-    let used: BTreeSet<&str> = formulas.flat_map(Expr::parts).filter_map(Expr::as_name).collect();
-    let free = used.iter().filter(|name| !taken.contains(*name));
-    PointsFile::read(path, &Wanted { parameters: free.chain(&declared).copied().collect(), known: &used | &declared })
+    for (Name { value: text, span }, _) in &spec.outputs {
+        if text == "status" || swept.iter().any(|name| name.value == *text) {
+            return Err(span.error(format!("the table already has a column `{text}`")));
+        } else if text.trim_start().starts_with(['=', '+', '-', '@']) {
+            return Err(span
+                .error("a spreadsheet would take this column name for a formula")
+                .help("start it with a letter"));
+        } else if text.trim().is_empty() || text.contains(char::is_control) {
+            return Err(span.error("a column name must be visible text on one line"));
+        } else if text.starts_with([' ', '"', '\'', '#']) || text.ends_with(' ') {
+            return Err(
+                span.error("programs that read tables would drop the first or last character of this column name")
+            );
+        }
+    }
+    Ok(())
 }
 
 #[cfg(test)]

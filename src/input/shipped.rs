@@ -14,15 +14,20 @@ macro_rules! examples {
     };
 }
 
-pub const ALL: &[Example] = &examples!(
+const SWEEPS: &[Example] = &examples!(
     fridge_phase cooling_window cooling_probabilities cooling_covariance noise_entropy noise_activity fridge5_outcomes
     sensing_noise sensing_durations queue_activity queue_busy_period fluctuation_theorem uncertainty_relation
     kinesin_precision lindblad_current lindblad_cooling lindblad_validity
-    fridge8 fridge5 sensing_ring birth_death kinesin
 );
+/// These have no outputs, and are there for sweeps to build on.
+const MODELS: &[Example] = &examples!(fridge8 fridge5 sensing_ring birth_death kinesin);
+
+pub fn all() -> impl Iterator<Item = &'static Example> {
+    SWEEPS.iter().chain(MODELS)
+}
 
 pub fn find(name: &str) -> Option<&'static Example> {
-    ALL.iter().find(|example| example.name == name)
+    all().find(|example| example.name == name)
 }
 
 impl Example {
@@ -31,8 +36,7 @@ impl Example {
         self.text.lines().next().unwrap_or_default().trim_start_matches(['#', ' '])
     }
 
-    /// A model has no outputs, and is there for sweeps to build on.
     pub fn is_model(&self) -> bool {
-        !self.text.contains("[outputs]")
+        MODELS.iter().any(|model| model.name == self.name)
     }
 }

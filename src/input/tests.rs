@@ -29,7 +29,7 @@ fn axes_hit_the_decimals_that_were_meant() {
 fn the_last_axis_varies_fastest_and_random_points_come_first() {
     let grid =
         grid("samples = 2\n[parameters]\na = [1, 2]\nr = { uniform = [5, 5] }\nb = [3, 4]\nc = 0", &["c=7,8", "a=0,9"]);
-    assert_eq!(grid.swept.iter().map(|swept| swept.name.as_str()).collect::<Vec<_>>(), ["r", "a", "b", "c"]);
+    assert_eq!(grid.swept.iter().map(|swept| swept.name.value.as_str()).collect::<Vec<_>>(), ["r", "a", "b", "c"]);
     assert_eq!(
         [1, 2, 4, 8].map(|point| grid.point(point)),
         [[5., 0., 3., 8.], [5., 0., 4., 7.], [5., 9., 3., 7.], [5., 0., 3., 7.]]

@@ -9,7 +9,16 @@ pub trait Refinable {
     fn attempt<const N: usize>(&mut self) -> bool;
 }
 
+/// The words of the highest precision.
 const TOP: usize = 72;
+pub const MOST_BITS: i64 = Wide::<TOP>::BITS;
+/// What must be left of a result when all that can cancel has.
+const SPARE_BITS: i64 = 128;
+
+/// Whether no higher precision follows this one.
+pub const fn is_last<const N: usize>() -> bool {
+    N == TOP
+}
 
 /// Goes from 128 bits to 4,608.
 pub fn refine(computation: &mut impl Refinable) {
@@ -22,7 +31,11 @@ pub fn refine(computation: &mut impl Refinable) {
 
 /// How many bits can cancel in a model's results before what is left must be a true zero.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Depth(i64);
+pub struct Depth {
+    /// Between the largest input and the smallest.
+    spread: i64,
+    degree: i64,
+}
 
 impl Depth {
     /// Results are ratios of polynomials in the inputs, of about the degree given. So their terms differ by no more
@@ -30,29 +43,33 @@ impl Depth {
     pub fn of(inputs: impl IntoIterator<Item = f64>, degree: usize) -> Self {
         let orders = inputs.into_iter().filter(|x| x.is_finite() && *x != 0.0).map(Real::order);
         let (least, most) = orders.fold((0, 0), |(least, most), order| (order.min(least), order.max(most)));
-        Self((most - least + 1) * (degree as i64 + 4))
+        // Moments and weights add a few factors.
+        Self { spread: most - least + 1, degree: degree as i64 + 4 }
     }
 
     /// Whether, at `64 N` bits, a value that cancelled completely counts as zero.
     pub fn is_reached<const N: usize>(self) -> bool {
-        N == TOP || Wide::<N>::BITS >= 128 + self.0
+        // The bound is far too cautious for a large model, so the last precision needs room only for two factors.
+        let degree = if is_last::<N>() { 2 } else { self.degree };
+        Wide::<N>::BITS - SPARE_BITS >= self.spread.saturating_mul(degree)
     }
 }
 
 impl<const N: usize> Wide<N> {
     /// The value, if no higher precision would change it noticeably.
     pub fn settled(self, depth: Depth) -> Option<f64> {
+        const BELOW_EVERY_F64: i64 = -1080;
+        const LARGEST_ZERO: i64 = -40;
         // 30 bits make the promised 1e-9. The rest covers errors that add up, and at higher precisions fills an f64.
         let needed = if N == 1 { 46 } else { 60 };
-        const BELOW_EVERY_F64: i64 = -1080;
         let value = self.blurred();
         match value.class {
             Class::Finite | Class::Noise if value.exponent < BELOW_EVERY_F64 => Some(0.0),
-            Class::Finite if Self::BITS - i64::from(value.lost) < needed => (N == TOP).then_some(f64::NAN),
+            Class::Finite if Self::BITS - i64::from(value.lost) < needed => None,
             Class::Noise if !depth.is_reached::<N>() => None,
             // Noise is a zero only if it is small. A quotient of noise is undefined.
-            Class::Noise if value.exponent > -40 => (N == TOP || value.to_f64().is_nan()).then_some(f64::NAN),
-            _ => Some(value.to_f64()),
+            Class::Noise if value.exponent > LARGEST_ZERO => value.to_f64().is_nan().then_some(f64::NAN),
+            Class::Finite | Class::Noise | Class::Zero | Class::Infinite | Class::Undefined => Some(value.to_f64()),
         }
     }
 }

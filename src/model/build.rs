@@ -3,64 +3,64 @@
 use super::explore::{Arrow, explore};
 use super::{Jump, Model, Regions, Subregion, Weights, members};
 use crate::graph::{Graph, Id, Op};
-use crate::input::Sweep;
 use crate::spec::formula::Expr;
-use crate::spec::rules::{Counting, Excursion, Region};
-use crate::spec::scope::{Lowering, State};
-use crate::spec::statistic::{ACTIVITY, DURATION, ENTROPY, Kind, Observable, PerExcursion};
+use crate::spec::lowering::{Lowering, State};
+use crate::spec::rules::{Counting, Excursion, Region, Weight};
+use crate::spec::statistic::{ACTIVITY, DURATION, ENTROPY, Observable};
+use crate::spec::{Needs, Problem};
 use crate::support::error::Result;
 use crate::support::source::Placed;
 
 impl Model {
-    /// The model at the structure that the swept parameters in `point` give, with the observables that the outputs use.
-    pub fn new(sweep: &Sweep, point: &[f64]) -> Result<Self> {
+    /// The model at the structure that the inputs in `point` give, with the observables that the outputs use.
+    pub fn new(problem: &Problem, point: &[f64]) -> Result<Self> {
         let used: Vec<Observable> =
-            sweep.outputs.statistics.iter().flat_map(|statistic| statistic.kind.observables()).collect();
-        Self::with_observables(sweep, point, &used)
+            problem.outputs.statistics.iter().flat_map(|statistic| statistic.kind.observables()).collect();
+        Self::with_observables(problem, point, &used)
     }
 
-    pub fn with_observables(sweep: &Sweep, point: &[f64], used: &[Observable]) -> Result<Self> {
-        let at_structure = |error: crate::Error| match sweep.structural[..] {
+    pub fn with_observables(problem: &Problem, point: &[f64], used: &[Observable]) -> Result<Self> {
+        let at_structure = |error: crate::Error| match problem.structural[..] {
             [] => error,
-            _ => error.note(format!("at {}", sweep.grid.describe(point))),
+            _ => error.note(format!("at {}", problem.describe(point))),
         };
-        Self::build(sweep, point, used).map_err(at_structure)
+        Self::build(problem, point, used).map_err(at_structure)
     }
 
-    fn build(sweep: &Sweep, point: &[f64], used: &[Observable]) -> Result<Self> {
-        let explored = explore(sweep, point)?;
-        let (mut graph, mut swept) = (sweep.outputs.graph.clone(), sweep.outputs.swept.clone());
-        sweep.structural.iter().for_each(|&index| swept[index] = graph.constant(point[index]));
+    fn build(problem: &Problem, point: &[f64], used: &[Observable]) -> Result<Self> {
+        let explored = explore(problem, point)?;
+        let (mut graph, mut inputs) = (problem.outputs.graph.clone(), problem.outputs.inputs.clone());
+        problem.structural.iter().for_each(|&index| inputs[index] = graph.constant(point[index]));
         let state = |index: usize| match explored.values.get(index) {
             Some(values) => State::Variables(values.iter().map(|&value| graph.constant(value)).collect()),
             None => State::Named(index),
         };
         let states =
-            (0..explored.names.len()).map(state).map(|state| Lowering::new(&sweep.scope, &swept, state)).collect();
-        let mut reader = Reader { sweep, graph, states };
+            (0..explored.names.len()).map(state).map(|state| Lowering::new(&problem.scope, &inputs, state)).collect();
+        let mut reader = Reader { problem, graph, states };
 
         let (jumps, weights) = reader.jumps_and_weights(&explored.arrows, used)?;
         let state_values =
-            sweep.outputs.state_formulas.iter().map(|formula| reader.everywhere(formula)).collect::<Result<_>>()?;
-        let energies = sweep
+            problem.outputs.state_formulas.iter().map(|formula| reader.everywhere(formula)).collect::<Result<_>>()?;
+        let energies = problem
             .rules
             .energy
             .as_ref()
             .map_or(Ok(vec![Id::ZERO; explored.names.len()]), |energy| reader.everywhere(energy))?;
         let regions =
-            sweep.rules.excursion.as_ref().map(|excursion| reader.regions(excursion, &explored.names)).transpose()?;
+            problem.rules.excursion.as_ref().map(|excursion| reader.regions(excursion, &explored.names)).transpose()?;
         let (graph, states, initial) = (reader.graph, explored.names, explored.initial);
         let mut model = Self { graph, states, initial, jumps, weights, state_values, energies, regions };
         if used.contains(&ENTROPY) {
-            model.pair_one_way_jumps(sweep)?;
+            model.pair_one_way_jumps(problem)?;
         }
-        model.check_statistics(sweep)?;
+        model.check_statistics(problem)?;
         Ok(model)
     }
 
-    fn check_statistics(&self, sweep: &Sweep) -> Result<()> {
-        for statistic in &sweep.outputs.statistics {
-            let (Kind::Excursion { of, .. }, text) = (&statistic.kind, statistic.span.text()) else { continue };
+    fn check_statistics(&self, problem: &Problem) -> Result<()> {
+        for statistic in problem.outputs.statistics.iter().filter(|statistic| statistic.entry.needs != Needs::Nothing) {
+            let text = statistic.span.text();
             let Some(regions) = &self.regions else {
                 let error = statistic
                     .span
@@ -69,9 +69,7 @@ impl Model {
                     error.help("add an [excursion] table with `A`, the states that excursions leave and return to")
                 );
             };
-            if matches!(of, PerExcursion::CycleVariance | PerExcursion::NoiseTerm(..))
-                && regions.only_state_of_a().is_none()
-            {
+            if statistic.entry.needs == Needs::OneStateInA && regions.only_state_of_a().is_none() {
                 let count = members(&regions.in_a).count();
                 let error = statistic.span.error(format!("`{text}` needs a region A of one state, and A has {count}"));
                 return Err(error.note("with several, successive excursions are correlated; `D(X)` holds for any A"));
@@ -82,7 +80,7 @@ impl Model {
 }
 
 struct Reader<'a> {
-    sweep: &'a Sweep,
+    problem: &'a Problem,
     graph: Graph,
     states: Vec<Lowering<'a>>,
 }
@@ -97,12 +95,13 @@ impl Reader<'_> {
     }
 
     fn jumps_and_weights(&mut self, arrows: &[Arrow], used: &[Observable]) -> Result<(Vec<Jump>, Vec<Weights>)> {
-        let rules = &self.sweep.rules;
+        let rules = &self.problem.rules;
         let mut jumps = Vec::new();
         for &Arrow { from, to, transition } in arrows {
             let (rule, forward) = (&rules.transitions[transition], jumps.len());
             let coherent = rule.coherent.as_ref().map(|strength| self.read(strength, from)).transpose()?;
-            let (rate, reverse) = (self.read(&rule.rate, from)?, rule.back.as_ref().map(|_| forward + 1));
+            let rate = rule.rate.as_ref().map_or(Ok(Id::ZERO), |rate| self.read(rate, from))?;
+            let reverse = rule.back.as_ref().map(|_| forward + 1);
             jumps.push(Jump { from, to, rate, transition, is_back: false, reverse, coherent });
             if let Some(back) = &rule.back {
                 let rate = self.read(back, from)?;
@@ -118,7 +117,7 @@ impl Reader<'_> {
             }
         }
 
-        let mut weights = vec![Weights::default(); rules.observables.len()];
+        let mut weights = vec![Weights::default(); self.problem.observables().len()];
         for &observable in used.iter().filter(|&&observable| observable != ENTROPY) {
             let one_for = |built_in| if observable == built_in { Id::ONE } else { Id::ZERO };
             weights[observable] = Weights {
@@ -128,9 +127,9 @@ impl Reader<'_> {
         }
         for (index, jump) in jumps.iter().enumerate() {
             let skipped = if jump.is_back { Counting::Forward } else { Counting::Backward };
-            for (counting, observable, formula) in &rules.transitions[jump.transition].weights {
+            for Weight { counting, observable, amount } in &rules.transitions[jump.transition].weights {
                 if let Some(total) = weights[*observable].per_jump.get_mut(index).filter(|_| *counting != skipped) {
-                    let weight = self.read(formula, if jump.is_back { jump.to } else { jump.from })?;
+                    let weight = self.read(amount, if jump.is_back { jump.to } else { jump.from })?;
                     let op = if jump.is_back && *counting == Counting::Current { Op::Sub } else { Op::Add };
                     *total = self.graph.formula(op, &[*total, weight]);
                 }

@@ -2,26 +2,28 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Model;
+use super::{Jump, Model};
 use crate::graph::{Graph, Id, Op};
-use crate::input::Sweep;
+use crate::spec::Problem;
 use crate::support::error::Result;
 
 impl Model {
     /// Pairs the jumps of transitions without `back` that are each other's only reverse.
-    pub(super) fn pair_one_way_jumps(&mut self, sweep: &Sweep) -> Result<()> {
-        let one_way: Vec<usize> = (0..self.jumps.len()).filter(|&index| self.jumps[index].reverse.is_none()).collect();
+    pub(super) fn pair_one_way_jumps(&mut self, problem: &Problem) -> Result<()> {
+        let is_one_way =
+            |jump: &Jump| jump.reverse.is_none() && problem.rules.transitions[jump.transition].rate.is_some();
+        let one_way: Vec<usize> = (0..self.jumps.len()).filter(|&index| is_one_way(&self.jumps[index])).collect();
         let mut between: FxHashMap<(usize, usize), Vec<usize>> = FxHashMap::default();
         for &index in &one_way {
             between.entry((self.jumps[index].from, self.jumps[index].to)).or_default().push(index);
         }
-        let reverses = |index: usize, jumps: &[super::Jump]| -> Vec<usize> {
+        let reverses = |index: usize, jumps: &[Jump]| -> Vec<usize> {
             let opposite = between.get(&(jumps[index].to, jumps[index].from)).into_iter().flatten();
             opposite.copied().filter(|&other| other != index).take(2).collect()
         };
         for index in one_way {
             let (jump, candidates) = (self.jumps[index], reverses(index, &self.jumps));
-            let problem = match candidates[..] {
+            let obstacle = match candidates[..] {
                 [other] if reverses(other, &self.jumps) == [index] => {
                     self.jumps[index].reverse = Some(other);
                     continue;
@@ -30,8 +32,8 @@ impl Model {
                 [] => "has no reverse",
                 _ => "could pair with its reverse in more than one way",
             };
-            let cause = format!("`entropy` needs the reverse of every jump, and {} {problem}", self.describe(&jump));
-            return Err(sweep.rules.transitions[jump.transition]
+            let cause = format!("`entropy` needs the reverse of every jump, and {} {obstacle}", self.describe(&jump));
+            return Err(problem.rules.transitions[jump.transition]
                 .span
                 .error(cause)
                 .help("give the transition a `back` rate"));

@@ -3,11 +3,12 @@
 use rustc_hash::FxHashMap;
 
 use crate::graph::{ByNode, Graph, Id, Op, with_fixed_op};
-use crate::input::Sweep;
 use crate::math::text;
+use crate::spec::Problem;
 use crate::spec::formula::Expr;
+use crate::spec::lowering::{Lowering, State};
 use crate::spec::rules::{Initial, MAX_STATES, Path, Transition, too_many_states};
-use crate::spec::scope::{Lowering, State};
+use crate::support::cancel::checkpoint;
 use crate::support::error::{Result, grouped};
 
 const MAX_COMBINATIONS: f64 = 1e7;
@@ -29,23 +30,23 @@ pub struct Explored {
     pub arrows: Vec<Arrow>,
 }
 
-/// `point` has the swept parameters, of which only the structural ones matter.
-pub fn explore(sweep: &Sweep, point: &[f64]) -> Result<Explored> {
-    match &sweep.rules.initial {
-        Initial::Named(initial) => named(sweep, *initial),
-        Initial::Variables(initial) => Explorer::new(sweep, point)?.explore(initial),
+/// `point` has the inputs, of which only the structural ones matter.
+pub fn explore(problem: &Problem, point: &[f64]) -> Result<Explored> {
+    match &problem.rules.initial {
+        Initial::Named(initial) => named(problem, initial.unwrap_or(0)),
+        Initial::Variables(initial) => Explorer::new(problem, point)?.explore(initial),
     }
 }
 
-fn named(sweep: &Sweep, initial: usize) -> Result<Explored> {
+fn named(problem: &Problem, initial: usize) -> Result<Explored> {
     let (mut arrows, mut jumps) = (Vec::new(), 0);
-    for (transition, rule) in sweep.rules.transitions.iter().enumerate() {
+    for (transition, rule) in problem.rules.transitions.iter().enumerate() {
         if let Path::Named { from, to } = rule.path {
             count_jumps(&mut jumps, rule)?;
             arrows.push(Arrow { from, to, transition });
         }
     }
-    Ok(Explored { names: sweep.scope.states.all.clone(), values: Vec::new(), initial, arrows })
+    Ok(Explored { names: problem.scope.states.all.clone(), values: Vec::new(), initial, arrows })
 }
 
 fn count_jumps(jumps: &mut usize, transition: &Transition) -> Result<()> {
@@ -95,7 +96,7 @@ struct Rule<'a> {
 }
 
 struct Explorer<'a> {
-    sweep: &'a Sweep,
+    problem: &'a Problem,
     point: &'a [f64],
     digits: Vec<Digit>,
     codes: Vec<Code>,
@@ -103,10 +104,11 @@ struct Explorer<'a> {
 }
 
 impl<'a> Explorer<'a> {
-    fn new(sweep: &'a Sweep, point: &'a [f64]) -> Result<Self> {
-        let mut explorer = Self { sweep, point, digits: Vec::new(), codes: Vec::new(), indices: FxHashMap::default() };
+    fn new(problem: &'a Problem, point: &'a [f64]) -> Result<Self> {
+        let mut explorer =
+            Self { problem, point, digits: Vec::new(), codes: Vec::new(), indices: FxHashMap::default() };
         let mut combinations = 1.0;
-        for variable in &sweep.rules.variables {
+        for variable in &problem.rules.variables {
             let (min, max) = (explorer.whole_number(&variable.min)?, explorer.whole_number(&variable.max)?);
             let unit = combinations as u32;
             combinations *= max - min + 1.0;
@@ -128,8 +130,8 @@ impl<'a> Explorer<'a> {
     }
 
     fn lower(&self, graph: &mut Graph, formula: &Expr, state: State) -> Result<Id> {
-        let swept: Vec<Id> = self.point.iter().map(|&value| graph.constant(value)).collect();
-        Lowering::new(&self.sweep.scope, &swept, state).lower(graph, formula)
+        let inputs: Vec<Id> = self.point.iter().map(|&value| graph.constant(value)).collect();
+        Lowering::new(&self.problem.scope, &inputs, state).lower(graph, formula)
     }
 
     fn whole_number(&self, formula: &Expr) -> Result<f64> {
@@ -161,7 +163,7 @@ impl<'a> Explorer<'a> {
     }
 
     fn name(&self, code: Code) -> String {
-        let parts = self.sweep.rules.variables.iter().zip(self.values(code));
+        let parts = self.problem.rules.variables.iter().zip(self.values(code));
         parts.map(|(variable, value)| format!("{}={}", variable.name.value, text(value))).collect::<Vec<_>>().join(" ")
     }
 
@@ -169,7 +171,7 @@ impl<'a> Explorer<'a> {
         let digit = self.digits[variable];
         digit.write(value).map(|part| code - digit.part_of(code) + part).ok_or_else(|| {
             let (name, max) =
-                (&self.sweep.rules.variables[variable].name.value, digit.min + f64::from(digit.count - 1));
+                (&self.problem.rules.variables[variable].name.value, digit.min + f64::from(digit.count - 1));
             formula.span.error(format!(
                 "`{name}` would be {}, outside its range of whole numbers from {} to {max}",
                 text(value),
@@ -189,15 +191,20 @@ impl<'a> Explorer<'a> {
     }
 
     fn explore(mut self, initial: &[(usize, Expr)]) -> Result<Explored> {
-        let transitions = &self.sweep.rules.transitions;
+        let transitions = &self.problem.rules.transitions;
         let mut rules: Vec<Rule> = transitions.iter().map(|transition| self.rule(transition)).collect::<Result<_>>()?;
         let assign =
             |code, (variable, value): &(usize, Expr)| self.assigned(code, *variable, self.whole_number(value)?, value);
         self.visit(initial.iter().try_fold(0, assign)?, &transitions[0])?;
 
+        let is_quantum = self.problem.is_quantum();
+        let leads_back =
+            |transition: &Transition| transition.back.is_some() || is_quantum && transition.coherent.is_some();
+
         // Forward jumps first: they are cheap, and reach the limits soonest.
         let (mut arrows, mut jumps, mut forward_done, mut backward_done) = (Vec::new(), 0, 0, 0);
         while backward_done < self.codes.len() {
+            checkpoint();
             if forward_done < self.codes.len() {
                 let (from, code) = (forward_done, self.codes[forward_done]);
                 let values = self.values(code);
@@ -210,7 +217,7 @@ impl<'a> Explorer<'a> {
                 forward_done += 1;
             } else {
                 for (rule, transition) in
-                    rules.iter_mut().zip(transitions).filter(|(_, transition)| transition.back.is_some())
+                    rules.iter_mut().zip(transitions).filter(|(_, transition)| leads_back(transition))
                 {
                     for source in self.sources(rule, self.codes[backward_done]) {
                         self.visit(source, transition)?;
@@ -260,6 +267,7 @@ impl<'a> Explorer<'a> {
         let total: usize = set.iter().map(|digit| digit.count as usize).product();
         let (mut columns, mut pairs) = (rule.graph.table([0.0; BLOCK]), Vec::new());
         for first in (0..total).step_by(BLOCK) {
+            checkpoint();
             let sources: [Code; BLOCK] = std::array::from_fn(|lane| {
                 let place = |(code, rest): (Code, u32), digit: &Digit| {
                     (code + rest % digit.count * digit.unit, rest / digit.count)

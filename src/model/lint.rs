@@ -1,31 +1,72 @@
 //! What is legal in a model but more likely a slip, such as a misspelt state.
 
-use super::{Jump, Model, Topology, members};
-use crate::input::Sweep;
+use super::{Model, Topology, members};
+use crate::spec::Problem;
 
 const MOST_NAMED: usize = 12;
 
 impl Model {
-    pub fn suspicions(&self, sweep: &Sweep) -> Vec<String> {
-        let can_happen = |_, jump: &Jump| self.graph.as_constant(jump.rate) != Some(0.0);
-        let unreachable =
-            Topology::of(self, can_happen).reachable_from(self.initial).iter().map(|reached| !reached).collect();
-        let mut is_dead_end = vec![sweep.rules.variables.is_empty(); self.states.len()];
-        self.jumps.iter().for_each(|jump| is_dead_end[jump.from] = false);
+    pub fn suspicions(&self, problem: &Problem) -> Vec<String> {
+        let links = self.links(problem);
+        let reached = links.reachable_from(self.initial);
+        let states = || 0..self.states.len();
+        let mut warnings = Vec::new();
+        if let Some(names) = self.list(states().filter(|&state| !reached[state])) {
+            warnings.push(format!("unreachable from the initial state {}: {names}", self.states[self.initial]));
+        }
+        // A rule that stops at the end of a range is nothing odd.
+        if problem.rules.variables.is_empty() {
+            let is_quantum = problem.is_quantum();
+            let mut has_exit = vec![false; self.states.len()];
+            for jump in &self.jumps {
+                has_exit[jump.from] = true;
+                has_exit[jump.to] |= jump.coherent.is_some() && is_quantum;
+            }
+            let dead_ends = self.list(states().filter(|&state| !has_exit[state]));
+            warnings.extend(dead_ends.map(|names| format!("no transition leads out of: {names}")));
+        }
+        // With structural inputs, a transition may apply at other points.
+        let mut is_idle = vec![problem.structural.is_empty(); problem.rules.transitions.len()];
+        for jump in &self.jumps {
+            is_idle[jump.transition] = false;
+        }
+        for idle in members(&is_idle).take(MOST_NAMED) {
+            let place = problem.rules.transitions[idle].span.place();
+            warnings.push(format!("the transition at {place} applies in no reachable state"));
+        }
+        warnings
+    }
 
-        let from_initial = format!("unreachable from the initial state {}", self.states[self.initial]);
-        let odd_states = [(from_initial, unreachable), ("no transition leads out of".into(), is_dead_end)];
-        let list = |(what, states): (String, Vec<bool>)| {
-            let names: Vec<&str> =
-                members(&states).map(|state| self.states[state].as_str()).take(MOST_NAMED + 1).collect();
-            let more = if names.len() > MOST_NAMED { " and more" } else { "" };
-            (!names.is_empty()).then(|| format!("{what}: {}{more}", names[..names.len().min(MOST_NAMED)].join(", ")))
-        };
-        let mut is_idle = vec![sweep.structural.is_empty(); sweep.rules.transitions.len()];
-        self.jumps.iter().for_each(|jump| is_idle[jump.transition] = false);
-        let idle = |index: usize| {
-            format!("the transition at {} applies in no reachable state", sweep.rules.transitions[index].span.place())
-        };
-        odd_states.into_iter().filter_map(list).chain(members(&is_idle).take(MOST_NAMED).map(idle)).collect()
+    /// The ways that can be open at some point. A Hamiltonian leads in both directions.
+    pub fn links(&self, problem: &Problem) -> Topology {
+        let is_quantum = problem.is_quantum();
+        let mut edges = Vec::new();
+        for jump in &self.jumps {
+            if is_quantum && jump.coherent.is_some() {
+                edges.extend([(jump.from, jump.to), (jump.to, jump.from)]);
+            } else if self.graph.as_constant(jump.rate) != Some(0.0) {
+                edges.push((jump.from, jump.to));
+            }
+        }
+        Topology::new(self.states.len(), edges)
+    }
+
+    /// Why there is no single steady state, if the graph shows that there is none.
+    pub fn several_ends(&self, topology: &Topology) -> Option<String> {
+        let ends = topology.closed_classes();
+        let [first, second, ..] = ends[..] else { return None };
+        Some(format!(
+            "the process has {} sets of states that it can never leave, such as those of {} and of {}",
+            ends.len(),
+            self.states[first],
+            self.states[second]
+        ))
+    }
+
+    fn list(&self, states: impl Iterator<Item = usize>) -> Option<String> {
+        let mut names: Vec<&str> = states.map(|state| self.states[state].as_str()).take(MOST_NAMED + 1).collect();
+        let more = if names.len() > MOST_NAMED { " and more" } else { "" };
+        names.truncate(MOST_NAMED);
+        (!names.is_empty()).then(|| format!("{}{more}", names.join(", ")))
     }
 }

@@ -9,10 +9,10 @@ mod lint;
 mod topology;
 
 use crate::graph::{ByNode, Graph, Id};
-use crate::input::Sweep;
 use crate::math::refine::Depth;
-use crate::spec::statistic::Statistic;
-use crate::support::source::Span;
+use crate::spec::Problem;
+use crate::spec::formula::Expr;
+use crate::spec::statistic::Kind;
 pub use topology::{Passage, Topology};
 
 pub struct Model {
@@ -94,10 +94,10 @@ impl Model {
         format!("{} -> {}", self.states[jump.from], self.states[jump.to])
     }
 
-    /// A jump's rate as the user wrote it.
-    pub fn rate_formula<'a>(sweep: &'a Sweep, jump: &Jump) -> &'a Span {
-        let transition = &sweep.rules.transitions[jump.transition];
-        &transition.back.as_ref().filter(|_| jump.is_back).unwrap_or(&transition.rate).span
+    /// A jump's rate as the user wrote it, unless it is only coherent.
+    pub fn rate_formula<'a>(problem: &'a Problem, jump: &Jump) -> Option<&'a Expr> {
+        let transition = &problem.rules.transitions[jump.transition];
+        if jump.is_back { transition.back.as_ref() } else { transition.rate.as_ref() }
     }
 
     /// The first jump whose rate is negative, infinite or not a number, given the values of the graph.
@@ -113,8 +113,8 @@ impl Model {
     }
 
     /// How much can cancel in these statistics, given the values of the graph.
-    pub fn depth(&self, statistics: &[&Statistic], values: &ByNode<f64>) -> Depth {
-        let numbers = self.numbers().chain(statistics.iter().flat_map(|statistic| statistic.kind.arguments()));
+    pub fn depth(&self, statistics: &[&Kind], values: &ByNode<f64>) -> Depth {
+        let numbers = self.numbers().chain(statistics.iter().flat_map(|statistic| statistic.arguments()));
         Depth::of(numbers.map(|formula| values[formula]), self.states.len())
     }
 }

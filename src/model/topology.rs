@@ -87,16 +87,20 @@ impl Topology {
         labels
     }
 
-    /// The states on which the steady state lives.
-    pub fn closed_class(&self) -> Result<Vec<bool>, Status> {
+    /// One state of each set that the process can never leave.
+    pub fn closed_classes(&self) -> Vec<usize> {
         let labels = self.components();
         let mut is_open = vec![false; labels.len()];
         for (state, targets) in self.next.iter().enumerate() {
             is_open[labels[state]] |= targets.iter().any(|&target| labels[target] != labels[state]);
         }
-        let mut closed = (0..labels.len()).filter(|&state| labels[state] == state && !is_open[state]);
-        match (closed.next(), closed.next()) {
-            (Some(only), None) => Ok(labels.iter().map(|&label| label == only).collect()),
+        (0..labels.len()).filter(|&state| labels[state] == state && !is_open[state]).collect()
+    }
+
+    /// The states on which the steady state lives.
+    pub fn closed_class(&self) -> Result<Vec<bool>, Status> {
+        match self.closed_classes()[..] {
+            [only] => Ok(self.reachable_from(only)),
             _ => Err(Status::NoSteadyState),
         }
     }

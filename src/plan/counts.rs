@@ -10,6 +10,7 @@ use crate::graph::{Id, Op, Value};
 use crate::model::Passage;
 use crate::spec::formula::Operator;
 use crate::spec::statistic::{Comparison, Observable};
+use crate::support::cancel::checkpoint;
 use crate::support::numbering::Numbering;
 
 const MOST_STATES: usize = 500_000;
@@ -94,6 +95,7 @@ impl<'g> Planner<'g> {
             chain.entries.push((index, states.number((jump.to, after(&vec![0; windows.len()], index)))));
         }
         while let Some((state, counts)) = states.all.get(chain.size).cloned() {
+            checkpoint();
             if states.all.len() > limit {
                 return Err(Obstacle::TooManyCounts(limit));
             }

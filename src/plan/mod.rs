@@ -27,7 +27,7 @@ use crate::spec::statistic::{ENTROPY, Kind, Observable, Statistic};
 use crate::support::error::Result;
 use crate::support::status::Status;
 pub use regime::Regime;
-pub use tuning::Tuning;
+pub use tuning::{Probe, Traffic, Tuning};
 
 pub struct Plan {
     pub graph: Graph,

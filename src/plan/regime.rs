@@ -1,8 +1,8 @@
 //! The facts about a point that decide the form of its plan, rather than just the numbers in it.
 
 use crate::graph::{ByNode, Id};
-use crate::input::Sweep;
 use crate::model::Model;
+use crate::spec::Problem;
 use crate::spec::statistic::{ENTROPY, Observable, Statistic};
 use crate::support::error::Result;
 
@@ -24,15 +24,20 @@ pub struct Regime {
 
 impl Regime {
     /// The regime of one point with valid rates. Ranges are rounded outward, so that nearby thresholds share a plan.
-    pub fn at(sweep: &Sweep, model: &Model, statistics: &[&Statistic], values: &ByNode<f64>) -> Result<Self> {
-        let mut regime = Self::covering(sweep, model, statistics, std::slice::from_ref(values))?;
+    pub fn at(problem: &Problem, model: &Model, statistics: &[&Statistic], values: &ByNode<f64>) -> Result<Self> {
+        let mut regime = Self::covering(problem, model, statistics, std::slice::from_ref(values))?;
         let rounded = |count: i64| count.signum() * count.unsigned_abs().max(4).next_power_of_two() as i64;
         regime.thresholds.iter_mut().for_each(|(_, range)| *range = (rounded(range.0), rounded(range.1)));
         Ok(regime)
     }
 
     /// The regime that most of a sweep is likely to have, judged by some of its points.
-    pub fn covering(sweep: &Sweep, model: &Model, statistics: &[&Statistic], points: &[ByNode<f64>]) -> Result<Self> {
+    pub fn covering(
+        problem: &Problem,
+        model: &Model,
+        statistics: &[&Statistic],
+        points: &[ByNode<f64>],
+    ) -> Result<Self> {
         let alive: Vec<bool> =
             model.jumps.iter().map(|jump| points.iter().any(|values| values[jump.rate] != 0.0)).collect();
         let is_finite = |&formula: &Id| points.iter().any(|values| values[formula].is_finite());
@@ -43,7 +48,7 @@ impl Regime {
         let mut regime = Self { alive, has_finite_weights, counts: Vec::new(), thresholds: Vec::new() };
         for statistic in statistics {
             for comparison in statistic.kind.comparisons() {
-                let weights = |values| whole_weights(sweep, model, statistic, comparison.observable, values);
+                let weights = |values| whole_weights(problem, model, statistic, comparison.observable, values);
                 let weights: Vec<Vec<i64>> = points.iter().map(weights).collect::<Result<_>>()?;
                 regime.counts.extend(weights.into_iter().take(1).map(|weights| (comparison.observable, weights)));
                 let thresholds = points.iter().map(|values| values[comparison.threshold]).filter(|k| k.is_finite());
@@ -65,14 +70,14 @@ impl Regime {
 }
 
 fn whole_weights(
-    sweep: &Sweep,
+    problem: &Problem,
     model: &Model,
     statistic: &Statistic,
     observable: Observable,
     values: &ByNode<f64>,
 ) -> Result<Vec<i64>> {
     let refusal = |reason: String| {
-        let name = &sweep.rules.observables[observable];
+        let name = &problem.observables()[observable];
         let error = statistic
             .span
             .error(format!("a probability needs an observable with integer weights, and `{name}` {reason}"));

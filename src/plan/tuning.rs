@@ -1,15 +1,12 @@
-//! Choices that leave a plan's exact value alone but decide how many digits it keeps, made from trial points.
+//! Choices that leave a plan's exact value alone, but decide how many digits it keeps.
 
 use super::{Planner, Regime, gauge};
-use crate::backend::scalar::Evaluation;
-use crate::graph::{Builder, Op};
-use crate::math::{Real, Wide};
+use crate::graph::{Builder, Graph, Id, Op};
 use crate::model::Model;
 
-/// Beyond this many multiplications, trial points cost more than they save.
-const TRIAL_BUDGET: u64 = 4_000_000;
 /// How many bits rarer than the commonest state the state of A may be, and still serve as the root.
 const TOLERATED_RARITY: i64 = 6;
+/// Each costs a kernel, and a pass over the points that the others could not vouch for.
 const MOST_TUNINGS: usize = 5;
 
 #[derive(Clone, Default)]
@@ -18,88 +15,96 @@ pub struct Tuning {
     pub(super) root: Option<usize>,
     /// All jumps, the busiest first.
     pub(super) busiest: Vec<usize>,
-    /// The inputs at a point where the tuning is good, for choosing pivots.
+    /// The inputs at a point that the tuning suits, for choosing pivots.
     pub sample: Vec<f64>,
 }
 
-/// Logarithms of the steady state at one trial point.
-struct Trial<'a> {
-    inputs: &'a [f64],
-    /// Relative to the commonest state.
-    occupation: Vec<i64>,
-    traffic: Vec<i64>,
+/// The steady state at one point, in binary orders of magnitude.
+pub struct Traffic {
+    pub point: Vec<f64>,
+    /// The occupation, relative to the commonest state's.
+    pub by_state: Vec<i64>,
+    /// The flux in the lesser direction.
+    pub by_jump: Vec<i64>,
+}
+
+/// The graph from which a [`Traffic`] is read.
+pub struct Probe {
+    pub graph: Graph,
+    /// By state, its time in the steady state.
+    pub times: Vec<Id>,
+    /// By jump.
+    pub rates: Vec<Id>,
+}
+
+impl Probe {
+    /// `None` if there is no single steady state.
+    pub fn new(model: &Model, regime: &Regime) -> Option<Self> {
+        let builder = Builder::new(model.graph.clone());
+        let untuned = Tuning::default();
+        let planner = Planner::new(&builder, model, regime, &untuned, 0);
+        let times = planner.steady().ok()?.time.iter().map(|time| time.id).collect();
+        let rates = planner.rates.iter().map(|rate| rate.id).collect();
+        drop(planner);
+        Some(Self { graph: builder.finish(), times, rates })
+    }
+
+    pub fn roots(&self) -> impl Iterator<Item = Id> {
+        self.times.iter().chain(&self.rates).copied()
+    }
+
+    pub fn alive_rates(&self) -> impl Iterator<Item = Id> {
+        self.rates.iter().copied().filter(|&rate| rate != Id::ZERO)
+    }
+
+    pub fn work(&self) -> u64 {
+        let factors = self.graph.ids().filter(|&id| self.graph.op(id) == Op::Factor);
+        factors.map(|id| self.graph.pattern(id).work()).sum()
+    }
 }
 
 impl Tuning {
+    /// For a model of whose traffic nothing is known.
+    pub fn blind(model: &Model, sample: &[f64]) -> Self {
+        Self { root: None, busiest: (0..model.jumps.len()).collect(), sample: sample.to_vec() }
+    }
+
     /// The best compromise for all the trial points, and then the best for single ones where that differs.
-    pub fn all(model: &Model, regime: &Regime, points: &[Vec<f64>]) -> Vec<Self> {
-        let trials = trials(model, regime, points);
-        if trials.is_empty() {
-            let sample = points.first().cloned().unwrap_or_default();
-            return vec![Self { root: None, busiest: (0..model.jumps.len()).collect(), sample }];
-        }
-        let tree = |tuning: &Self| {
-            let edges = tuning.busiest.iter().map(|&jump| (model.jumps[jump].from, model.jumps[jump].to));
-            let mut tree: Vec<_> = gauge::spanning_tree(model.states.len(), edges)
-                .into_iter()
-                .map(|(_, a, b)| (a.min(b), a.max(b)))
-                .collect();
-            tree.sort_unstable();
-            (tuning.root, tree)
-        };
-        let (mut tunings, mut seen) = (Vec::new(), Vec::new());
-        for tuning in std::iter::once(&trials[..]).chain(trials.chunks(1)).map(|trials| Self::best_for(model, trials)) {
-            if tunings.len() < MOST_TUNINGS && !seen.contains(&tree(&tuning)) {
-                seen.push(tree(&tuning));
+    pub fn all(model: &Model, trials: &[Traffic]) -> Vec<Self> {
+        let mut tunings = Vec::new();
+        let mut seen = Vec::new();
+        for trials in std::iter::once(trials).chain(trials.chunks(1)) {
+            let tuning = Self::best_for(model, trials);
+            let essence = (tuning.root, tuning.tree(model));
+            if tunings.len() < MOST_TUNINGS && !seen.contains(&essence) {
+                seen.push(essence);
                 tunings.push(tuning);
             }
         }
         tunings
     }
 
-    fn best_for(model: &Model, trials: &[Trial]) -> Self {
-        let at_worst = |state: usize| trials.iter().map(|trial| trial.occupation[state]).min().unwrap_or(0);
+    /// The pairs of states that the spanning tree of the busiest jumps joins, sorted.
+    fn tree(&self, model: &Model) -> Vec<(usize, usize)> {
+        let edges = self.busiest.iter().map(|&jump| (model.jumps[jump].from, model.jumps[jump].to));
+        let branches = gauge::spanning_tree(model.states.len(), edges);
+        let mut tree: Vec<_> = branches.into_iter().map(|(_, a, b)| (a.min(b), a.max(b))).collect();
+        tree.sort_unstable();
+        tree
+    }
+
+    fn best_for(model: &Model, trials: &[Traffic]) -> Self {
+        let at_worst = |state: usize| trials.iter().map(|trial| trial.by_state[state]).min().unwrap_or(0);
+        let commonest = (0..model.states.len()).rev().max_by_key(|&state| at_worst(state));
         // The state of A lets the steady state and the excursions share one factorisation.
         let shared = model.regions.as_ref().and_then(|regions| regions.only_state_of_a());
-        let commonest = (0..model.states.len()).rev().max_by_key(|&state| at_worst(state));
-        let root =
-            shared.filter(|&state| at_worst(state) + TOLERATED_RARITY >= commonest.map_or(0, at_worst)).or(commonest);
+        let root = shared.filter(|&state| at_worst(state) + TOLERATED_RARITY >= commonest.map_or(0, at_worst));
         let mut busiest: Vec<usize> = (0..model.jumps.len()).collect();
         // By the median, since the corners of a sweep are far from typical.
         busiest.sort_by_cached_key(|&jump| {
-            let mut traffic: Vec<i64> = trials.iter().map(|trial| -trial.traffic[jump]).collect();
-            *traffic.select_nth_unstable(trials.len() / 2).1
+            let mut idleness: Vec<i64> = trials.iter().map(|trial| -trial.by_jump[jump]).collect();
+            *idleness.select_nth_unstable(trials.len() / 2).1
         });
-        Self { root, busiest, sample: trials[0].inputs.to_vec() }
+        Self { root: root.or(commonest), busiest, sample: trials[0].point.clone() }
     }
-}
-
-fn trials<'a>(model: &Model, regime: &Regime, points: &'a [Vec<f64>]) -> Vec<Trial<'a>> {
-    if (model.jumps.len() * model.states.len()) as u64 > 10 * TRIAL_BUDGET {
-        return Vec::new();
-    }
-    let (builder, no_tuning) = (Builder::new(model.graph.clone()), Tuning::default());
-    let planner = Planner::new(&builder, model, regime, &no_tuning, 0);
-    let Ok(flow) = planner.steady() else { return Vec::new() };
-    let times: Vec<_> = flow.time.iter().map(|time| time.id).collect();
-    let rates: Vec<_> = planner.rates.iter().map(|rate| rate.id).collect();
-    let graph = builder.graph();
-    let work: u64 = graph.ids().filter(|&id| graph.op(id) == Op::Factor).map(|id| graph.pattern(id).work()).sum();
-
-    let mut evaluation = Evaluation::<Wide<1>>::new(&graph, times.iter().chain(&rates).copied());
-    let trial = |inputs: &'a Vec<f64>| {
-        evaluation.update(inputs);
-        let order = |id| evaluation.value(id).order().max(-1 << 40);
-        let is_typical =
-            rates.iter().zip(&regime.alive).all(|(&rate, &alive)| !alive || evaluation.value(rate).is_positive());
-        let most = times.iter().map(|&time| order(time)).max()?;
-        let occupation: Vec<i64> = times.iter().map(|&time| order(time) - most).collect();
-        // What cancels in a current is the lesser of the two directions.
-        let flux = |jump: usize| occupation[model.jumps[jump].from] + order(rates[jump]);
-        let traffic =
-            (0..rates.len()).map(|jump| flux(jump).min(model.jumps[jump].reverse.map_or(i64::MAX, flux))).collect();
-        is_typical.then_some(Trial { inputs, occupation, traffic })
-    };
-    let affordable = if work > 10 * TRIAL_BUDGET { 0 } else { (TRIAL_BUDGET / (work + 1)).max(1) };
-    points.iter().take(affordable as usize).filter_map(trial).collect()
 }

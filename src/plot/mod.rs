@@ -88,7 +88,7 @@ pub fn check(sweep: &Sweep, picture: &Path, request: &Request) -> Result<()> {
     is_png(picture)?;
     check_folder(picture)?;
     let names: Vec<String> = sweep.columns().into_iter().map(Into::into).collect();
-    if sweep.outputs.columns.is_empty() {
+    if sweep.problem.outputs.columns.is_empty() {
         Ok(())
     } else {
         Choice::new(&names, &Dimension::all(&sweep.grid), request).map(drop)

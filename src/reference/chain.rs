@@ -6,6 +6,7 @@ use super::resolvent::{Resolvent, reach};
 use super::{Point, Vector};
 use crate::math::{Field, Wide};
 use crate::model::Passage;
+use crate::support::cancel::checkpoint;
 use crate::support::numbering::Numbering;
 
 /// A state of the model, with whatever counts are being followed.
@@ -57,6 +58,7 @@ impl<const N: usize> Point<'_, N> {
             }
         }
         for from in 0..=most {
+            checkpoint();
             let Some((state, counts)) = places.all.get(from).cloned() else {
                 return Some(Chain { places: places.all, outcomes: outcomes.all, ..chain });
             };

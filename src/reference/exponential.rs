@@ -4,6 +4,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::{Attempt, Failure, Vector};
 use crate::math::{Field, Real, Wide};
+use crate::support::cancel::checkpoint;
 
 /// `(row, column, entry)`; entries at one place add up.
 pub type Entries<const N: usize> = [(usize, usize, Wide<N>)];
@@ -14,8 +15,10 @@ pub fn evolve<const N: usize>(matrix: &Entries<N>, v: Vector<N>, time: f64, most
         column_sums[column] += Some(entry.to_f64().abs()).filter(|x| x.is_finite()).unwrap_or(0.0)
     });
     let norm = column_sums.into_iter().fold(0.0, f64::max);
-    if !(0.0..1e306).contains(&(norm * time)) || time < 0.0 {
+    if !(0.0..f64::INFINITY).contains(&time) {
         return Ok(v.map(|_| Wide::NAN));
+    } else if norm * time >= 1e306 {
+        return Err(Failure::TooLarge);
     }
     let (entries, halvings) = (matrix.len() as f64 + size, (norm * time).order().max(0) + 1);
     let by_squaring = size * size * size * halvings as f64 + size * (size + 30.0) * entries;
@@ -28,11 +31,21 @@ pub fn evolve<const N: usize>(matrix: &Entries<N>, v: Vector<N>, time: f64, most
             let columns = DMatrix::identity(v.len(), v.len());
             let columns: Vec<_> =
                 columns.column_iter().map(|unit| series(matrix, unit.into_owned(), step, norm)).collect();
-            (0..halvings).fold(DMatrix::from_columns(&columns), |power, _| &power * &power) * v
+            (0..halvings).fold(DMatrix::from_columns(&columns), |power, _| squared(&power)) * v
         }
         _ => series(matrix, v, time.into(), norm),
     };
     Ok(evolved.map(|component| component.degraded(halvings + 4)))
+}
+
+/// Column by column, since one whole product can take minutes.
+fn squared<const N: usize>(matrix: &DMatrix<Wide<N>>) -> DMatrix<Wide<N>> {
+    let mut square = matrix.clone();
+    for index in 0..matrix.ncols() {
+        checkpoint();
+        square.set_column(index, &(matrix * matrix.column(index).into_owned()));
+    }
+    square
 }
 
 /// Sums `exp((A + s) t) v` and divides by `exp(s t)`: for rates, the shift by the norm leaves nothing to cancel.
@@ -42,6 +55,7 @@ fn series<const N: usize>(matrix: &Entries<N>, v: Vector<N>, time: Wide<N>, norm
     matrix.iter().filter(|(row, column, _)| row == column).for_each(|&(row, _, entry)| diagonal[row] += entry);
     let (mut sum, mut term) = (v.clone(), v);
     for k in 1.. {
+        checkpoint();
         let mut next = diagonal.component_mul(&term);
         matrix
             .iter()

@@ -13,6 +13,7 @@ use super::{Attempt, Counted, Point, Vector};
 use crate::graph::Id;
 use crate::math::{Field, Real, Wide};
 use crate::spec::statistic::OfProcess;
+use crate::support::cancel::checkpoint;
 use crate::support::numbering::Numbering;
 use crate::support::status::Status;
 
@@ -171,6 +172,7 @@ fn inverse<const N: usize>(mut matrix: DMatrix<Wide<N>>) -> Option<DMatrix<Wide<
     let size = matrix.nrows();
     let mut inverse = DMatrix::identity(size, size);
     for k in 0..size {
+        checkpoint();
         let candidates = (k..size).filter(|&row| !matrix[(row, k)].is_nothing() && !matrix[(row, k)].is_noise());
         let pivot = candidates.max_by_key(|&row| matrix[(row, k)].order())?;
         let (mut column, scale) = (matrix.column(k).into_owned(), Wide::from(1.0) / matrix[(pivot, k)]);

@@ -20,7 +20,7 @@ use crate::graph::{ByNode, Id};
 use crate::math::refine::{Depth, Refinable, refine};
 use crate::math::{Real, Wide};
 use crate::model::{Model, Topology};
-use crate::spec::statistic::{ENTROPY, Kind, Observable, Statistic};
+use crate::spec::statistic::{ENTROPY, Kind, Observable};
 use crate::support::status::Status;
 
 type Vector<const N: usize> = DVector<Wide<N>>;
@@ -54,7 +54,7 @@ pub const HASTY: f64 = 4e7;
 /// spares the precision that proves a zero.
 pub fn evaluate(
     model: &Model,
-    statistics: &[&Statistic],
+    statistics: &[&Kind],
     inputs: &[f64],
     claimed: Option<&[f64]>,
     most_work: f64,
@@ -77,7 +77,7 @@ pub fn steady_state(model: &Model, values: &ByNode<f64>) -> Result<Vec<f64>, Sta
 
 struct Refinement<'a> {
     model: &'a Model,
-    statistics: &'a [&'a Statistic],
+    statistics: &'a [&'a Kind],
     values: ByNode<f64>,
     depth: Depth,
     claimed: Option<&'a [f64]>,
@@ -90,7 +90,7 @@ impl Refinable for Refinement<'_> {
         let point = Point::<N>::new(self.model, &self.values, self.depth.is_reached::<N>(), self.most_work);
         for (index, verdict) in self.verdicts.iter_mut().enumerate().filter(|(_, verdict)| verdict.is_none()) {
             let is_claimed_zero = self.claimed.is_some_and(|claimed| claimed[index] == 0.0);
-            *verdict = match point.statistic(&self.statistics[index].kind) {
+            *verdict = match point.statistic(self.statistics[index]) {
                 Ok((value, status)) if is_claimed_zero && value.is_noise() && value.to_f64() == 0.0 => {
                     Some(Verdict::Value(0.0, status))
                 }

@@ -8,6 +8,7 @@ use std::fmt::Debug;
 use nalgebra::{DMatrix, DVector};
 
 use crate::math::Field;
+use crate::support::cancel::checkpoint;
 
 pub struct Resolvent<F> {
     /// The furthest that an entry is from the diagonal.
@@ -26,6 +27,7 @@ impl<F: Field + PartialEq + Debug + 'static> Resolvent<F> {
         let mut this = Self { reach, band, pivots: Vec::new(), inverse_pivots: Vec::new() };
         rates.iter().for_each(|&(to, from, rate)| this.add(to, from, rate));
         for k in 0..size {
+            checkpoint();
             let column: Vec<_> =
                 this.after(k).map(|i| (i, this.get(i, k))).filter(|(_, rate)| !rate.is_nothing()).collect();
             let pivot = column.iter().fold(leaks[k], |sum, &(_, rate)| sum + rate);
@@ -46,6 +48,7 @@ impl<F: Field + PartialEq + Debug + 'static> Resolvent<F> {
     /// `M v`
     pub fn apply(&self, mut v: DVector<F>) -> DVector<F> {
         for k in 0..v.len() {
+            checkpoint();
             let time = v[k] * self.inverse_pivots[k];
             self.after(k).for_each(|i| v[i] = v[i] + self.get(i, k) * time);
         }

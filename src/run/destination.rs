@@ -2,31 +2,33 @@
 
 use std::path::Path;
 
-use super::{Run, Summary, Tally};
+use super::Run;
+use super::options::Options;
+use super::sink::Bytes;
+use crate::backend::gpu;
+use crate::engine::{Backend, Results};
 use crate::input::Sweep;
-use crate::run::options::{Backend, Options};
-use crate::support::error::{Error, ErrorKind, Result};
+use crate::support::error::{ErrorKind, Result};
 use crate::support::status::Status;
 use crate::table::record::{Description, Job};
-use crate::table::{Block, Encoder, Format, TableFile, csv, npy, protect_inputs};
+use crate::table::{Encoder, Format, Summary, TableFile, Tally, csv, protect_inputs};
 
 /// A sweep's results, in memory.
 #[derive(Clone, Debug)]
 pub struct Table {
-    names: Vec<String>,
-    block: Block,
+    rows: Results,
     summary: Summary,
 }
 
 impl Table {
     /// The values of a swept parameter or an output, in sweep order.
     pub fn column(&self, name: &str) -> Option<&[f64]> {
-        self.names.iter().position(|known| known == name).map(|index| self.block.values.column(index))
+        self.rows.column(name)
     }
 
     /// The status of each row.
     pub fn statuses(&self) -> &[Status] {
-        &self.block.statuses
+        self.rows.statuses()
     }
 
     /// How the run went.
@@ -38,15 +40,9 @@ impl Table {
 impl Sweep {
     /// Computes and verifies the whole table in memory.
     pub fn run(&self, options: &Options) -> Result<Table> {
-        let (names, mut bytes): (Vec<String>, _) = (self.columns().into_iter().map(Into::into).collect(), Vec::new());
-        let summary = Run::new(self, options)?.execute(&Encoder::Binary, Tally::default(), |piece, _| {
-            bytes.try_reserve(piece.len()).map_err(|_| Error::machine("the table does not fit in memory"))?;
-            bytes.extend_from_slice(piece);
-            Ok(())
-        })?;
-        let mut block = Block::default();
-        npy::decode(&bytes, names.len(), &mut block).map_err(Error::machine)?;
-        Ok(Table { names, block, summary })
+        let mut rows = Results::new(self.columns().into_iter().map(Into::into).collect());
+        let summary = Run::new(self, options)?.execute(&(), &mut rows, Tally::default())?;
+        Ok(Table { rows, summary })
     }
 
     /// Computes, verifies and writes the table, in bounded memory, and its record beside it.
@@ -54,21 +50,24 @@ impl Sweep {
     /// The ending of `path` picks the format: `.csv`, `.parquet` or `.npy`. A failed run leaves no file of that name,
     /// or leaves the one that was there.
     pub fn write(&self, path: impl AsRef<Path>, options: &Options) -> Result<Summary> {
-        let path = path.as_ref();
-        let format = check_destination(self, path)?;
-        let run = Run::new(self, options)?;
-        let job = Job::new(Description::new(self, options, &run.engine), options.shard);
-        let (mut file, tally) = TableFile::open(path, format, job, options.resume)?;
-        let encoder =
-            if format == Format::Csv { Encoder::Text(csv::Printer::new(&self.grid)) } else { Encoder::Binary };
-        match run.execute(&encoder, tally, |piece, tally| file.append(piece, tally)) {
-            Ok(mut summary) => {
-                summary.remarks.warnings.extend(file.warnings());
-                file.finish(vec![summary.clone()]).map(|()| summary)
-            }
-            Err(error) if error.kind() == ErrorKind::Machine => Err(file.suspend(error)),
-            Err(error) => Err(file.discard(error)),
+        write(self, path.as_ref(), options)
+    }
+}
+
+fn write(sweep: &Sweep, path: &Path, options: &Options) -> Result<Summary> {
+    let format = check_destination(sweep, path)?;
+    let run = Run::new(sweep, options)?;
+    let description = Description::new(sweep, options.filter.clone(), run.engine.backend(), run.engine.precision());
+    let (mut file, tally) = TableFile::open(path, format, Job::new(description, options.shard), options.resume)?;
+    let encoder = if format == Format::Csv { Encoder::Text(csv::Printer::new(&sweep.grid)) } else { Encoder::Binary };
+    let outcome = run.execute(&encoder, &mut Bytes(&mut |piece, tally| file.append(piece, tally)), tally);
+    match outcome {
+        Ok(mut summary) => {
+            summary.remarks.warnings.extend(file.warnings());
+            file.finish(vec![summary.clone()], &options.cancel).map(|()| summary)
         }
+        Err(error) if matches!(error.kind(), ErrorKind::Machine | ErrorKind::Cancelled) => Err(file.suspend(error)),
+        Err(error) => Err(file.discard(error)),
     }
 }
 
@@ -85,7 +84,7 @@ pub fn rehearse(sweep: &Sweep, table: Option<&Path>, options: &Options) -> Resul
     let on_cpu = Options { backend: Backend::Cpu, ..options.clone() };
     let run = Run::new(sweep, &on_cpu)?;
     match run.engine.first_structure()?.gpu_plan() {
-        Some(plan) if options.backend == Backend::Gpu => crate::backend::gpu::Compiled::check_size(plan),
+        Some(plan) if options.backend == Backend::Gpu => gpu::Compiled::check_size(plan),
         _ => Ok(()),
     }
 }
@@ -96,7 +95,7 @@ pub fn stream(sweep: &Sweep, options: &Options, mut write: impl FnMut(&[u8]) -> 
     // The header waits for the first rows, so that a run that fails at once prints nothing.
     let mut header = csv::header(&sweep.columns());
     let mut write = |piece: &[u8]| write(&std::mem::take(&mut header)).and_then(|()| write(piece));
-    let summary =
-        run.execute(&Encoder::Text(csv::Printer::new(&sweep.grid)), Tally::default(), |piece, _| write(piece))?;
+    let encoder = Encoder::Text(csv::Printer::new(&sweep.grid));
+    let summary = run.execute(&encoder, &mut Bytes(&mut |piece, _| write(piece)), Tally::default())?;
     write(&[]).map(|()| summary)
 }

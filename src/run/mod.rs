@@ -1,132 +1,109 @@
-//! Runs a sweep: batches go through the engine, verification, the output formulas and the encoder on every thread,
-//! and are written in order.
+//! Runs a sweep from end to end: on every thread, batches of the grid go through the engine, verification and the
+//! filter, and reach a sink in order.
 
+mod compile;
 mod destination;
-mod examples;
+pub mod forecast;
 pub mod options;
 pub mod simulate;
-mod verify;
+mod sink;
 
+use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::atomic::Ordering;
 use std::time::Instant;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::backend::cpu::Formulas;
-use crate::engine::{Batch, Engine};
-use crate::graph::Op;
+use crate::engine::{Batch, Engine, Sample};
 use crate::input::Sweep;
-use crate::input::grid::Values;
-use crate::run::options::{Backend, Options, Shard};
+use crate::spec::Problem;
 use crate::spec::formula::Expr;
-use crate::spec::scope::Meaning;
 use crate::support::columns::Columns;
 use crate::support::error::{Error, Result};
 use crate::support::pipeline;
-use crate::support::source::{Placed, Span};
+use crate::support::source::Span;
 use crate::support::status::Status;
-use crate::table::{Encoder, Flagged, Rows, Summary, Tally};
+use crate::table::record::Shard;
+use crate::table::{Rows, Summary, Tally};
 pub use destination::{Table, rehearse, stream};
-use verify::Sample;
+use options::Options;
+use sink::Sink;
 
-/// A batch and its text should stay in the second-level cache.
-const CPU_BATCH_VALUES: usize = 24_000;
-const GPU_BATCH_VALUES: usize = 200_000;
-/// Multiplications in a batch of a large model, which keeps threads evenly loaded and signals promptly answered.
-const BATCH_WORK: u64 = 100_000_000;
-/// Threads beyond the cores, so that some batches are on the GPU while others are being printed.
-const EXTRA_GPU_WORKERS: usize = 2;
-
-pub struct Run<'a> {
-    pub engine: Engine<'a>,
+struct Run<'a> {
+    sweep: &'a Sweep,
     options: &'a Options,
+    engine: Engine,
     /// The points of this shard.
-    pub range: Range<u64>,
+    range: Range<u64>,
     started: Instant,
-    /// The outputs that are more than a statistic or a parameter.
-    formulas: Formulas,
     filter: Option<Formulas>,
-}
-
-#[derive(Default)]
-struct Scratch {
-    batch: Batch,
-    outputs: Columns,
 }
 
 /// A finished batch.
 #[derive(Default)]
-struct Piece {
-    bytes: Vec<u8>,
+struct Piece<T> {
+    rows: T,
     tally: Tally,
 }
 
+/// An engine that is ready for this sweep's grid.
+pub fn engine_for(sweep: &Sweep, options: &Options) -> Result<Engine> {
+    options.cancel.watch(|| {
+        forecast::check_structures(sweep)?;
+        Engine::new(sweep.problem.clone(), forecast::of(sweep), options.settings())
+    })
+}
+
+fn require_outputs(problem: &Problem) -> Result<()> {
+    if problem.outputs.columns.is_empty() {
+        let error = Error::input(format!("{} has no outputs", problem.name));
+        return Err(error.help("add an [outputs] table, with lines such as `mean_T = \"mean(T)\"`"));
+    }
+    Ok(())
+}
+
 impl<'a> Run<'a> {
-    pub fn new(sweep: &'a Sweep, options: &'a Options) -> Result<Self> {
-        let (started, outputs) = (Instant::now(), &sweep.outputs);
-        if outputs.columns.is_empty() {
-            let error = Error::input(format!("{} has no outputs", sweep.name));
-            return Err(error.help("add an [outputs] table, with lines such as `mean_T = \"mean(T)\"`"));
-        }
+    fn new(sweep: &'a Sweep, options: &'a Options) -> Result<Self> {
+        let started = Instant::now();
+        let problem = &sweep.problem;
+        require_outputs(problem)?;
         let filter = |text: &String| {
-            let (graph, condition) =
-                outputs.condition(Expr::parse(text, &Span::whole("--where", text))?, &sweep.scope)?;
+            let formula = Expr::parse(text, &Span::whole("--where", text))?;
+            let (graph, condition) = problem.outputs.condition(formula, &problem.scope)?;
             Ok(Formulas::of(&graph, &[condition]))
         };
         let filter = options.filter.as_ref().map(filter).transpose()?;
-        let computed: Vec<_> = outputs
-            .columns
-            .iter()
-            .map(|output| output.node)
-            .filter(|&node| outputs.graph.op(node) != Op::Input)
-            .collect();
-        let (formulas, range) =
-            (Formulas::of(&outputs.graph, &computed), options.shard.unwrap_or(Shard::WHOLE).range(sweep.points()));
-        Ok(Self { engine: Engine::new(sweep, options)?, options, range, started, formulas, filter })
+        let range = options.shard.unwrap_or(Shard::WHOLE).range(sweep.points());
+        Ok(Self { sweep, options, engine: engine_for(sweep, options)?, range, started, filter })
     }
 
-    fn workers(&self) -> usize {
-        self.options.thread_count() + if self.engine.backend() == Backend::Gpu { EXTRA_GPU_WORKERS } else { 0 }
-    }
-
-    fn batch_size(&self) -> Result<u64> {
-        let sweep = self.engine.sweep;
-        let width = sweep.columns().len().max(sweep.outputs.statistics.len());
-        let by_memory =
-            (if self.engine.backend() == Backend::Gpu { GPU_BATCH_VALUES } else { CPU_BATCH_VALUES } / width) as u64;
-        let by_threads = (self.range.end - self.range.start).div_ceil(2 * self.workers() as u64);
-        let size = by_memory.min(BATCH_WORK / self.engine.first_structure()?.work()).min(by_threads);
-        Ok(self.options.batch.map_or(if size > 64 { size / 64 * 64 } else { size }, |size| size as u64).max(1))
-    }
-
-    /// Goes on from what `tally` has counted. `write` gets each piece of the table with the tally up to its end.
-    pub fn execute(
-        &self,
-        encoder: &Encoder,
-        mut tally: Tally,
-        mut write: impl FnMut(&[u8], &Tally) -> Result<()> + Send,
-    ) -> Result<Summary> {
-        let (size, resumed) = (self.batch_size()?, tally.points);
-        let (first, sample) =
-            (self.range.start + resumed, Sample::new(&self.engine, self.options.verify, &self.range, size)?);
+    /// Goes on from what `tally` has counted.
+    fn execute<S: Sink>(&self, form: &S::Form, sink: &mut S, mut tally: Tally) -> Result<Summary> {
+        let Self { engine, range, .. } = self;
+        let points = range.end - range.start;
+        let size = self.options.batch.map_or_else(|| engine.batch_size(points, engine.workers()), |size| size as u64);
+        let sample = Sample::new(engine.sample_size(points), range, size, |most| self.sweep.grid.corners(most));
+        let resumed = tally.points;
+        let first = range.start + resumed;
         let bar = self.progress_bar(resumed);
-        let produce = |index: u64, scratch: &mut Scratch, piece: &mut Piece| {
-            if self.options.signal.load(Ordering::Relaxed) != 0 {
-                return Err(Error::machine("interrupted"));
-            }
+
+        let produce = |index: u64, batch: &mut Batch, piece: &mut Piece<S::Piece>| {
             let start = first + index * size;
-            self.produce(start..self.range.end.min(start + size), &sample, encoder, scratch, piece)
+            self.compute(start..range.end.min(start + size), batch)?;
+            piece.tally = self.produce(batch, &sample, &mut |rows| S::prepare(form, rows, &mut piece.rows))?;
+            Ok(())
         };
-        let consume = |piece: &Piece| {
+        let consume = |piece: &Piece<S::Piece>| {
             tally.add(&piece.tally);
             bar.set_position(tally.points);
-            write(&piece.bytes, &tally)
+            sink.accept(&piece.rows, &tally)
         };
-        let outcome = pipeline::ordered((self.range.end - first).div_ceil(size), self.workers(), produce, consume);
+        let batches = (range.end - first).div_ceil(size);
+        let outcome = pipeline::ordered(batches, engine.workers(), &self.options.cancel, produce, consume);
         bar.finish_and_clear();
         outcome?;
-        self.summary(tally, resumed)
+        self.options.cancel.watch(|| self.summary(tally, resumed))
     }
 
     fn progress_bar(&self, resumed: u64) -> ProgressBar {
@@ -137,85 +114,66 @@ impl<'a> Run<'a> {
         }
     }
 
-    fn compute(&self, points: Range<u64>, scratch: &mut Scratch) -> Result<()> {
-        scratch.batch.reset(self.engine.sweep, points);
-        self.engine.sweep.grid.check_reads()?;
-        self.engine.compute(&mut scratch.batch)?;
-        self.formulas.run_on(&scratch.batch.values, &mut scratch.outputs);
-        Ok(())
+    fn compute(&self, points: Range<u64>, batch: &mut Batch) -> Result<()> {
+        let grid = &self.sweep.grid;
+        self.engine.load(batch, points.clone(), |input, values| grid.fill(input, points.start, values));
+        grid.check_reads()?;
+        self.engine.evaluate(batch)
     }
 
-    fn output_columns<'s>(&self, scratch: &'s Scratch) -> Vec<&'s [f64]> {
-        let (outputs, mut computed) = (&self.engine.sweep.outputs, (0..).map(|index| scratch.outputs.column(index)));
-        let column = |node| {
-            if outputs.graph.op(node) == Op::Input {
-                Some(scratch.batch.values.column(outputs.graph.detail(node)))
-            } else {
-                computed.next()
-            }
-        };
-        outputs.columns.iter().map(|output| output.node).filter_map(column).collect()
-    }
-
-    fn produce(
-        &self,
-        points: Range<u64>,
-        sample: &Sample,
-        encoder: &Encoder,
-        scratch: &mut Scratch,
-        piece: &mut Piece,
-    ) -> Result<()> {
-        self.compute(points.clone(), scratch)?;
-        let repaired = scratch.batch.is_repaired.iter().filter(|&&is_repaired| is_repaired).count() as u64;
-        piece.tally = Tally { points: points.end - points.start, repaired, ..Tally::default() };
-        for point in sample.within(points.clone()) {
-            verify::verify(&self.engine, self.options.verify, &scratch.batch, point, &mut piece.tally)?;
-        }
-        let mut statuses = std::mem::take(&mut scratch.batch.statuses);
-        let outputs = self.output_columns(scratch);
-        // Folding without an early exit lets the common case vectorise.
-        for column in outputs.iter().filter(|column| column.iter().fold(false, |any, value| any | !value.is_finite())) {
-            statuses
-                .iter_mut()
-                .zip(*column)
-                .filter(|(_, value)| !value.is_finite())
-                .for_each(|(status, _)| *status = Status::NotFinite.min(*status));
-        }
-        if statuses.iter().fold(false, |any, &status| any | (status != Status::Ok)) {
-            statuses.iter().zip(points.clone()).for_each(|(&status, point)| piece.tally.flag(status, point));
-        }
-        let kept = self.filter.as_ref().map(|filter| kept_rows(filter, &scratch.batch.values, &statuses));
-        let swept = (0..self.engine.sweep.grid.swept.len()).map(|index| scratch.batch.values.column(index));
+    /// Verifies and counts a computed batch, and hands the rows that are kept to `take`.
+    fn produce(&self, batch: &Batch, sample: &Sample, take: &mut dyn FnMut(&Rows)) -> Result<Tally> {
+        let verified = self.engine.verify(batch, sample)?;
+        let kept = self.filter.as_ref().map(|filter| kept_rows(filter, batch));
+        let swept = (0..self.sweep.grid.swept.len()).map(|index| batch.values.column(index));
         let rows = Rows {
-            columns: swept.chain(outputs).collect(),
-            statuses: &statuses,
-            first_point: points.start,
+            columns: swept.chain(self.engine.outputs(batch)).collect(),
+            statuses: &batch.statuses,
+            first_point: batch.first,
             kept: kept.as_deref(),
         };
-        piece.tally.rows = rows.count() as u64;
-        encoder.encode(&rows, &mut piece.bytes);
-        scratch.batch.statuses = statuses;
-        Ok(())
+        take(&rows);
+        let mut tally = Tally {
+            points: batch.rows() as u64,
+            rows: rows.count() as u64,
+            repaired: batch.repaired(),
+            verified: verified.points,
+            partly_verified: verified.partly,
+            worst_error: verified.worst_error,
+            flagged: BTreeMap::new(),
+        };
+        // Folding without an early exit lets the common case vectorise.
+        if batch.statuses.iter().fold(false, |any, &status| any | (status != Status::Ok)) {
+            for (&status, point) in batch.statuses.iter().zip(batch.first..) {
+                tally.flag(status, point);
+            }
+        }
+        Ok(tally)
     }
 
     fn summary(&self, tally: Tally, resumed: u64) -> Result<Summary> {
-        let example =
-            |(&status, flagged): (&Status, &Flagged)| Ok((status, self.example(status, flagged.first_point)?));
-        let examples = tally.flagged.iter().map(example).collect::<Result<_>>()?;
-        let mut remarks = self.engine.remarks();
-        let sweep = self.engine.sweep;
-        let is_deliberate = |(name, meaning): &(&Placed<String>, Meaning)| match *meaning {
-            Meaning::Swept(index) => matches!(sweep.grid.swept[index].values, Values::Axis(_)),
-            _ => name.span.source_name() == "--set",
-        };
-        let unused = sweep.unused_parameters().into_iter().filter(is_deliberate);
-        remarks.warnings.extend(unused.map(|(name, _)| format!("nothing depends on the parameter `{}`", name.value)));
-        remarks.warnings.extend(self.engine.first_structure()?.model.suspicions(sweep));
-        remarks.warnings.extend(sweep.grid.points_file().and_then(|file| file.warning.clone()));
+        let Self { sweep, engine, .. } = self;
+        let mut examples = BTreeMap::new();
+        let mut batch = Batch::default();
+        for (&status, flagged) in &tally.flagged {
+            // Only this one is explained by the outputs, which may be slow to compute again.
+            let point = flagged.first_point..flagged.first_point + 1;
+            match status {
+                Status::NotFinite => self.compute(point, &mut batch)?,
+                _ => engine.load(&mut batch, point, |input, value| sweep.grid.fill(input, flagged.first_point, value)),
+            }
+            examples.insert(status, engine.explain(&batch, 0, status)?);
+        }
+        let mut remarks = engine.remarks();
+        for name in sweep.problem.unused_parameters().into_iter().filter(|name| sweep.varies_on_purpose(&name.value)) {
+            remarks.warnings.push(format!("nothing depends on the parameter `{}`", name.value));
+        }
+        remarks.warnings.extend(engine.first_structure()?.model.suspicions(&sweep.problem));
+        remarks.warnings.extend(sweep.suspicions());
         Ok(Summary {
-            device: self.engine.device_name(),
-            precision: self.engine.precision().name().into(),
-            threads: self.options.thread_count(),
+            device: engine.device_name(),
+            precision: engine.precision().name().into(),
+            threads: engine.settings.threads,
             seconds: self.started.elapsed().as_secs_f64(),
             resumed,
             tally,
@@ -226,12 +184,16 @@ impl<'a> Run<'a> {
 }
 
 /// The filter's last input is the status.
-fn kept_rows(filter: &Formulas, values: &Columns, statuses: &[Status]) -> Vec<usize> {
-    let feed = |input: usize, first: usize, out: &mut [f64]| match input < values.count() {
-        true => out.copy_from_slice(&values.column(input)[first..][..out.len()]),
-        false => out.iter_mut().zip(&statuses[first..]).for_each(|(code, &status)| *code = f64::from(status as u8)),
+fn kept_rows(filter: &Formulas, batch: &Batch) -> Vec<usize> {
+    let feed = |input: usize, first: usize, out: &mut [f64]| {
+        if input < batch.values.count() {
+            return out.copy_from_slice(&batch.values.column(input)[first..][..out.len()]);
+        }
+        for (code, &status) in out.iter_mut().zip(&batch.statuses[first..]) {
+            *code = f64::from(status as u8);
+        }
     };
     let mut truths = Columns::default();
-    filter.run(statuses.len(), feed, &mut truths);
-    truths.column(0).iter().enumerate().filter(|(_, truth)| truth.abs() > 0.0).map(|(row, _)| row).collect()
+    filter.run(batch.rows(), feed, &mut truths);
+    (0..batch.rows()).filter(|&row| truths.column(0)[row].abs() > 0.0).collect()
 }

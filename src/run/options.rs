@@ -1,38 +1,10 @@
 //! How a sweep is to be run.
 
-use std::ops::Range;
-use std::sync::Arc;
-use std::sync::atomic::AtomicUsize;
-
+use crate::backend::forcing::Forcing;
 use crate::compile::Precision;
-
-/// What computes the statistics.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
-#[non_exhaustive]
-pub enum Backend {
-    /// A hardware GPU where that is faster, and otherwise the CPU
-    #[default]
-    Auto,
-    /// Any adapter, even a software one; it is an error if there is none
-    Gpu,
-    /// SIMD on all cores, in f64
-    Cpu,
-    /// The paper's matrix formulas at high precision; slow
-    Reference,
-}
-
-/// How many points are computed again by the reference, and compared.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Verify {
-    /// A few hundred, or fewer for a large model.
-    #[default]
-    Sample,
-    /// This many.
-    Points(u64),
-    /// Every point.
-    All,
-}
+use crate::engine::{Backend, Settings, Verify, cores};
+use crate::support::cancel::Cancel;
+use crate::table::record::Shard;
 
 /// The settings of a run. Start from `Options::default()`.
 #[derive(Clone, Debug, Default)]
@@ -50,39 +22,24 @@ pub struct Options {
     pub verify: Verify,
     /// A formula of the columns. Only the rows for which it holds are kept.
     pub filter: Option<String>,
+    /// Keep a clone of this to stop the run, or the compiling, from another thread.
+    pub cancel: Cancel,
     pub(crate) batch: Option<usize>,
     pub(crate) shard: Option<Shard>,
     pub(crate) resume: bool,
     pub(crate) shows_progress: bool,
-    /// Once this is set to a signal's number, the run stops at the next safe point.
-    pub(crate) signal: Arc<AtomicUsize>,
-    /// Overrides the choice of GPU kernel, so that both can be tested on small models.
-    pub(crate) form: Option<crate::backend::gpu::Form>,
-    pub(crate) injection: Option<crate::backend::fault::Injection>,
+    pub(crate) forcing: Forcing,
 }
 
 impl Options {
-    pub(crate) fn thread_count(&self) -> usize {
-        self.threads.unwrap_or_else(cores).max(1)
-    }
-}
-
-pub fn cores() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
-}
-
-/// One of `count` contiguous parts of a sweep.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-pub struct Shard {
-    pub index: u64,
-    pub count: u64,
-}
-
-impl Shard {
-    pub const WHOLE: Self = Self { index: 0, count: 1 };
-
-    pub fn range(self, points: u64) -> Range<u64> {
-        let edge = |index: u64| (u128::from(points) * u128::from(index) / u128::from(self.count)) as u64;
-        edge(self.index)..edge(self.index + 1)
+    pub(crate) fn settings(&self) -> Settings {
+        Settings {
+            backend: self.backend,
+            precision: self.precision,
+            adapter: self.adapter.clone(),
+            threads: self.threads.unwrap_or_else(cores).max(1),
+            verify: self.verify,
+            forcing: self.forcing,
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! Samples excursions by Gillespie's method: a third opinion that shares no algebra with the other two.
+//! Samples independent excursions by Gillespie's method: a third opinion that shares no algebra with the other two.
 
 use std::fmt::Write as _;
 
@@ -8,7 +8,9 @@ use crate::math::random::Random;
 use crate::math::{elementary, text};
 use crate::model::{Model, Regions};
 use crate::reference::{self, Verdict};
-use crate::spec::statistic::{ENTROPY, Kind, Observable, PerExcursion, Statistic};
+use crate::spec::Problem;
+use crate::spec::statistic::{ENTROPY, Kind, Observable, PerExcursion};
+use crate::support::cancel::Cancel;
 use crate::support::error::{Error, Result, counted, grouped, printable};
 use crate::support::pipeline;
 use crate::table::csv;
@@ -25,7 +27,7 @@ pub struct Settings {
 }
 
 pub struct Simulation<'a> {
-    sweep: &'a Sweep,
+    problem: &'a Problem,
     inputs: Vec<f64>,
     model: Model,
     observables: Vec<Observable>,
@@ -67,17 +69,19 @@ struct Chunk {
 
 impl<'a> Simulation<'a> {
     pub fn new(sweep: &'a Sweep, point: u64) -> Result<Self> {
-        let (inputs, mut observables): (_, Vec<Observable>) =
-            (sweep.grid.point(point), (0..sweep.rules.observables.len()).collect());
+        let problem = &*sweep.problem;
+        problem.require_rates("a simulation")?;
+        let inputs = sweep.grid.point(point);
+        let mut observables: Vec<Observable> = (0..problem.observables().len()).collect();
         // Entropy is left out where it is undefined, unless the outputs ask for it.
-        Model::new(sweep, &inputs)?;
-        let model = Model::with_observables(sweep, &inputs, &observables).or_else(|_| {
+        Model::new(problem, &inputs)?;
+        let model = Model::with_observables(problem, &inputs, &observables).or_else(|_| {
             observables.remove(ENTROPY);
-            Model::with_observables(sweep, &inputs, &observables)
+            Model::with_observables(problem, &inputs, &observables)
         })?;
-        let (values, here) = (model.graph.evaluate(&inputs), sweep.grid.describe(&inputs));
-        let impossible = |cause: String| Error::input(format!("cannot simulate {} at {here}: {cause}", sweep.name));
-        let (Some(regions), Some(excursion)) = (&model.regions, &sweep.rules.excursion) else {
+        let (values, here) = (model.graph.evaluate(&inputs), problem.describe(&inputs));
+        let impossible = |cause: String| Error::input(format!("cannot simulate {} at {here}: {cause}", problem.name));
+        let Some(regions) = &model.regions else {
             return Err(impossible("it has no [excursion] table".into()));
         };
         if let Some(jump) = model.bad_jump(&values) {
@@ -105,8 +109,7 @@ impl<'a> Simulation<'a> {
         let per_time =
             (0..model.states.len()).map(|state| observables.iter().map(|&x| dwell(x, state)).collect()).collect();
 
-        let statistic =
-            |of| Statistic { kind: Kind::Excursion { of, reversed: false }, span: excursion.a.span.clone(), stage: 0 };
+        let statistic = |of| Kind::Excursion { of, reversed: false };
         let wanted: Vec<_> = observables
             .iter()
             .flat_map(|&x| [PerExcursion::Moment(x, 1), PerExcursion::Covariance(x, x)])
@@ -117,11 +120,11 @@ impl<'a> Simulation<'a> {
             .chunks(2)
             .map(|pair| [value(pair[0]), value(pair[1])])
             .collect();
-        Ok(Self { sweep, inputs, model, observables, first_jumps, next_jumps, per_jump, per_time, exact })
+        Ok(Self { problem, inputs, model, observables, first_jumps, next_jumps, per_jump, per_time, exact })
     }
 
     fn names(&self) -> impl Iterator<Item = &str> {
-        self.observables.iter().map(|&x| self.sweep.rules.observables[x].as_str())
+        self.observables.iter().map(|&x| self.problem.observables()[x].as_str())
     }
 
     /// Hands the CSV to `write`, and returns the summary.
@@ -151,10 +154,16 @@ impl<'a> Simulation<'a> {
             Ok(())
         };
         let mut sums = vec![[0.0; 4]; self.observables.len()];
-        pipeline::ordered(settings.excursions.div_ceil(CHUNK), settings.threads, produce, |chunk: &Chunk| {
-            sums.as_flattened_mut().iter_mut().zip(chunk.sums.as_flattened()).for_each(|(sum, part)| *sum += part);
-            write(chunk.text.as_bytes())
-        })?;
+        pipeline::ordered(
+            settings.excursions.div_ceil(CHUNK),
+            settings.threads,
+            &Cancel::default(),
+            produce,
+            |chunk: &Chunk| {
+                sums.as_flattened_mut().iter_mut().zip(chunk.sums.as_flattened()).for_each(|(sum, part)| *sum += part);
+                write(chunk.text.as_bytes())
+            },
+        )?;
         Ok(self.summary(settings, &origin, &sums))
     }
 
@@ -202,7 +211,7 @@ impl<'a> Simulation<'a> {
         let mut summary = format!(
             "{} excursions at {}, seed {}\n",
             grouped(settings.excursions),
-            self.sweep.grid.describe(&self.inputs),
+            self.problem.describe(&self.inputs),
             settings.seed
         );
         let _ = write!(

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use crate::graph::{Graph, Id, Op};
-use crate::support::error::Result;
+use crate::support::error::{Result, counted};
 use crate::support::source::Span;
 
 #[derive(Clone, Copy)]
@@ -11,12 +11,11 @@ pub enum Function {
     Plain(Op),
     /// Of two or more arguments.
     Folded(Op),
-    Bose,
-    Fermi,
-    Tan,
+    /// Of one argument, in terms of other operations.
+    Composed(fn(&mut Graph, Id) -> Id),
 }
 
-pub const FUNCTIONS: [(&str, Function); 22] = [
+const ALL: &[(&str, Function)] = &[
     ("exp", Function::Plain(Op::Exp)),
     ("log", Function::Plain(Op::Log)),
     ("ln", Function::Plain(Op::Log)),
@@ -27,7 +26,7 @@ pub const FUNCTIONS: [(&str, Function); 22] = [
     ("max", Function::Folded(Op::Max)),
     ("sin", Function::Plain(Op::Sin)),
     ("cos", Function::Plain(Op::Cos)),
-    ("tan", Function::Tan),
+    ("tan", Function::Composed(tan)),
     ("sinh", Function::Plain(Op::Sinh)),
     ("cosh", Function::Plain(Op::Cosh)),
     ("tanh", Function::Plain(Op::Tanh)),
@@ -37,45 +36,61 @@ pub const FUNCTIONS: [(&str, Function); 22] = [
     ("mod", Function::Plain(Op::Mod)),
     ("pow", Function::Plain(Op::Pow)),
     ("if", Function::Plain(Op::If)),
-    ("bose", Function::Bose),
-    ("fermi", Function::Fermi),
+    ("bose", Function::Composed(bose)),
+    ("fermi", Function::Composed(fermi)),
 ];
 
-impl Function {
-    pub fn named(name: &str) -> Option<Self> {
-        FUNCTIONS.iter().find(|(known, _)| *known == name).map(|&(_, function)| function)
-    }
+pub fn names() -> impl Iterator<Item = &'static str> {
+    ALL.iter().map(|&(name, _)| name)
+}
 
+pub fn named(name: &str) -> Option<Function> {
+    ALL.iter().find(|(known, _)| *known == name).map(|&(_, function)| function)
+}
+
+impl Function {
     pub fn arity(self) -> RangeInclusive<usize> {
         match self {
-            Self::Plain(op) => op.arity().map_or(0..=0, |arity| arity..=arity),
+            Self::Plain(op) => op.arity().map(|arity| arity..=arity).expect("a function is a scalar operation"),
             Self::Folded(_) => 2..=usize::MAX,
-            _ => 1..=1,
+            Self::Composed(_) => 1..=1,
         }
     }
 
     pub fn apply(self, graph: &mut Graph, arguments: &[Id]) -> Id {
-        let (numerator, denominator) = match self {
-            Self::Plain(op) => return graph.formula(op, arguments),
+        assert!(self.arity().contains(&arguments.len()), "calls are checked before they are lowered");
+        match self {
+            Self::Plain(op) => graph.formula(op, arguments),
             Self::Folded(op) => {
-                return arguments[1..].iter().fold(arguments[0], |so_far, &next| graph.formula(op, &[so_far, next]));
+                arguments[1..].iter().fold(arguments[0], |so_far, &next| graph.formula(op, &[so_far, next]))
             }
-            Self::Bose => (Id::ONE, graph.formula(Op::Expm1, arguments)),
-            Self::Tan => (graph.formula(Op::Sin, arguments), graph.formula(Op::Cos, arguments)),
-            Self::Fermi => {
-                let exponential = graph.formula(Op::Exp, arguments);
-                (Id::ONE, graph.formula(Op::Add, &[exponential, Id::ONE]))
-            }
-        };
-        graph.formula(Op::Div, &[numerator, denominator])
+            Self::Composed(compose) => compose(graph, arguments[0]),
+        }
     }
+}
+
+fn tan(graph: &mut Graph, x: Id) -> Id {
+    let sine = graph.formula(Op::Sin, &[x]);
+    let cosine = graph.formula(Op::Cos, &[x]);
+    graph.formula(Op::Div, &[sine, cosine])
+}
+
+fn bose(graph: &mut Graph, x: Id) -> Id {
+    let denominator = graph.formula(Op::Expm1, &[x]);
+    graph.formula(Op::Div, &[Id::ONE, denominator])
+}
+
+fn fermi(graph: &mut Graph, x: Id) -> Id {
+    let exponential = graph.formula(Op::Exp, &[x]);
+    let denominator = graph.formula(Op::Add, &[exponential, Id::ONE]);
+    graph.formula(Op::Div, &[Id::ONE, denominator])
 }
 
 pub fn check_arity(name: &str, arity: RangeInclusive<usize>, given: usize, call: &Span) -> Result<()> {
     let wanted = match (*arity.start(), *arity.end()) {
         _ if arity.contains(&given) => return Ok(()),
-        (least, usize::MAX) => format!("at least {}", crate::support::error::counted(least as u64, "argument")),
-        (least, most) if least == most => crate::support::error::counted(least as u64, "argument"),
+        (least, usize::MAX) => format!("at least {}", counted(least as u64, "argument")),
+        (least, most) if least == most => counted(least as u64, "argument"),
         (least, most) => format!("{least} or {most} arguments"),
     };
     Err(call.error(format!("`{name}` takes {wanted}, not {given}")))

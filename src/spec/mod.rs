@@ -1,8 +1,36 @@
-//! What a user asks for: formulas, the rules of a model, and statistics.
+//! What a user asks for: a [`SweepSpec`] as it was written, and the [`Problem`] that it poses once its names are known.
 
+mod catalogue;
 pub mod formula;
 mod functions;
+mod lint;
+pub mod lowering;
 pub mod outputs;
+pub mod parameters;
+mod problem;
 pub mod rules;
 pub mod scope;
 pub mod statistic;
+mod unknown;
+
+use crate::support::source::Placed;
+pub use catalogue::{Needs, Runs};
+use formula::Expr;
+use parameters::{Parameter, Sampling};
+pub use problem::Problem;
+use rules::Rules;
+
+pub type Name = Placed<String>;
+pub type NamedFormula = (Name, Expr);
+
+/// A sweep, whatever it was made from. Its formulas are parsed, but no name in it has been checked.
+#[derive(Clone)]
+pub struct SweepSpec {
+    /// What messages call it.
+    pub name: String,
+    pub parameters: Vec<Parameter>,
+    pub sampling: Sampling,
+    pub definitions: Vec<NamedFormula>,
+    pub rules: Rules<Name>,
+    pub outputs: Vec<NamedFormula>,
+}

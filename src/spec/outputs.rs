@@ -2,12 +2,15 @@
 
 use rustc_hash::FxHashMap;
 
-use super::functions::{Function, check_arity};
-use super::scope::{Lowering, Meaning, Scope, State};
-use super::statistic::{self, Comparison, Kind, Observable, OfProcess, PerExcursion, Statistic, Term, Transform};
+use super::catalogue::{self, Argument, Entry, Given};
+use super::formula::{self, Expr, Operator};
+use super::functions::{self, check_arity};
+use super::lowering::{Lowering, State};
+use super::scope::{Meaning, Scope};
+use super::statistic::{Comparison, Kind, Observable, Statistic};
+use super::{Name, NamedFormula, unknown};
 use crate::graph::{Graph, Id, Op};
-use crate::spec::formula::{self, Expr, Operator};
-use crate::support::error::Result;
+use crate::support::error::{Error, Result};
 use crate::support::source::Placed;
 use crate::support::status::Status;
 
@@ -15,20 +18,23 @@ const MAX_ORDER: usize = 8;
 const MAX_REBINDING: usize = 16;
 
 pub struct Output {
-    pub name: Placed<String>,
+    pub name: Name,
     pub formula: Expr,
     pub node: Id,
 }
 
-/// The inputs of `graph` are the swept parameters, and then the statistics.
+/// The inputs of `graph` are the problem's, and then the statistics.
 #[derive(Default)]
 pub struct Outputs {
     pub graph: Graph,
-    pub swept: Vec<Id>,
+    /// The nodes of the problem's inputs.
+    pub inputs: Vec<Id>,
     pub columns: Vec<Output>,
     pub statistics: Vec<Statistic>,
     /// The first arguments of `steady` and `transient`.
     pub state_formulas: Vec<Expr>,
+    /// The times at which statistics are taken, each placed at its call.
+    pub times: Vec<Placed<Expr>>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
@@ -40,7 +46,6 @@ struct Context {
 struct Binder<'a> {
     outputs: Outputs,
     scope: &'a Scope,
-    observables: &'a [String],
     columns_by_name: FxHashMap<String, usize>,
     statistics_by_kind: FxHashMap<Kind, usize>,
     /// Each output's node and stages in the contexts that it has been read in.
@@ -53,30 +58,20 @@ struct Binder<'a> {
 }
 
 impl Outputs {
-    pub fn new(
-        written: Vec<(Placed<String>, Expr)>,
-        scope: &Scope,
-        swept: usize,
-        observables: &[String],
-    ) -> Result<Self> {
+    pub fn new(written: &[NamedFormula], scope: &Scope, inputs: usize) -> Result<Self> {
         let mut outputs = Self::default();
-        outputs.swept = (0..swept).map(|index| outputs.graph.input(index)).collect();
-        let columns_by_name =
-            written.iter().enumerate().map(|(index, (name, _))| (name.value.clone(), index)).collect();
-        let (statistics_by_kind, bound) = Default::default();
+        outputs.inputs = (0..inputs).map(|index| outputs.graph.input(index)).collect();
         let mut binder = Binder {
             outputs,
             scope,
-            observables,
-            columns_by_name,
-            statistics_by_kind,
-            bound,
+            columns_by_name: written.iter().enumerate().map(|(index, (name, _))| (name.value.clone(), index)).collect(),
+            statistics_by_kind: FxHashMap::default(),
+            bound: FxHashMap::default(),
             visible: 0,
             stages: 0,
             rebinding: 0,
         };
-        for (index, (name, formula)) in written.into_iter().enumerate() {
-            check_column(&name, scope)?;
+        for (index, (name, formula)) in written.iter().cloned().enumerate() {
             binder.outputs.columns.push(Output { name, formula, node: Id::ZERO });
             binder.outputs.columns[index].node = binder.output(index, Context::default())?;
         }
@@ -87,10 +82,10 @@ impl Outputs {
     /// That has one more input: the number of the row's status.
     pub fn condition(&self, mut formula: Expr, scope: &Scope) -> Result<(Graph, Id)> {
         let mut graph = self.graph.clone();
-        let status = graph.input(self.swept.len() + self.statistics.len());
+        let status = graph.input(self.inputs.len() + self.statistics.len());
         self.name_columns(&mut formula, scope, status)?;
         scope.check(&formula)?;
-        let node = Lowering::new(scope, &self.swept, State::None).lower(&mut graph, &formula)?;
+        let node = Lowering::new(scope, &self.inputs, State::None).lower(&mut graph, &formula)?;
         Ok((graph, node))
     }
 
@@ -105,26 +100,11 @@ impl Outputs {
             let names: Vec<&str> = self.columns.iter().map(|output| output.name.value.as_str()).collect();
             match names.iter().position(|known| *known == name) {
                 Some(index) => formula.kind = formula::Kind::Node(self.columns[index].node),
-                None if scope.meaning(name).is_none() => return Err(scope.unknown_name(formula, name, &names)),
+                None if scope.meaning(name).is_none() => return Err(unknown::name(scope, formula, name, &names)),
                 None => {}
             }
         }
         formula.children_mut().into_iter().try_for_each(|child| self.name_columns(child, scope, status))
-    }
-}
-
-fn check_column(name: &Placed<String>, scope: &Scope) -> Result<()> {
-    let text = &name.value;
-    if text == "status" || matches!(scope.meaning(text), Some(Meaning::Swept(_))) {
-        Err(name.span.error(format!("the table already has a column `{text}`")))
-    } else if text.trim_start().starts_with(['=', '+', '-', '@']) {
-        Err(name.span.error("a spreadsheet would take this column name for a formula").help("start it with a letter"))
-    } else if text.trim().is_empty() || text.contains(char::is_control) {
-        Err(name.span.error("a column name must be visible text on one line"))
-    } else if text.starts_with([' ', '"', '\'', '#']) || text.ends_with(' ') {
-        Err(name.span.error("programs that read tables would drop the first or last character of this column name"))
-    } else {
-        Ok(())
     }
 }
 
@@ -151,7 +131,7 @@ impl Binder<'_> {
     /// The node of a formula that does not depend on the state.
     fn number(&mut self, formula: &Expr, context: Context) -> Result<Id> {
         let bound = self.bound_formula(formula, context, false)?;
-        Lowering::new(self.scope, &self.outputs.swept, State::None).lower(&mut self.outputs.graph, &bound)
+        Lowering::new(self.scope, &self.outputs.inputs, State::None).lower(&mut self.outputs.graph, &bound)
     }
 
     fn bound_formula(&mut self, formula: &Expr, context: Context, has_state: bool) -> Result<Expr> {
@@ -165,12 +145,10 @@ impl Binder<'_> {
     fn bind(&mut self, formula: &mut Expr, context: Context, has_state: bool) -> Result<()> {
         let node = match &formula.kind {
             formula::Kind::Call(name, _) if name == "at" => return Ok(()),
-            formula::Kind::Call(name, arguments) if statistic::NAMES.contains(&name.as_str()) => {
-                self.call(formula, name, arguments, context)?
-            }
-            formula::Kind::Call(name, _) if Function::named(name).is_none() => {
-                return Err(self.scope.unknown_function(formula, name));
-            }
+            formula::Kind::Call(name, arguments) if functions::named(name).is_none() => match catalogue::named(name) {
+                Some(entry) => self.call(formula, entry, arguments, context)?,
+                None => return Err(unknown::function(self.scope, formula, name, true)),
+            },
             formula::Kind::Name(name) => match (self.columns_by_name.get(name), self.scope.meaning(name)) {
                 (_, Some(Meaning::Variable(_))) if has_state => return Ok(()),
                 (Some(&index), _) if index < self.visible => self.output(index, context)?,
@@ -183,149 +161,112 @@ impl Binder<'_> {
         Ok(())
     }
 
-    fn unknown_name(&self, place: &Expr, name: &str, is_later_output: bool) -> crate::Error {
-        if self.observables.iter().any(|observable| observable == name) {
+    fn unknown_name(&self, place: &Expr, name: &str, is_later_output: bool) -> Error {
+        if self.scope.observables.find(name).is_some() {
             let error = place.span.error(format!("`{name}` is an observable, which has no single value"));
             error.help(format!("take a statistic of it, such as `mean({name})` or `J({name})`"))
         } else if is_later_output {
             place.span.error(format!("the output `{name}` must come before the outputs that use it"))
-        } else if statistic::NAMES.contains(&name) {
-            place.span.error(format!("`{name}` is a statistic")).help(format!("call it, as `{name}(...)`"))
+        } else if let Some(entry) = catalogue::named(name) {
+            place.span.error(format!("`{name}` is a statistic, and must be called")).help(entry.usage())
         } else {
             let earlier: Vec<&str> =
                 self.outputs.columns[..self.visible].iter().map(|output| output.name.value.as_str()).collect();
-            self.scope.unknown_name(place, name, &earlier)
+            unknown::name(self.scope, place, name, &earlier)
         }
     }
 
-    fn call(&mut self, call: &Expr, name: &str, arguments: &[Expr], context: Context) -> Result<Id> {
-        let arity = match name {
-            "C" | "P_end" | "cycle_mean" | "cycle_var" => 0..=0,
-            "cov" | "moment" | "cumulant" | "mean_given_T" | "P_given_T" | "scaled_cumulant" | "transient" => 2..=2,
-            "mgf" | "cf_re" | "cf_im" => 2..=usize::MAX,
-            "D" => 1..=2,
-            _ => 1..=1,
-        };
-        check_arity(name, arity, arguments.len(), &call.span)?;
-        match name {
-            "reversed" => return self.number(&arguments[0], Context { reversed: !context.reversed, ..context }),
-            "quantum" => return self.number(&arguments[0], Context { quantum: true, ..context }),
-            "moment" | "cumulant" | "scaled_cumulant" => {
-                let order = self.number(&arguments[1], context)?;
-                if self.outputs.graph.as_constant(order).is_none() {
-                    return self.of_swept_order(call, name, &arguments[0], order, context);
-                }
+    fn call(&mut self, call: &Expr, entry: &'static Entry, arguments: &[Expr], context: Context) -> Result<Id> {
+        check_arity(entry.name, entry.arity(), arguments.len(), &call.span)
+            .map_err(|error| error.help(entry.usage()))?;
+        if let Some(place) = entry.arguments.iter().position(|&argument| argument == Argument::Order) {
+            let order = self.number(&arguments[place], context)?;
+            if self.outputs.graph.as_constant(order).is_none() {
+                return self.of_varying_order(call, entry, arguments, place, context);
             }
-            _ => {}
         }
-        let outer_stages = std::mem::take(&mut self.stages);
-        let kind = match self.of_process(name, arguments, context)? {
-            Some(of) if context.quantum => Kind::Quantum(of),
-            Some(of) => Kind::Process(of),
-            None if context.quantum => {
-                let error = call
-                    .span
-                    .error(format!("`{name}` is an excursion statistic, and has no meaning inside `quantum(...)`"));
-                return Err(error.note("a coherent transition leaves and enters A with no jump to mark the moment"));
+        let Context { reversed, quantum } = context;
+        let outer_stages = self.stages;
+        let kind = match entry.meaning {
+            catalogue::Meaning::Reversed => {
+                return self.number(&arguments[0], Context { reversed: !reversed, quantum });
             }
-            None => {
-                Kind::Excursion { of: self.per_excursion(call, name, arguments, context)?, reversed: context.reversed }
+            catalogue::Meaning::Quantum => return self.number(&arguments[0], Context { reversed, quantum: true }),
+            catalogue::Meaning::Process(make) if quantum => {
+                Kind::Quantum(make(self.given(call, entry, arguments, context)?))
+            }
+            catalogue::Meaning::Process(make) => Kind::Process(make(self.given(call, entry, arguments, context)?)),
+            catalogue::Meaning::Excursion(_) if quantum => {
+                let cause =
+                    format!("`{}` is an excursion statistic, and has no meaning inside `quantum(...)`", entry.name);
+                let reason = "a coherent transition leaves and enters A with no jump to mark the moment";
+                return Err(call.span.error(cause).note(reason));
+            }
+            catalogue::Meaning::Excursion(make) => {
+                Kind::Excursion { of: make(self.given(call, entry, arguments, context)?), reversed }
             }
         };
         let statistics = &mut self.outputs.statistics;
         let index = *self.statistics_by_kind.entry(kind.clone()).or_insert_with(|| {
-            statistics.push(Statistic { kind, span: call.span.clone(), stage: self.stages });
+            statistics.push(Statistic { kind, entry, span: call.span.clone(), stage: self.stages });
             statistics.len() - 1
         });
         self.stages = outer_stages.max(self.stages + 1);
-        Ok(self.outputs.graph.input(self.outputs.swept.len() + index))
+        Ok(self.outputs.graph.input(self.outputs.inputs.len() + index))
     }
 
-    /// Computes every order, and picks one at each point.
-    fn of_swept_order(
+    /// Computes every order, and picks one at each point. `place` is that of the order among the arguments.
+    fn of_varying_order(
         &mut self,
         call: &Expr,
-        name: &str,
-        observable: &Expr,
-        order: Id,
+        entry: &'static Entry,
+        arguments: &[Expr],
+        place: usize,
         context: Context,
     ) -> Result<Id> {
-        (1..=MAX_ORDER).try_fold(self.outputs.graph.constant(f64::NAN), |otherwise, candidate| {
-            let fixed = Expr { kind: formula::Kind::Number(candidate as f64), span: call.span.clone() };
-            let (value, graph) =
-                (self.call(call, name, &[observable.clone(), fixed], context)?, &mut self.outputs.graph);
+        let order = self.number(&arguments[place], context)?;
+        let mut arguments = arguments.to_vec();
+        let mut picked = self.outputs.graph.constant(f64::NAN);
+        for candidate in 1..=MAX_ORDER {
+            arguments[place].kind = formula::Kind::Number(candidate as f64);
+            let value = self.call(call, entry, &arguments, context)?;
+            let graph = &mut self.outputs.graph;
             let candidate = graph.constant(candidate as f64);
             let is_wanted = graph.formula(Op::Equal, &[order, candidate]);
-            Ok(graph.formula(Op::If, &[is_wanted, value, otherwise]))
-        })
+            picked = graph.formula(Op::If, &[is_wanted, value, picked]);
+        }
+        Ok(picked)
     }
 
-    fn of_process(&mut self, name: &str, arguments: &[Expr], context: Context) -> Result<Option<OfProcess>> {
-        Ok(Some(match name {
-            "steady" => OfProcess::Steady(self.state_formula(&arguments[0], context)?),
-            "transient" => {
-                OfProcess::Transient(self.state_formula(&arguments[0], context)?, self.number(&arguments[1], context)?)
+    /// Reads the arguments of a statistic, and leaves in `stages` how many they need.
+    fn given(&mut self, call: &Expr, entry: &Entry, arguments: &[Expr], context: Context) -> Result<Given> {
+        self.stages = 0;
+        let mut given = Given::default();
+        for (place, (kind, argument)) in entry.arguments.iter().zip(arguments).enumerate() {
+            match kind {
+                Argument::Observable | Argument::SecondObservable => given.observables.push(self.observable(argument)?),
+                Argument::Order => given.order = self.order(argument, context)?,
+                Argument::StateFormula => given.state_formula = self.state_formula(argument, context)?,
+                Argument::Condition => given.comparisons = self.comparisons(argument, context)?,
+                Argument::Time => {
+                    let time = self.bound_formula(argument, context, false)?;
+                    given.numbers.push(self.number(&time, context)?);
+                    self.outputs.times.push(Placed { value: time, span: call.span.clone() });
+                }
+                Argument::Fields => {
+                    let (pairs, []) = arguments[place..].as_chunks() else {
+                        let cause = format!("`{}` takes pairs of an observable and a number", entry.name);
+                        return Err(call.span.error(cause).help(entry.usage()));
+                    };
+                    for [observable, field] in pairs {
+                        given.observables.push(self.observable(observable)?);
+                        given.numbers.push(self.number(field, context)?);
+                    }
+                }
+                Argument::Formula => unreachable!("`{}` only changes the context of its formula", entry.name),
             }
-            "J" => OfProcess::Current(self.observable(&arguments[0])?),
-            "D" => {
-                let (x, y) = (self.observable(&arguments[0])?, self.observable(&arguments[arguments.len() - 1])?);
-                OfProcess::Noise(x.min(y), x.max(y))
-            }
-            "scaled_cumulant" => match (self.observable(&arguments[0])?, self.order(&arguments[1], context)?) {
-                (x, 1) => OfProcess::Current(x),
-                (x, 2) => OfProcess::Noise(x, x),
-                (x, order) => OfProcess::ScaledCumulant(x, order),
-            },
-            _ => return Ok(None),
-        }))
-    }
-
-    fn per_excursion(&mut self, call: &Expr, name: &str, arguments: &[Expr], context: Context) -> Result<PerExcursion> {
-        use PerExcursion as Of;
-        Ok(match name {
-            "C" => Of::Normalisation,
-            "P_end" => Of::EndProbability,
-            "cycle_mean" => Of::CycleMean,
-            "cycle_var" => Of::CycleVariance,
-            "mean" => Of::Moment(self.observable(&arguments[0])?, 1),
-            "var" | "cov" => {
-                let (x, y) = (self.observable(&arguments[0])?, self.observable(&arguments[arguments.len() - 1])?);
-                Of::Covariance(x.min(y), x.max(y))
-            }
-            "moment" | "cumulant" => match (self.observable(&arguments[0])?, self.order(&arguments[1], context)?) {
-                (x, order) if name == "moment" || order == 1 => Of::Moment(x, order),
-                (x, 2) => Of::Covariance(x, x),
-                (x, order) => Of::Cumulant(x, order),
-            },
-            "D_var" => Of::NoiseTerm(Term::Variance, self.observable(&arguments[0])?),
-            "D_mean" => Of::NoiseTerm(Term::Mean, self.observable(&arguments[0])?),
-            "D_cov" => Of::NoiseTerm(Term::Covariance, self.observable(&arguments[0])?),
-            "P" => Of::Probability(self.comparisons(&arguments[0], context)?),
-            "pdf" => Of::Density(self.number(&arguments[0], context)?),
-            "cdf" => Of::Distribution(self.number(&arguments[0], context)?),
-            "mean_given_T" => {
-                Of::MeanGivenDuration(self.observable(&arguments[0])?, self.number(&arguments[1], context)?)
-            }
-            "P_given_T" => Of::ProbabilityGivenDuration(
-                self.comparisons(&arguments[0], context)?,
-                self.number(&arguments[1], context)?,
-            ),
-            _ if arguments.len() % 2 == 1 => {
-                return Err(call
-                    .span
-                    .error(format!("`{name}` takes pairs of an observable and a number: `{name}(X, s, Y, u)`")));
-            }
-            _ => {
-                let fields =
-                    arguments.chunks(2).map(|pair| Ok((self.observable(&pair[0])?, self.number(&pair[1], context)?)));
-                let transform = match name {
-                    "mgf" => Transform::Generating,
-                    "cf_re" => Transform::CharacteristicReal,
-                    _ => Transform::CharacteristicImaginary,
-                };
-                Of::Transform(transform, fields.collect::<Result<_>>()?)
-            }
-        })
+        }
+        Ok(given)
     }
 
     fn observable(&self, argument: &Expr) -> Result<Observable> {
@@ -333,12 +274,12 @@ impl Binder<'_> {
             let error = argument.span.error("expected the name of an observable");
             return Err(error.help("for a combination, give it a name and weights of its own in the transitions"));
         };
-        self.observables.iter().position(|known| known == name).ok_or_else(|| {
+        self.scope.observables.find(name).ok_or_else(|| {
             let error = argument.span.error(format!("unknown observable `{name}`"));
             match self.scope.meaning(name) {
                 Some(Meaning::Variable(_)) => error
                     .help(format!("`{name}` is a state variable: take `steady({name})`, or gather it under [dwell]")),
-                _ => error.suggest(name, self.observables.iter().map(String::as_str)),
+                _ => error.suggest(name, self.scope.observables.all.iter().map(String::as_str)),
             }
         })
     }

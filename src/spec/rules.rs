@@ -1,44 +1,56 @@
-//! The parts of a sweep file that describe the jump process.
+//! The parts of a sweep that describe the jump process.
+//!
+//! `R` is how they refer to a state, a variable or an observable: by [`Name`] as written, and by index once resolved.
 
+use super::Name;
+use super::formula::Expr;
 use super::scope::{Meaning, Scope, check_name};
-use super::statistic::{BUILT_IN_OBSERVABLES, Observable};
-use crate::input::document::{Data, Item, Table};
-use crate::spec::formula::Expr;
+use super::statistic::BUILT_IN_OBSERVABLES;
 use crate::support::error::{Result, grouped};
-use crate::support::numbering::Numbering;
 use crate::support::source::{Placed, Span};
 
 pub const MAX_STATES: usize = 2000;
-const SET_FORM: &str = "write `set = { x = \"x + 1\" }`";
 
-pub struct Rules {
+#[derive(Clone)]
+pub struct Rules<R = usize> {
     pub variables: Vec<Variable>,
-    pub transitions: Vec<Transition>,
-    pub observables: Vec<String>,
-    pub dwell: Vec<(Observable, Expr)>,
-    pub excursion: Option<Excursion>,
-    pub initial: Initial,
+    pub transitions: Vec<Transition<R>>,
+    /// Observables, and what each gathers in unit time.
+    pub dwell: Vec<(R, Expr)>,
+    pub excursion: Option<Excursion<R>>,
+    pub initial: Initial<R>,
     pub energy: Option<Expr>,
 }
 
+#[derive(Clone)]
 pub struct Variable {
-    pub name: Placed<String>,
+    pub name: Name,
     pub min: Expr,
     pub max: Expr,
 }
 
-pub struct Transition {
+#[derive(Clone)]
+pub struct Transition<R = usize> {
     pub span: Span,
-    pub path: Path,
-    pub rate: Expr,
+    pub path: Path<R>,
+    /// Only a coherent transition may lack one.
+    pub rate: Option<Expr>,
     pub back: Option<Expr>,
-    pub weights: Vec<(Counting, Observable, Expr)>,
+    pub weights: Vec<Weight<R>>,
     pub coherent: Option<Expr>,
 }
 
-pub enum Path {
-    Named { from: usize, to: usize },
-    Rule { when: Option<Expr>, set: Vec<(usize, Expr)> },
+#[derive(Clone)]
+pub enum Path<R = usize> {
+    Named { from: R, to: R },
+    Rule { when: Option<Expr>, set: Vec<(R, Expr)> },
+}
+
+#[derive(Clone)]
+pub struct Weight<R = usize> {
+    pub counting: Counting,
+    pub observable: R,
+    pub amount: Expr,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -48,71 +60,45 @@ pub enum Counting {
     Backward,
 }
 
-pub struct Excursion {
-    pub a: Placed<Region>,
-    pub start: Option<Placed<Region>>,
-    pub end: Option<Placed<Region>>,
+#[derive(Clone)]
+pub struct Excursion<R = usize> {
+    pub a: Placed<Region<R>>,
+    pub start: Option<Placed<Region<R>>>,
+    pub end: Option<Placed<Region<R>>>,
 }
 
-pub enum Region {
-    States(Vec<usize>),
+#[derive(Clone)]
+pub enum Region<R = usize> {
+    States(Vec<R>),
     Condition(Expr),
 }
 
-pub enum Initial {
-    Named(usize),
+#[derive(Clone)]
+pub enum Initial<R = usize> {
+    /// The first state named, unless another is given.
+    Named(Option<R>),
     /// The variables that do not start at their `min`.
-    Variables(Vec<(usize, Expr)>),
+    Variables(Vec<(R, Expr)>),
 }
 
-impl Rules {
-    /// Adds the state variables and the named states to `scope`. Formulas are parsed, but their names not checked.
-    pub fn read(document: &Table, scope: &mut Scope, file: &str) -> Result<Self> {
-        let variables = read_variables(document, scope)?;
-        let items = match document.get("transition") {
-            Some(Item { data: Data::List(items), .. }) if !items.is_empty() => items,
-            Some(other @ Item { data: Data::Table(_), .. }) => {
-                return Err(other
-                    .expected("a list of transitions")
-                    .help("start each with `[[transition]]`, in double brackets"));
-            }
-            Some(other) => return Err(other.span.error("expected a list of at least one transition")),
-            None => {
-                let error = crate::Error::input(format!("{file} has no transitions"));
-                return Err(error.help(
-                    "add a `[[transition]]`, or name a `model`; a `transition = [...]` list goes above every [table]",
-                ));
-            }
-        };
-        let mut reader = Reader { scope, variables: &variables, observables: Numbering::default() };
-        BUILT_IN_OBSERVABLES.into_iter().for_each(|name| _ = reader.observables.number(name.into()));
-        let transitions = items.iter().map(|item| reader.transition(item)).collect::<Result<_>>()?;
-
-        let dwell =
-            document.section("dwell")?.iter().map(|(name, item)| Ok((reader.observable(name)?, item.formula()?)));
-        Ok(Self {
-            transitions,
-            dwell: dwell.collect::<Result<_>>()?,
-            excursion: document.get("excursion").map(|item| reader.excursion(item)).transpose()?,
-            initial: reader.initial(document.get("initial"))?,
-            energy: document.get("energy").map(Item::formula).transpose()?,
-            observables: reader.observables.all,
-            variables,
-        })
-    }
-
+impl<R> Rules<R> {
     /// The formulas that decide the states, the jumps and the regions.
     pub fn structural_formulas(&self) -> Vec<&Expr> {
-        let mut formulas: Vec<&Expr> =
-            self.variables.iter().flat_map(|variable| [&variable.min, &variable.max]).collect();
+        let mut formulas = Vec::new();
+        for variable in &self.variables {
+            formulas.extend([&variable.min, &variable.max]);
+        }
         for transition in &self.transitions {
             if let Path::Rule { when, set } = &transition.path {
-                formulas.extend(when.iter().chain(set.iter().map(|(_, value)| value)));
+                formulas.extend(when);
+                formulas.extend(set.iter().map(|(_, value)| value));
             }
         }
-        if let Some(excursion) = &self.excursion {
-            for region in std::iter::once(&excursion.a).chain(&excursion.start).chain(&excursion.end) {
-                formulas.extend(if let Region::Condition(condition) = &region.value { Some(condition) } else { None });
+        if let Some(Excursion { a, start, end }) = &self.excursion {
+            for region in std::iter::once(a).chain(start).chain(end) {
+                if let Region::Condition(condition) = &region.value {
+                    formulas.push(condition);
+                }
             }
         }
         if let Initial::Variables(values) = &self.initial {
@@ -121,143 +107,146 @@ impl Rules {
         formulas
     }
 
-    pub fn formulas(&self) -> Vec<&Expr> {
-        let mut formulas = self.structural_formulas();
+    /// The rates, weights and energies.
+    pub fn numeric_formulas(&self) -> Vec<&Expr> {
+        let mut formulas = Vec::new();
         for Transition { rate, back, weights, coherent, .. } in &self.transitions {
-            formulas.extend(
-                std::iter::once(rate).chain(back).chain(coherent).chain(weights.iter().map(|(.., weight)| weight)),
-            );
+            formulas.extend([rate, back, coherent].into_iter().flatten());
+            formulas.extend(weights.iter().map(|weight| &weight.amount));
         }
-        formulas.extend(self.dwell.iter().map(|(_, formula)| formula).chain(&self.energy));
+        formulas.extend(self.dwell.iter().map(|(_, formula)| formula));
+        formulas.extend(&self.energy);
         formulas
     }
-}
 
-fn read_variables(document: &Table, scope: &mut Scope) -> Result<Vec<Variable>> {
-    let mut variables = Vec::new();
-    for (name, item) in document.section("variables")? {
-        let range = item.table().map_err(|error| error.help("write the range as `{ min = 0, max = 1 }`"))?;
-        range.allow_only(&["min", "max"], "a variable")?;
-        let end =
-            |key| range.get(key).ok_or_else(|| item.span.error(format!("this variable has no `{key}`")))?.formula();
-        scope.declare(name, Meaning::Variable(variables.len()))?;
-        variables.push(Variable { name: name.clone(), min: end("min")?, max: end("max")? });
+    pub fn formulas(&self) -> Vec<&Expr> {
+        [self.structural_formulas(), self.numeric_formulas()].concat()
     }
-    Ok(variables)
 }
 
-struct Reader<'a> {
-    scope: &'a mut Scope,
-    variables: &'a [Variable],
-    observables: Numbering<String>,
-}
+impl Rules<Name> {
+    /// The observables that the rules name, with repeats.
+    pub fn observables(&self) -> impl Iterator<Item = &Name> {
+        let weights = self.transitions.iter().flat_map(|transition| &transition.weights);
+        weights.map(|weight| &weight.observable).chain(self.dwell.iter().map(|(name, _)| name))
+    }
 
-impl Reader<'_> {
-    fn transition(&mut self, item: &Item) -> Result<Transition> {
-        let table = item.table()?;
-        table.allow_only(
-            &["from", "to", "when", "set", "rate", "back", "current", "count", "count_back", "coherent"],
-            "a transition",
-        )?;
-        let required =
-            |key: &str| table.get(key).ok_or_else(|| item.span.error(format!("this transition has no `{key}`")));
-        let optional = |key: &str| table.get(key).map(Item::formula).transpose();
-        let (foreign, reason) = match self.variables {
-            [] => (["when", "set"], "`when` and `set` need [variables]; named states take `from` and `to`"),
-            _ => (["from", "to"], "a model with [variables] takes `when` and `set`, not `from` and `to`"),
-        };
-        if let Some(misplaced) = foreign.into_iter().find_map(|key| table.get(key)) {
-            return Err(misplaced.span.error(reason));
-        } else if let (Some(weights), None) = (table.get("count_back"), table.get("back")) {
-            return Err(weights.span.error("`count_back` counts reverse jumps, and this transition has no `back`"));
+    /// Adds the variables, states and observables to `scope`. The names inside formulas are not checked yet.
+    pub fn resolve(&self, scope: &mut Scope) -> Result<Rules> {
+        for (index, variable) in self.variables.iter().enumerate() {
+            scope.declare(&variable.name, Meaning::Variable(index))?;
         }
-        let path = match self.variables {
-            [] => Path::Named { from: self.state(required("from")?)?, to: self.state(required("to")?)? },
-            _ => Path::Rule {
-                when: optional("when")?,
-                set: self.assignments(table.section("set").map_err(|error| error.help(SET_FORM))?)?,
-            },
-        };
-        let mut weights = Vec::new();
-        for (key, counting) in
-            [("current", Counting::Current), ("count", Counting::Forward), ("count_back", Counting::Backward)]
-        {
-            for (name, weight) in
-                table.section(key).map_err(|error| error.help(format!("write `{key} = {{ name = 1 }}`")))?
-            {
-                weights.push((counting, self.observable(name)?, weight.formula()?));
-            }
+        for name in BUILT_IN_OBSERVABLES {
+            scope.observables.number(name.into());
         }
-        let rate = required("rate")?.formula()?;
-        Ok(Transition {
-            span: item.span.clone(),
-            path,
-            rate,
-            back: optional("back")?,
-            weights,
-            coherent: optional("coherent")?,
+        let mut resolver = Resolver { scope, variables: &self.variables };
+        let mut transitions = Vec::new();
+        for transition in &self.transitions {
+            transitions.push(resolver.transition(transition)?);
+        }
+        let mut dwell = Vec::new();
+        for (name, formula) in &self.dwell {
+            dwell.push((resolver.observable(name)?, formula.clone()));
+        }
+        Ok(Rules {
+            variables: self.variables.clone(),
+            transitions,
+            dwell,
+            excursion: self.excursion.as_ref().map(|excursion| resolver.excursion(excursion)).transpose()?,
+            initial: resolver.initial(&self.initial)?,
+            energy: self.energy.clone(),
         })
     }
+}
 
-    fn state(&mut self, item: &Item) -> Result<usize> {
-        match self.scope.states.number(item.state_name()?.value) {
-            MAX_STATES => Err(item.span.error(too_many_states())),
+struct Resolver<'a> {
+    scope: &'a mut Scope,
+    variables: &'a [Variable],
+}
+
+impl Resolver<'_> {
+    fn transition(&mut self, written: &Transition<Name>) -> Result<Transition> {
+        let Transition { span, path, rate, back, weights, coherent } = written.clone();
+        if rate.is_none() && coherent.is_none() {
+            return Err(span.error("this transition has no `rate`"));
+        }
+        let path = match path {
+            Path::Named { from, to } if self.variables.is_empty() => {
+                Path::Named { from: self.state(&from)?, to: self.state(&to)? }
+            }
+            Path::Rule { when, set } if !self.variables.is_empty() => Path::Rule { when, set: self.assignments(&set)? },
+            Path::Named { .. } | Path::Rule { .. } => return Err(span.error(wrong_path(self.variables))),
+        };
+        let mut resolved = Vec::new();
+        for Weight { counting, observable, amount } in weights {
+            if counting == Counting::Backward && back.is_none() {
+                return Err(observable
+                    .span
+                    .error("`count_back` counts reverse jumps, and this transition has no `back`"));
+            }
+            resolved.push(Weight { counting, observable: self.observable(&observable)?, amount });
+        }
+        Ok(Transition { span, path, rate, back, weights: resolved, coherent })
+    }
+
+    fn state(&mut self, name: &Name) -> Result<usize> {
+        match self.scope.states.number(name.value.clone()) {
+            MAX_STATES => Err(name.span.error(too_many_states())),
             index => Ok(index),
         }
     }
 
-    fn observable(&mut self, name: &Placed<String>) -> Result<Observable> {
+    fn observable(&mut self, name: &Name) -> Result<usize> {
         check_name(name)?;
         if BUILT_IN_OBSERVABLES.contains(&name.value.as_str()) {
             return Err(name.span.error(format!("`{}` is a built-in observable; give yours another name", name.value)));
         }
-        Ok(self.observables.number(name.value.clone()))
+        Ok(self.scope.observables.number(name.value.clone()))
     }
 
-    fn assignments(&self, entries: &[(Placed<String>, Item)]) -> Result<Vec<(usize, Expr)>> {
-        let assignment = |(name, value): &(Placed<String>, Item)| match self.scope.meaning(&name.value) {
-            Some(Meaning::Variable(_)) if value.span.text().trim_start().starts_with('+') => Err(value
-                .span
-                .error("this is the new value, not a change")
-                .help(format!("to add, write `\"{} + 1\"`", name.value))),
-            Some(Meaning::Variable(index)) => Ok((index, value.formula()?)),
-            _ => {
+    fn assignments(&self, written: &[(Name, Expr)]) -> Result<Vec<(usize, Expr)>> {
+        let mut assignments = Vec::new();
+        for (name, value) in written {
+            let Some(Meaning::Variable(index)) = self.scope.meaning(&name.value) else {
                 let known = self.variables.iter().map(|variable| variable.name.value.as_str());
-                Err(name.span.error(format!("`{}` is not a state variable", name.value)).suggest(&name.value, known))
-            }
-        };
-        entries.iter().map(assignment).collect()
-    }
-
-    fn excursion(&self, item: &Item) -> Result<Excursion> {
-        let table = item.table()?;
-        table.allow_only(&["A", "start", "end"], "[excursion]")?;
-        let region = |key| {
-            table.get(key).map(|item| Ok(Placed { value: self.region(item)?, span: item.span.clone() })).transpose()
-        };
-        let a = region("A")?.ok_or_else(|| item.span.error("[excursion] needs the region `A`"))?;
-        Ok(Excursion { a, start: region("start")?, end: region("end")? })
-    }
-
-    fn region(&self, item: &Item) -> Result<Region> {
-        let state = |item: &Item| self.scope.state(&item.state_name()?);
-        match &item.data {
-            Data::List(items) => Ok(Region::States(items.iter().map(state).collect::<Result<_>>()?)),
-            _ if self.variables.is_empty() && item.span.text().contains("at(") => {
-                Ok(Region::Condition(item.formula()?))
-            }
-            _ if self.variables.is_empty() => Ok(Region::States(vec![state(item)?])),
-            _ => Ok(Region::Condition(item.formula()?)),
+                let error = name.span.error(format!("`{}` is not a state variable", name.value));
+                return Err(error.suggest(&name.value, known));
+            };
+            assignments.push((index, value.clone()));
         }
+        Ok(assignments)
     }
 
-    fn initial(&self, item: Option<&Item>) -> Result<Initial> {
-        Ok(match (self.variables, item) {
-            ([], None) => Initial::Named(0),
-            ([], Some(item)) => Initial::Named(self.scope.state(&item.state_name()?)?),
-            (_, None) => Initial::Variables(Vec::new()),
-            (_, Some(item)) => Initial::Variables(self.assignments(&item.table()?.0)?),
-        })
+    fn excursion(&self, written: &Excursion<Name>) -> Result<Excursion> {
+        let optional = |region: &Option<_>| region.as_ref().map(|region| self.region(region)).transpose();
+        Ok(Excursion { a: self.region(&written.a)?, start: optional(&written.start)?, end: optional(&written.end)? })
+    }
+
+    fn region(&self, written: &Placed<Region<Name>>) -> Result<Placed<Region>> {
+        let value = match &written.value {
+            Region::States(names) => {
+                Region::States(names.iter().map(|name| self.scope.state(name)).collect::<Result<_>>()?)
+            }
+            Region::Condition(condition) => Region::Condition(condition.clone()),
+        };
+        Ok(Placed { value, span: written.span.clone() })
+    }
+
+    fn initial(&self, written: &Initial<Name>) -> Result<Initial> {
+        let values = match written {
+            Initial::Named(Some(name)) => return Ok(Initial::Named(Some(self.scope.state(name)?))),
+            Initial::Named(None) => Vec::new(),
+            Initial::Variables(values) => self.assignments(values)?,
+        };
+        Ok(if self.variables.is_empty() { Initial::Named(None) } else { Initial::Variables(values) })
+    }
+}
+
+/// Why a transition is of the wrong kind for a model with these variables.
+pub fn wrong_path(variables: &[Variable]) -> &'static str {
+    match variables {
+        [] => "`when` and `set` need [variables]; named states take `from` and `to`",
+        _ => "a model with [variables] takes `when` and `set`, not `from` and `to`",
     }
 }
 

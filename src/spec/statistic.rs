@@ -1,38 +1,9 @@
 //! The statistics that outputs can ask for.
 
+use super::catalogue::Entry;
 use crate::graph::Id;
 use crate::spec::formula::Relation;
 use crate::support::source::Span;
-
-pub const NAMES: [&str; 27] = [
-    "mean",
-    "var",
-    "cov",
-    "moment",
-    "cumulant",
-    "C",
-    "P_end",
-    "cycle_mean",
-    "cycle_var",
-    "D_var",
-    "D_mean",
-    "D_cov",
-    "P",
-    "pdf",
-    "cdf",
-    "mean_given_T",
-    "P_given_T",
-    "mgf",
-    "cf_re",
-    "cf_im",
-    "reversed",
-    "steady",
-    "J",
-    "D",
-    "scaled_cumulant",
-    "transient",
-    "quantum",
-];
 
 /// An index into the sweep's observables, which start with the built-in ones.
 pub type Observable = usize;
@@ -47,7 +18,8 @@ pub type StateFormula = usize;
 #[derive(Clone, Debug)]
 pub struct Statistic {
     pub kind: Kind,
-    /// Where it is first asked for.
+    /// By what name and where it is first asked for.
+    pub entry: &'static Entry,
     pub span: Span,
     /// One more than the latest stage among the statistics in its arguments, and 0 if there are none.
     pub stage: usize,
@@ -111,6 +83,10 @@ pub struct Comparison {
 }
 
 impl Kind {
+    pub fn is_quantum(&self) -> bool {
+        matches!(self, Self::Quantum(_))
+    }
+
     /// The comparisons of a probability; none for other statistics.
     pub fn comparisons(&self) -> &[Comparison] {
         use PerExcursion::{Probability, ProbabilityGivenDuration};
@@ -129,7 +105,10 @@ impl Kind {
                 CycleMean | CycleVariance => vec![DURATION],
                 Covariance(x, y) => vec![*x, *y],
                 Transform(_, fields) => fields.iter().map(|(x, _)| *x).collect(),
-                _ => self.comparisons().iter().map(|comparison| comparison.observable).collect(),
+                Probability(all) | ProbabilityGivenDuration(all, _) => {
+                    all.iter().map(|comparison| comparison.observable).collect()
+                }
+                Normalisation | EndProbability | Density(_) | Distribution(_) => Vec::new(),
             },
             Self::Process(of) | Self::Quantum(of) => match of {
                 Current(x) | ScaledCumulant(x, _) => vec![*x],

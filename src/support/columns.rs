@@ -34,9 +34,23 @@ impl Columns {
         (0..self.count).map(|column| self.column(column)[row]).collect()
     }
 
+    /// The reverse of [`Self::select`]: puts the rows of `part` in these places.
+    pub fn scatter(&mut self, part: &Self, rows: &[usize]) {
+        assert_eq!((part.count, part.rows), (self.count, rows.len()));
+        for column in 0..self.count {
+            let target = self.column_mut(column);
+            for (&row, &value) in rows.iter().zip(part.column(column)) {
+                target[row] = value;
+            }
+        }
+    }
+
     /// A copy of some rows.
     pub fn select(&self, rows: &[usize]) -> Self {
-        let values = (0..self.count).flat_map(|column| rows.iter().map(move |&row| self.column(column)[row]));
-        Self { rows: rows.len(), count: self.count, values: values.collect() }
+        let mut values = Vec::with_capacity(self.count * rows.len());
+        for column in (0..self.count).map(|index| self.column(index)) {
+            values.extend(rows.iter().map(|&row| column[row]));
+        }
+        Self { rows: rows.len(), count: self.count, values }
     }
 }

@@ -11,7 +11,7 @@ pub type Result<T> = std::result::Result<T, Error>;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ErrorKind {
-    /// The machine failed: a disk, a GPU, a signal.
+    /// The machine failed: a disk, a GPU.
     Machine,
     /// A file, a formula or an option is wrong.
     Input,
@@ -19,6 +19,8 @@ pub enum ErrorKind {
     Verification,
     /// Whoever was reading the table stopped reading.
     ClosedPipe,
+    /// The work was stopped through a [`Cancel`](crate::Cancel).
+    Cancelled,
 }
 
 /// A failure, with a message that names the place and the cause.
@@ -44,6 +46,14 @@ impl Error {
 
     pub(crate) fn verification(message: impl Into<String>) -> Self {
         Self { kind: ErrorKind::Verification, message: message.into() }
+    }
+
+    pub(crate) fn cancelled() -> Self {
+        Self { kind: ErrorKind::Cancelled, message: "interrupted".into() }
+    }
+
+    pub(crate) fn first_line(&self) -> String {
+        self.to_string().lines().next().unwrap_or_default().into()
     }
 
     /// A file that the user named cannot be read, which is bad input rather than a failing machine.

@@ -1,5 +1,6 @@
 //! Errors, places in users' text, and small helpers that know nothing of models.
 
+pub mod cancel;
 pub mod columns;
 pub mod disk;
 pub mod error;

@@ -5,7 +5,11 @@
 use std::collections::BTreeMap;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
-use crate::support::error::{Error, Result};
+use super::cancel::Cancel;
+use super::error::{Error, Result};
+
+/// As much as the main thread usually has, since formulas are walked recursively.
+const STACK_BYTES: usize = 8 << 20;
 
 struct Shared<P, C> {
     started: u64,
@@ -26,14 +30,16 @@ struct Pipeline<P, C> {
     window: u64,
 }
 
-/// Pieces are reused, as is each worker's scratch `S`. The first error stops everything.
+/// Pieces are reused, as is each worker's scratch `S`. The first error stops everything. One worker needs no thread.
 pub fn ordered<P: Default + Send, S: Default>(
     count: u64,
     workers: usize,
+    cancel: &Cancel,
     produce: impl Fn(u64, &mut S, &mut P) -> Result<()> + Sync,
     consume: impl FnMut(&P) -> Result<()> + Send,
 ) -> Result<()> {
     let workers = count.min(workers as u64).max(1);
+    let produce = |index, scratch: &mut S, piece: &mut P| cancel.watch(|| produce(index, scratch, piece));
     let (ready, spare) = Default::default();
     let shared =
         Shared { started: 0, consumed: 0, ready, spare, consumer: Some(consume), failure: None, is_stopped: false };
@@ -41,7 +47,7 @@ pub fn ordered<P: Default + Send, S: Default>(
     std::thread::scope(|scope| {
         // If the system has no more threads to give, fewer do the work.
         for _ in 1..workers {
-            let _ = std::thread::Builder::new().stack_size(8 << 20).spawn_scoped(scope, || pipeline.work(&produce));
+            let _ = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, || pipeline.work(&produce));
         }
         pipeline.work(&produce);
     });

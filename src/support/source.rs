@@ -31,10 +31,6 @@ impl Span {
         &self.source.text[self.range.clone()]
     }
 
-    pub fn source_name(&self) -> &str {
-        &self.source.name
-    }
-
     /// The part at these offsets from the start, widened to whole characters.
     pub fn part(&self, offsets: Range<usize>) -> Self {
         let place = |offset: usize| (self.range.start + offset).min(self.range.end);

@@ -11,10 +11,10 @@ use std::time::{Duration, Instant};
 use crc32fast::Hasher;
 use serde::{Deserialize, Serialize};
 
-use super::record::{Contents, Job, Record, read_json, to_json};
+use super::record::{Contents, Job, Record, Shard, read_json, to_json};
 use super::{Block, Format, csv, npy, parquet};
 use super::{Summary, Tally};
-use crate::run::options::Shard;
+use crate::support::cancel::Cancel;
 use crate::support::disk::{self, Durability, beside};
 use crate::support::error::{Error, Result};
 
@@ -241,14 +241,15 @@ impl TableFile {
     }
 
     /// Gives the table its name and its record.
-    pub fn finish(mut self, runs: Vec<Summary>) -> Result<()> {
+    pub fn finish(mut self, runs: Vec<Summary>, cancel: &Cancel) -> Result<()> {
         let record_path = Record::path(&self.path);
         let new_record = beside(&record_path, ".tmp");
         let converted = beside(&self.path, ".tmp");
         let is_converted = self.format == Format::Parquet;
         let complete = if is_converted { converted.clone() } else { partial_path(&self.path) };
         let durability = self.durability().taking(&self.path);
-        let contents = if is_converted { self.convert(&converted, durability) } else { self.complete(durability) };
+        let contents =
+            if is_converted { self.convert(&converted, durability, cancel) } else { self.complete(durability) };
         let named = contents.and_then(|contents| {
             disk::create(&new_record, &to_json(&Record::new(self.state.job.clone(), contents, runs)), durability)?;
             disk::rename(&complete, &self.path, Durability::Accepted)
@@ -256,7 +257,7 @@ impl TableFile {
         if let Err(cause) = named {
             let _ = fs::remove_file(converted);
             let _ = fs::remove_file(new_record);
-            let error = Error::unwritable(&self.path, cause);
+            let error = cancel.check().err().unwrap_or_else(|| Error::unwritable(&self.path, cause));
             return Err(self.suspend(error));
         }
         let _ = fs::remove_file(checkpoint_path(&self.path));
@@ -282,18 +283,18 @@ impl TableFile {
     }
 
     /// A Parquet file cannot be continued once it is cut off, so it is made from the finished rows.
-    fn convert(&mut self, path: &Path, durability: Durability) -> io::Result<Contents> {
+    fn convert(&mut self, path: &Path, durability: Durability, cancel: &Cancel) -> io::Result<Contents> {
         self.confirm(Durability::Accepted)?;
         self.save();
         self.partial.seek(SeekFrom::Start(self.header().len() as u64))?;
         let mut target = File::create(path)?;
-        self.write_parquet(&mut target)?;
+        self.write_parquet(&mut target, cancel)?;
         disk::confirm(&mut target, durability)?;
         let (bytes, crc32) = checksum(File::open(path)?)?;
         Ok(Contents { rows: self.state.tally.rows, bytes, crc32 })
     }
 
-    fn write_parquet(&self, target: &mut File) -> io::Result<()> {
+    fn write_parquet(&self, target: &mut File, cancel: &Cancel) -> io::Result<()> {
         let description = &self.state.job.description;
         let columns = description.columns.len();
         let group_bytes = (parquet::rows_per_group(columns) * npy::row_bytes(columns)) as u64;
@@ -303,6 +304,7 @@ impl TableFile {
         let mut block = Block::default();
         let mut hasher = Hasher::new();
         while rows.by_ref().take(group_bytes).read_to_end(&mut bytes)? > 0 {
+            cancel.check().map_err(io::Error::other)?;
             hasher.update(&bytes);
             npy::decode(&bytes, columns, &mut block).map_err(io::Error::other)?;
             writer.write_group(&block)?;

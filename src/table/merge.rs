@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use super::Tally;
 use super::record::{Job, Record, read_json};
 use super::{Block, Encoder, Format, Reader, Rows, TableFile, csv, protect_inputs};
+use crate::support::cancel::Cancel;
 use crate::support::error::{Error, Result};
 
 struct Part<'a> {
@@ -41,7 +42,7 @@ pub fn merge(paths: &[PathBuf], output: &Path) -> Result<Merged> {
         }
     }
     let merged = Merged { rows: tally.rows, warnings: file.warnings() };
-    file.finish(parts.into_iter().flat_map(|part| part.record.runs).collect())?;
+    file.finish(parts.into_iter().flat_map(|part| part.record.runs).collect(), &Cancel::default())?;
     Ok(merged)
 }
 

@@ -12,15 +12,15 @@ mod tally;
 
 use std::path::{Path, PathBuf};
 
-use crate::input::canonical;
 use crate::support::columns::Columns;
+use crate::support::disk::canonical;
 use crate::support::error::{Error, Result};
 use crate::support::status::Status;
 pub use file::TableFile;
 pub use merge::merge;
 pub use read::Reader;
 pub use summary::Summary;
-pub use tally::{Flagged, Tally};
+pub use tally::Tally;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
@@ -59,6 +59,17 @@ pub struct Rows<'a> {
 impl Rows<'_> {
     pub fn count(&self) -> usize {
         self.kept.map_or(self.statuses.len(), <[usize]>::len)
+    }
+
+    pub fn copy_to(&self, block: &mut Block) {
+        block.values.reshape(self.columns.len(), self.count());
+        for (index, column) in self.columns.iter().enumerate() {
+            for (place, row) in block.values.column_mut(index).iter_mut().zip(self.indices()) {
+                *place = column[row];
+            }
+        }
+        block.statuses.clear();
+        block.statuses.extend(self.indices().map(|row| self.statuses[row]));
     }
 
     fn indices(&self) -> impl Iterator<Item = usize> {

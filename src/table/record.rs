@@ -1,6 +1,7 @@
 //! `TABLE.json`, which says how a table was made.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use serde::de::DeserializeOwned;
@@ -8,10 +9,10 @@ use serde::{Deserialize, Serialize};
 
 use super::Summary;
 use super::file::checksum;
-use crate::engine::Engine;
+use crate::compile::Precision;
+use crate::engine::Backend;
 use crate::input::grid::{Grid, Swept, Values};
 use crate::input::{Axis, Sweep};
-use crate::run::options::{Options, Shard};
 use crate::support::disk::beside;
 use crate::support::error::{Error, Result};
 
@@ -62,6 +63,22 @@ pub enum Spacing {
     Scattered,
 }
 
+/// One of `count` contiguous parts of a sweep.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Shard {
+    pub index: u64,
+    pub count: u64,
+}
+
+impl Shard {
+    pub const WHOLE: Self = Self { index: 0, count: 1 };
+
+    pub fn range(self, points: u64) -> Range<u64> {
+        let edge = |index: u64| (u128::from(points) * u128::from(index) / u128::from(self.count)) as u64;
+        edge(self.index)..edge(self.index + 1)
+    }
+}
+
 /// A description, and the part of the sweep that one table holds.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Job {
@@ -98,15 +115,15 @@ pub struct Verification {
 }
 
 impl Description {
-    pub fn new(sweep: &Sweep, options: &Options, engine: &Engine) -> Self {
+    pub fn new(sweep: &Sweep, filter: Option<String>, backend: Backend, precision: Precision) -> Self {
         Self {
             format_version: FORMAT_VERSION,
             program_version: env!("CARGO_PKG_VERSION").into(),
-            sweep: sweep.to_json(),
+            sweep: sweep.record.clone(),
             points_digest: sweep.grid.points_file().map(|file| format!("{:032x}", file.digest)),
-            filter: options.filter.clone(),
-            backend: format!("{:?}", engine.backend()).to_lowercase(),
-            precision: engine.precision().name().into(),
+            filter,
+            backend: format!("{backend:?}").to_lowercase(),
+            precision: precision.name().into(),
             columns: sweep.columns().into_iter().map(Into::into).collect(),
             axes: Dimension::all(&sweep.grid),
             points: sweep.points(),
@@ -160,7 +177,7 @@ impl Parameter {
             }
             _ => Spacing::Scattered,
         };
-        Self { name: swept.name.clone(), is_log: swept.is_log(), spacing }
+        Self { name: swept.name.value.clone(), is_log: swept.is_log(), spacing }
     }
 }
 

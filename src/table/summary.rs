@@ -85,7 +85,7 @@ impl fmt::Display for Summary {
             let points = counted(tally.partly_verified, "more point");
             lines.push((
                 "warning",
-                format!("at {points}, a statistic was too large to compare; `--verify N` tries for longer"),
+                format!("at {points}, a statistic was beyond a limit, and not compared; `--verify N` lets the reference try for longer"),
             ));
         }
         for ((status, flagged), example) in tally.flagged.iter().zip(self.examples.values()) {

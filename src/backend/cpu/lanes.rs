@@ -92,6 +92,11 @@ impl Simd {
         Self::Baseline
     }
 
+    /// The widest that the processor has, up to any limit.
+    pub fn within(limit: Option<Self>) -> Self {
+        limit.map_or(Self::detect(), |limit| limit.min(Self::detect()))
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Baseline => "baseline SIMD",

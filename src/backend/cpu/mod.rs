@@ -6,10 +6,11 @@ mod program;
 
 use rustc_hash::FxHashMap;
 
+use super::forcing::Forcing;
 use super::hoisted::{Hoisted, Points};
-use crate::compile::{Layout, Lowered, Precision, Slot, Step, Style, Tape, Target};
-use crate::graph::Op;
-use crate::input::grid::Grid;
+use super::scalar;
+use crate::compile::{Layout, Lowered, Precision, Slot, Step, Style, Target};
+use crate::graph::{Graph, Op};
 use crate::plan::Plan;
 use crate::support::columns::Columns;
 pub use lanes::Simd;
@@ -29,22 +30,30 @@ pub struct Kernel {
 }
 
 impl Kernel {
-    pub fn new(plan: &Plan, grid: &Grid, layout: &Layout, sample: &[f64]) -> Self {
-        Self::with(plan, grid, layout, sample, Program::new)
-    }
-
-    fn with(plan: &Plan, grid: &Grid, layout: &Layout, sample: &[f64], prepare: impl Fn(Tape) -> Program) -> Self {
+    /// `sample` is a typical point, at which any pivots are chosen.
+    pub fn new(plan: &Plan, layout: &Layout, sample: &[f64], forcing: &Forcing) -> Self {
         let factors = plan.nodes().into_iter().filter(|&id| plan.graph.op(id) == Op::Factor);
         let is_small = factors.map(|id| plan.graph.pattern(id).work()).sum::<u64>() <= MOST_UNROLLED_WORK;
         let style = if is_small { Style::Straight } else { Style::Loops };
-        let lowered = Lowered::new(plan, Target { precision: Precision::F64, is_gpu: false, style, layout, sample });
+        let pivoting = &|graph: &Graph, factor| scalar::exchanges(graph, factor, sample);
+        let lowered = Lowered::new(plan, Target { precision: Precision::F64, is_gpu: false, style, layout, pivoting });
         let tape = lowered.point_tape();
-        let hoisted = Hoisted::new(&lowered, &tape.leaves.iter().map(|&(id, _)| id).collect::<Vec<_>>(), grid);
+        let hoisted = Hoisted::new(&lowered, &tape.leaves.iter().map(|&(id, _)| id).collect::<Vec<_>>());
         let slots: FxHashMap<_, _> = tape.leaves.iter().copied().collect();
         let [by_row, by_column] =
             [&hoisted.by_row, &hoisted.by_column].map(|leaves| leaves.iter().map(|id| slots[id]).collect());
         let by_point = hoisted.by_point.iter().map(|(id, input)| (*input, slots[id])).collect();
-        Self { program: prepare(tape), hoisted, by_row, by_column, by_point }
+        Self {
+            program: Program::new(tape, Simd::within(forcing.simd), !forcing.interprets),
+            hoisted,
+            by_row,
+            by_column,
+            by_point,
+        }
+    }
+
+    pub fn has_machine_code(&self) -> bool {
+        self.program.has_machine_code()
     }
 
     /// The arithmetic that each point takes.
@@ -91,6 +100,3 @@ impl Kernel {
         doubtful
     }
 }
-
-#[cfg(test)]
-mod tests;

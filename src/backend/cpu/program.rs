@@ -8,7 +8,7 @@ use bytemuck::{Pod, Zeroable};
 use super::jit::Code;
 use super::lanes::{self, Memory, Simd, WIDTHS};
 use crate::compile::{Slot, Tape, VOUCHED, is_arithmetic};
-use crate::graph::{Graph, Id};
+use crate::graph::{Graph, Id, Op};
 use crate::support::columns::Columns;
 
 /// The most memory of a frame at each width: the second-level cache, a bound for each thread, and no bound.
@@ -45,16 +45,7 @@ impl Frame {
 }
 
 impl Program {
-    pub fn new(tape: Tape) -> Self {
-        Self::with(tape, Simd::detect(), true)
-    }
-
-    /// For a tape that runs too seldom to repay compiling.
-    pub fn interpreted(tape: Tape) -> Self {
-        Self::with(tape, Simd::detect(), false)
-    }
-
-    pub fn with(tape: Tape, simd: Simd, compiles: bool) -> Self {
+    pub fn new(tape: Tape, simd: Simd, compiles: bool) -> Self {
         let fits = |&(width, most): &(usize, usize)| {
             8 * width * (tape.slots + 8 * tape.factor_entries.min(1 << 16) + tape.factor_entries) <= most
         };
@@ -70,6 +61,10 @@ impl Program {
             }
         }
         Self { tape, width, simd, segments, idle_frames: Mutex::default() }
+    }
+
+    pub fn has_machine_code(&self) -> bool {
+        self.segments.iter().any(|(_, code)| code.is_some())
     }
 
     /// Lends a frame whose constants are in place.
@@ -126,8 +121,10 @@ pub struct Formulas {
 
 impl Formulas {
     pub fn new(graph: &Graph, tape: Tape) -> Self {
+        assert!(tape.leaves.iter().all(|&(id, _)| graph.op(id) == Op::Input));
+        // These run too seldom, or are too short, to repay compiling.
         let inputs = tape.leaves.iter().map(|&(id, slot)| (graph.detail(id), slot)).collect();
-        Self { program: Program::interpreted(tape), inputs }
+        Self { program: Program::new(tape, Simd::detect(), false), inputs }
     }
 
     pub fn of(graph: &Graph, results: &[Id]) -> Self {
@@ -149,11 +146,9 @@ impl Formulas {
         doubtful
     }
 
-    pub fn run_on(&self, inputs: &Columns, results: &mut Columns) {
-        self.run(
-            inputs.rows(),
-            |input, first, values| values.copy_from_slice(&inputs.column(input)[first..][..values.len()]),
-            results,
-        );
+    pub fn run_on(&self, inputs: &Columns, results: &mut Columns) -> Vec<bool> {
+        let feed =
+            |input, first, values: &mut [f64]| values.copy_from_slice(&inputs.column(input)[first..][..values.len()]);
+        self.run(inputs.rows(), feed, results)
     }
 }

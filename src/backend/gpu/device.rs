@@ -9,7 +9,7 @@ use wgpu::util::DeviceExt;
 
 use super::adapter::Adapter;
 use super::shader::Batch;
-use crate::backend::fault::{Fault, Injection};
+use crate::backend::forcing::{Fault, Injection};
 use crate::compile::Precision;
 use crate::support::error::{Error, Result};
 
@@ -261,7 +261,7 @@ impl Device {
             Some(Fault::Allocation) => submission.cell_bytes = 1 << 60,
             Some(Fault::Dropped) => submission.workgroups = 0,
             Some(Fault::Timeout) => return Duration::ZERO,
-            Some(Fault::Corrupt) | None => {}
+            Some(Fault::Corrupt | Fault::Blank) | None => {}
         }
         TIMEOUT
     }

@@ -8,8 +8,7 @@ use super::shader::{self, Batch, LANES, Source, Sources};
 use super::workgroup::{MOST_STATES, Program};
 use crate::backend::hoisted::{Hoisted, Points};
 use crate::compile::{Layout, Lowered, Precision, Style, Target};
-use crate::graph::{Id, Op};
-use crate::input::grid::Grid;
+use crate::graph::{Graph, Id, Op};
 use crate::plan::Plan;
 use crate::support::columns::Columns;
 use crate::support::error::{Error, Result};
@@ -20,7 +19,7 @@ const MOST_UNROLLED_STEPS: usize = 6000;
 const UNROLLED_SUBMISSION: u64 = 2_000_000_000;
 const WORKGROUP_SUBMISSION: u64 = 200_000_000;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Form {
     Unrolled,
     Workgroup,
@@ -50,16 +49,17 @@ pub struct Kernel {
 
 impl Compiled {
     /// `form` is `None` to go by the plan's size.
-    pub fn new(plan: &Plan, grid: &Grid, layout: &Layout, precision: Precision, form: Option<Form>) -> Result<Self> {
+    pub fn new(plan: &Plan, layout: &Layout, precision: Precision, form: Option<Form>) -> Result<Self> {
         Self::check_size(plan)?;
-        let lower = |style| Lowered::new(plan, Target { precision, is_gpu: true, style, layout, sample: &[] });
+        let pivoting = &|_: &Graph, _| panic!("a plan that needs pivots is not sent to a GPU");
+        let lower = |style| Lowered::new(plan, Target { precision, is_gpu: true, style, layout, pivoting });
         if form.map_or(plan.work() <= MOST_UNROLLED_STEPS as u64, |form| form == Form::Unrolled) {
             let mut lowered = lower(Style::Straight);
             let constants = take_constants(&mut lowered);
             let tape = lowered.point_tape();
             if form.is_some() || tape.steps.len() <= MOST_UNROLLED_STEPS {
                 let (mut compiled, sources) =
-                    Self::start(&lowered, tape.leaves.iter().map(|&(id, _)| id), grid, precision, constants);
+                    Self::start(&lowered, tape.leaves.iter().map(|&(id, _)| id), precision, constants);
                 compiled.source = shader::unrolled(&tape, &sources, precision, |value| compiled.admit(value));
                 return Ok(Self { work: tape.steps.len() as u64, ..compiled });
             }
@@ -69,7 +69,7 @@ impl Compiled {
         let is_leaf = |id| lowered.is_hoisted(id) || lowered.graph.op(id) == Op::Input;
         let nodes = lowered.graph.needed(lowered.results.iter().copied().chain(lowered.point_checks()), is_leaf);
         let (mut compiled, sources) =
-            Self::start(&lowered, nodes.iter().copied().filter(|&id| is_leaf(id)), grid, precision, constants);
+            Self::start(&lowered, nodes.iter().copied().filter(|&id| is_leaf(id)), precision, constants);
         let program = Program::new(&lowered.graph, &nodes, &sources, &lowered.results, compiled.tabulated.len());
         for &constant in &program.constants {
             let admitted = compiled.admit(constant);
@@ -95,11 +95,10 @@ impl Compiled {
     fn start(
         lowered: &Lowered,
         leaves: impl Iterator<Item = Id>,
-        grid: &Grid,
         precision: Precision,
         constants: Vec<Option<f64>>,
     ) -> (Self, Sources) {
-        let mut hoisted = Hoisted::new(lowered, &leaves.collect::<Vec<_>>(), grid);
+        let mut hoisted = Hoisted::new(lowered, &leaves.collect::<Vec<_>>());
         let by_row = hoisted.by_row.iter().zip(0..).map(|(&id, index)| (id, Source::Row(index)));
         let by_column = hoisted.by_column.iter().zip(0..).map(|(&id, index)| (id, Source::Column(index)));
         let sources = by_row
@@ -234,7 +233,7 @@ impl Kernel {
 
         // A shader counts in 32 bits. Of a longer row, all it needs to know is where the row ends.
         const LONGEST_ROW: u32 = 1 << 30;
-        let (row_length, first_column) = match u32::try_from(hoisted.row_length) {
+        let (row_length, first_column) = match u32::try_from(hoisted.layout.row_length) {
             Ok(length) if length <= LONGEST_ROW => (length, runs[0].first_column as u32),
             _ => (LONGEST_ROW, LONGEST_ROW - runs[0].points.len() as u32),
         };

@@ -13,6 +13,3 @@ pub use adapter::{Adapter, choose, list};
 
 pub use device::Device;
 pub use kernel::{Compiled, Form, Kernel};
-
-#[cfg(test)]
-mod tests;

@@ -5,10 +5,15 @@
 
 mod propagator;
 
-use crate::graph::{ByNode, Graph, Id, Op};
+use crate::graph::{ByNode, Graph, Id, Op, formulas_only, with_items};
 use crate::math::lu::{self, Pattern, pivoted};
-use crate::math::{Complex, Field, Real};
+use crate::math::{Complex, Real};
+use crate::support::cancel::checkpoint;
+pub use propagator::MOST_PROPAGATION_WORK;
 use propagator::Propagator;
+
+/// In nodes, each of which takes up to a millisecond at the highest precision.
+const CHECKPOINT_SPACING: usize = 64;
 
 pub struct Evaluation<'a, R> {
     graph: &'a Graph,
@@ -17,6 +22,8 @@ pub struct Evaluation<'a, R> {
     formula_values: ByNode<f64>,
     values: ByNode<R>,
     is_changed: ByNode<bool>,
+    /// Whether a propagation that the node rests on has been given up.
+    is_abandoned: ByNode<bool>,
     /// Where in `compounds` a node with several results keeps them.
     places: ByNode<u32>,
     compounds: Vec<Compound<R>>,
@@ -36,16 +43,30 @@ impl<'a, R: Real> Evaluation<'a, R> {
         let given = nodes.iter().filter(|&&id| graph.is_boundary(id)).map(|&id| graph.operands(id)[0]);
         let formulas = graph.needed(given, |_| false);
         let (mut places, mut compounds) = (graph.table(0), Vec::new());
-        for &id in nodes.iter().filter(|&&id| has_items(graph.op(id))) {
+        for &id in nodes.iter().filter(|&&id| graph.op(id).has_items()) {
             places[id] = compounds.len() as u32;
             compounds.push(Compound::Items(Vec::new()));
         }
-        let (formula_values, values, is_changed) = (graph.table(0.0), graph.table(0.0.into()), graph.table(false));
-        Self { graph, formulas, nodes, formula_values, values, is_changed, places, compounds, is_fresh: true }
+        Self {
+            graph,
+            formulas,
+            nodes,
+            formula_values: graph.table(0.0),
+            values: graph.table(0.0.into()),
+            is_changed: graph.table(false),
+            is_abandoned: graph.table(false),
+            places,
+            compounds,
+            is_fresh: true,
+        }
     }
 
     pub fn value(&self, id: Id) -> R {
         self.values[id]
+    }
+
+    pub fn is_abandoned(&self, id: Id) -> bool {
+        self.is_abandoned[id]
     }
 
     /// The pivots of a factor, or the results of a solve.
@@ -53,13 +74,14 @@ impl<'a, R: Real> Evaluation<'a, R> {
         match self.compound(id) {
             Compound::Items(items) | Compound::Factors { pivots: items, .. } => items,
             Compound::Pivoted(factors) => &factors.pivots,
-            Compound::Propagator(_) => &[],
+            Compound::Propagator(_) => panic!("a propagator has items only at a time"),
         }
     }
 
     /// The rows that a pivoted factor exchanged.
-    pub fn exchanges(&self, factor: Id) -> &[usize] {
-        if let Compound::Pivoted(factors) = self.compound(factor) { &factors.exchanges } else { &[] }
+    fn exchanges(&self, factor: Id) -> &[usize] {
+        let Compound::Pivoted(factors) = self.compound(factor) else { panic!("only a pivoted factor exchanges rows") };
+        &factors.exchanges
     }
 
     fn compound(&self, id: Id) -> &Compound<R> {
@@ -77,10 +99,17 @@ impl<'a, R: Real> Evaluation<'a, R> {
         for index in 0..self.nodes.len() {
             let id = self.nodes[index];
             self.is_changed[id] = is_fresh || graph.operands(id).iter().any(|&operand| self.is_changed[operand]);
-            match self.is_changed[id] {
-                true if has_items(graph.op(id)) => self.compounds[self.places[id] as usize] = self.compute_compound(id),
-                true => self.values[id] = self.compute(id),
-                false => {}
+            if !self.is_changed[id] {
+                continue;
+            }
+            if index % CHECKPOINT_SPACING == 0 {
+                checkpoint();
+            }
+            self.is_abandoned[id] = graph.operands(id).iter().any(|&operand| self.is_abandoned[operand]);
+            if graph.op(id).has_items() {
+                self.compounds[self.places[id] as usize] = self.compute_compound(id);
+            } else {
+                self.values[id] = self.compute(id);
             }
         }
     }
@@ -106,57 +135,62 @@ impl<'a, R: Real> Evaluation<'a, R> {
             Op::Expm1 => operand(0).expm1(),
             Op::Log => operand(0).log(),
             Op::Sin => operand(0).sin(),
-            // Only error bounds use the rest, and they need no more than f64.
-            op => {
-                let [a, b, c] =
-                    [0, 1, 2].map(|index| if index < operands.len() { operand(index).to_f64() } else { 0.0 });
+            // The checks alone use these, and are run in f64 alone.
+            op @ (Op::Require | Op::Max | Op::MulAdd | Op::MulSub | Op::NegMulAdd) => {
+                assert_eq!(R::BITS, <f64 as Real>::BITS, "{op:?} would be computed in f64, and pass for more");
+                let [a, b, c] = [0, 1, 2].map(|index| operand(index.min(operands.len() - 1)).to_f64());
                 op.apply(a, b, c).into()
+            }
+            op @ (Op::Input | formulas_only!() | with_items!()) => {
+                panic!("{op:?} is no scalar operation of a statistic")
             }
         }
     }
 
     fn compute_compound(&mut self, id: Id) -> Compound<R> {
-        let (graph, op) = (self.graph, self.graph.op(id));
+        let graph = self.graph;
         let mut values: Vec<R> = graph.operands(id).iter().map(|&operand| self.values[operand]).collect();
-        match op {
-            Op::Factor => {
-                return Compound::Factors { pivots: factored(graph.pattern(id), &mut values), entries: values };
-            }
-            Op::PivotedFactor => return Compound::Pivoted(pivoted::Pivoted::new(values, pivoted::largest)),
-            Op::Propagator => return Compound::Propagator(Box::new(Propagator::new(graph.wiring(id).clone(), values))),
-            Op::ComplexSolve => return Compound::Items(complex_solve(graph.pattern(id), &values)),
-            _ => {}
+        match graph.op(id) {
+            Op::Factor => Compound::Factors { pivots: lu::factored(graph.pattern(id), &mut values), entries: values },
+            Op::PivotedFactor => Compound::Pivoted(pivoted::Pivoted::new(values, pivoted::largest)),
+            Op::Propagator => Compound::Propagator(Box::new(Propagator::new(graph.wiring(id).clone(), values))),
+            Op::ComplexSolve => Compound::Items(complex_solve(graph.pattern(id), &values)),
+            op => Compound::Items(self.apply_source(op, id, values.split_off(1))),
         }
-        let (source, mut given) = (graph.operands(id)[0], values.split_off(1));
-        match &mut self.compounds[self.places[source] as usize] {
-            Compound::Factors { entries, .. } if op == Op::Solve => {
-                lu::solve(graph.pattern(source), entries, &mut given)
+    }
+
+    /// Solves with the factor, or moves on the propagator, that is the node's first operand.
+    fn apply_source(&mut self, op: Op, id: Id, mut given: Vec<R>) -> Vec<R> {
+        let graph = self.graph;
+        let source = graph.operands(id)[0];
+        match (op, &mut self.compounds[self.places[source] as usize]) {
+            (Op::Solve, Compound::Factors { entries, .. }) => lu::solve(graph.pattern(source), entries, &mut given),
+            (Op::SolveTransposed, Compound::Factors { entries, .. }) => {
+                lu::solve_transposed(graph.pattern(source), entries, &mut given);
             }
-            Compound::Factors { entries, .. } => lu::solve_transposed(graph.pattern(source), entries, &mut given),
-            Compound::Pivoted(factors) => factors.solve(&mut given),
-            Compound::Propagator(propagator) => given = propagator.at(given[0].to_f64()),
-            Compound::Items(_) => unreachable!("a solve follows its factor"),
+            (Op::PivotedSolve, Compound::Pivoted(factors)) => factors.solve(&mut given),
+            (Op::Propagate, Compound::Propagator(propagator)) => {
+                let results = propagator.at(given[0].to_f64());
+                self.is_abandoned[id] |= results.is_none();
+                given = results.unwrap_or_else(|| vec![f64::NAN.into(); graph.wiring(source).results]);
+            }
+            _ => panic!("{op:?} cannot be applied to {:?}", graph.op(source)),
         }
-        Compound::Items(given)
+        given
     }
 }
 
-pub fn has_items(op: Op) -> bool {
-    op == Op::Propagate || (op.arity().is_none() && op != Op::Dot)
-}
-
-/// Factors in place, and returns the pivots.
-pub fn factored<F: Field>(pattern: &Pattern, entries: &mut [F]) -> Vec<F> {
-    let mut pivots = entries[..pattern.size()].to_vec();
-    let mut scratch = pivots.repeat(2);
-    lu::factor(pattern, entries, &mut pivots, &mut scratch);
-    pivots
+/// The rows that partial pivoting exchanges in a factor, at the point with these inputs.
+pub fn exchanges(graph: &Graph, factor: Id, inputs: &[f64]) -> Vec<usize> {
+    let mut evaluation = Evaluation::<f64>::new(graph, [factor]);
+    evaluation.update(inputs);
+    evaluation.exchanges(factor).to_vec()
 }
 
 fn complex_solve<R: Real>(pattern: &Pattern, parts: &[R]) -> Vec<R> {
     let mut values: Vec<_> = parts.chunks_exact(2).map(|part| Complex { re: part[0], im: part[1] }).collect();
     let (entries, given) = values.split_at_mut(pattern.entries());
-    factored(pattern, entries);
+    lu::factored(pattern, entries);
     lu::solve(pattern, entries, given);
     given.iter().flat_map(|z| [z.re, z.im]).collect()
 }

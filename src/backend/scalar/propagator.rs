@@ -8,9 +8,14 @@ use std::sync::Arc;
 
 use crate::graph::Wiring;
 use crate::math::Real;
+use crate::support::cancel::checkpoint;
 
 /// Multiplications beyond which a point is given up, rather than left running for hours.
-const MOST_WORK: f64 = 1e11;
+pub const MOST_PROPAGATION_WORK: f64 = 1e11;
+/// More steps than this could not be counted in an f64.
+const MOST_STEPS: f64 = 1e306;
+/// About how many terms a step of less than `1/Λ` takes.
+const SHORT_SERIES: f64 = 20.0;
 
 pub struct Propagator<R> {
     wiring: Arc<Wiring>,
@@ -59,22 +64,32 @@ impl<R: Real> Propagator<R> {
         }
     }
 
-    pub fn at(&mut self, time: f64) -> Vec<R> {
-        let (steps, size, entries) =
-            (self.pace * time, self.wiring.size as f64, (self.couplings.len() + self.wiring.size) as f64);
-        let by_series =
-            if self.wiring.oscillates { f64::INFINITY } else { (steps + 10.0 * steps.sqrt() + 20.0) * entries };
-        let by_squares = size.powi(3) * (steps + 2.0).log2() + 20.0 * size * entries;
-        let results = match by_series.min(by_squares) {
-            work if work > MOST_WORK || !(0.0..1e306).contains(&steps) => vec![f64::NAN.into(); self.wiring.results],
-            work if work == by_series => self.by_series(R::from(self.pace) * time.into()),
-            _ => self.by_squares(time),
+    /// `None` if that would take too long. The results are not a number unless the time is finite and not negative.
+    pub fn at(&mut self, time: f64) -> Option<Vec<R>> {
+        if !(0.0..f64::INFINITY).contains(&time) {
+            return Some(vec![f64::NAN.into(); self.wiring.results]);
+        }
+        let steps = self.pace * time;
+        let size = self.wiring.size as f64;
+        let entries = (self.couplings.len() + self.wiring.size) as f64;
+        // The Poisson weights have died out ten standard deviations past their mean.
+        let terms = steps + 10.0 * steps.sqrt() + SHORT_SERIES;
+        let by_series = if self.wiring.oscillates { f64::INFINITY } else { terms * entries };
+        let by_squares = size.powi(3) * (steps + 2.0).log2() + SHORT_SERIES * size * entries;
+        if by_series.min(by_squares) > MOST_PROPAGATION_WORK || !(0.0..MOST_STEPS).contains(&steps) {
+            return None;
+        }
+        let results = if by_series <= by_squares {
+            self.by_series(R::from(self.pace) * time.into())
+        } else {
+            self.by_squares(time)
         };
         // An error in a rate grows with the number of steps.
-        results.into_iter().map(|result| result.degraded((16.0 * steps).order().max(0))).collect()
+        Some(results.into_iter().map(|result| result.degraded((16.0 * steps).order().max(0))).collect())
     }
 
     fn step(&self, vector: &[R]) -> Vec<R> {
+        checkpoint();
         let mut next: Vec<R> = vector.iter().zip(&self.diagonal).map(|(&value, &stay)| value * stay).collect();
         for (&(from, to), &rate) in self.wiring.couplings.iter().zip(&self.couplings) {
             next[to as usize] = vector[from as usize].times_plus(rate, next[to as usize]);
@@ -170,6 +185,7 @@ fn largest_order<R: Real>(values: &[R]) -> i64 {
 }
 
 fn times<R: Real>(vector: &[R], matrix: &[Vec<R>]) -> Vec<R> {
+    checkpoint();
     let mut product = vec![R::from(0.0); vector.len()];
     for (&value, row) in vector.iter().zip(matrix).filter(|(value, _)| !value.is_nothing()) {
         product.iter_mut().zip(row).for_each(|(sum, &entry)| *sum = value.times_plus(entry, *sum));

@@ -9,7 +9,7 @@ mod order;
 pub mod pivoted;
 mod solve;
 
-pub use factor::factor;
+pub use factor::{factor, factored};
 pub use order::Pattern;
 pub use solve::{solve, solve_transposed};
 

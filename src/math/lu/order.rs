@@ -4,6 +4,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::ops::Range;
 
+use crate::support::cancel::checkpoint;
+
 /// Where the entries of `L` and `U` are, in elimination order.
 ///
 /// Entries are stored by rows: those of `L`, the diagonal, then those of `U`.
@@ -90,7 +92,8 @@ impl Pattern {
 
     /// The position of an entry that is in the pattern.
     pub fn position(&self, row: usize, column: usize) -> usize {
-        self.row(row).start + self.columns[self.row(row)].partition_point(|&other| (other as usize) < column)
+        let offset = self.columns[self.row(row)].binary_search(&(column as u32));
+        self.row(row).start + offset.expect("the entry is in the pattern")
     }
 
     /// The multiplications that one factorisation takes.
@@ -114,6 +117,7 @@ fn eliminate(targets: &mut [Vec<u32>], sources: &mut [Vec<u32>]) -> Vec<usize> {
         if others > 16 && 3 * queued_cost > 2 * others * others {
             break;
         }
+        checkpoint();
         gone[state] = true;
         order.push(state);
         let (onward, inward) = (targets[state].clone(), sources[state].clone());

@@ -1,6 +1,7 @@
 //! Dense LU with row exchanges, for matrices that are not M-matrices.
 
 use crate::math::{Field, Real};
+use crate::support::cancel::checkpoint;
 
 pub struct Pivoted<F> {
     size: usize,
@@ -15,8 +16,10 @@ impl<F: Field> Pivoted<F> {
     /// `choose(step, column)` says how far down the remaining part of the column the pivot is.
     pub fn new(mut entries: Vec<F>, mut choose: impl FnMut(usize, &[F]) -> usize) -> Self {
         let size = entries.len().isqrt();
+        assert_eq!(size * size, entries.len(), "the matrix is square");
         let (mut exchanges, mut pivots) = (Vec::new(), Vec::new());
         for k in 0..size {
+            checkpoint();
             let column: Vec<F> = (k..size).map(|i| entries[i * size + k]).collect();
             let chosen = k + choose(k, &column);
             (0..size).for_each(|j| entries.swap(k * size + j, chosen * size + j));
@@ -38,6 +41,7 @@ impl<F: Field> Pivoted<F> {
     }
 
     pub fn solve(&self, x: &mut [F]) {
+        assert_eq!(x.len(), self.size);
         let reduced = |first: F, row: &[F], known: &[F]| {
             let terms = row.iter().zip(known).filter(|(entry, _)| !entry.is_nothing());
             terms.fold(first, |sum, (&entry, &value)| (-entry).times_plus(value, sum))

@@ -4,6 +4,7 @@ use crate::math::Field;
 /// Replaces `x` by `(Γ − R)⁻¹ x`: from an amount per unit time in each state, the amount still to come.
 #[inline(always)]
 pub fn solve<F: Field>(pattern: &Pattern, factors: &[F], x: &mut [F]) {
+    assert_eq!((factors.len(), x.len()), (pattern.entries(), pattern.size()));
     for i in 0..pattern.size() {
         x[i] = gather(pattern, factors, pattern.lower(i), x, x[i]);
     }
@@ -15,6 +16,7 @@ pub fn solve<F: Field>(pattern: &Pattern, factors: &[F], x: &mut [F]) {
 /// Replaces `x` by `x (Γ − R)⁻¹`: from the entries into each state, the time spent there.
 #[inline(always)]
 pub fn solve_transposed<F: Field>(pattern: &Pattern, factors: &[F], x: &mut [F]) {
+    assert_eq!((factors.len(), x.len()), (pattern.entries(), pattern.size()));
     for i in 0..pattern.size() {
         x[i] = x[i] * factors[pattern.diagonal(i)];
         scatter(pattern, factors, pattern.upper(i), x[i], x);

@@ -133,6 +133,19 @@ impl fmt::Display for Expr {
     }
 }
 
+/// Whether `text` has a call of this function, even if it is no formula otherwise.
+pub fn calls(text: &str, function: &str) -> bool {
+    let (mut token, mut place) = lex::next(text, 0);
+    while token != lex::Token::End {
+        let is_function = token == lex::Token::Name(function);
+        (token, place) = lex::next(text, place.end);
+        if is_function && token == lex::Token::Open {
+            return true;
+        }
+    }
+    false
+}
+
 /// Whether formulas can refer to `text`.
 pub fn is_name(text: &str) -> bool {
     text.starts_with(lex::starts_name) && text.chars().all(lex::continues_name) && !["and", "or", "not"].contains(&text)

@@ -94,7 +94,7 @@ impl Parser<'_> {
         let kind = match token {
             Token::Number(number) => Kind::Number(number),
             Token::Text(text) => Kind::Text(text.into()),
-            Token::Name(name) if self.token == Token::Open => Kind::Call(name.into(), self.arguments()?),
+            Token::Name(name) if self.token == Token::Open => Kind::Call(name.into(), self.arguments(name == "at")?),
             Token::Name(name) => Kind::Name(name.into()),
             Token::Not => Kind::Unary(Op::Not, Box::new(self.nested(COMPARISON)?)),
             Token::Operator(Operator::Sub) => Kind::Unary(Op::Neg, Box::new(self.nested(POWER)?)),
@@ -103,23 +103,35 @@ impl Parser<'_> {
                 self.close(start)?;
                 inner.kind
             }
-            _ => self.nested(POWER)?.kind,
+            Token::Operator(Operator::Add) => self.nested(POWER)?.kind,
+            other => unreachable!("{other:?} begins no operand"),
         };
         Ok(Expr { kind, span: self.span(start..self.last.end) })
     }
 
-    fn arguments(&mut self) -> Result<Vec<Expr>> {
-        let (opened, mut arguments) = (self.place.start, Vec::new());
+    fn arguments(&mut self, are_states: bool) -> Result<Vec<Expr>> {
+        let opened = self.place.start;
+        let mut arguments = Vec::new();
         self.advance();
         if self.token != Token::Close {
-            arguments.push(self.nested(0)?);
+            arguments.push(self.argument(are_states)?);
             while self.token == Token::Comma {
                 self.advance();
-                arguments.push(self.nested(0)?);
+                arguments.push(self.argument(are_states)?);
             }
         }
         self.close(opened)?;
         Ok(arguments)
+    }
+
+    /// A state may be called `007`, so there a number stands for its spelling.
+    fn argument(&mut self, is_state: bool) -> Result<Expr> {
+        let start = self.place.start;
+        let mut argument = self.nested(0)?;
+        if is_state && matches!(argument.kind, Kind::Number(_)) {
+            argument.kind = Kind::Text(self.text[start..self.last.end].into());
+        }
+        Ok(argument)
     }
 
     fn close(&mut self, opened: usize) -> Result<()> {

@@ -3,17 +3,18 @@
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 
-use super::{Compiled, Form};
-use crate::cli::SELFTEST_CASES;
-use crate::compile::{Layout, Precision};
+use super::selftest::CASES;
+use crate::backend::gpu::{Compiled, Form};
+use crate::compile::Precision;
 use crate::engine::Structure;
 use crate::input::Sweep;
+use crate::run::forecast;
 
 fn source(text: &str, precision: Precision, form: Form) -> String {
     let sweep = Sweep::parse(text, &[]).unwrap();
-    let structure = Structure::new(&sweep, &sweep.grid.point(0)).unwrap();
-    let plan = structure.gpu_plan().unwrap();
-    Compiled::new(plan, &sweep.grid, &Layout::of(&sweep.grid), precision, Some(form)).unwrap().source
+    let forecast = forecast::of(&sweep);
+    let structure = Structure::new(&sweep.problem, &forecast.first, &forecast.trials).unwrap();
+    Compiled::new(structure.gpu_plan().unwrap(), &forecast.layout, precision, Some(form)).unwrap().source
 }
 
 fn translate(source: &str, precision: Precision) {
@@ -36,7 +37,7 @@ fn translate(source: &str, precision: Precision) {
 
 #[test]
 fn every_kind_of_shader_translates_to_spirv_msl_and_hlsl() {
-    for (name, text) in SELFTEST_CASES {
+    for (name, text) in CASES {
         for precision in [Precision::F32, Precision::F64] {
             for form in [Form::Unrolled, Form::Workgroup].into_iter().skip(usize::from(name == "dense")) {
                 translate(&source(text, precision, form), precision);

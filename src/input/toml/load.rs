@@ -4,10 +4,12 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::document::{self, Data, Item, Table};
-use super::shipped;
+use crate::input::shipped;
+use crate::spec::parameters::Origin;
+use crate::support::disk::canonical;
 use crate::support::error::{Error, Result};
 use crate::support::source::{Placed, Span};
 
@@ -33,11 +35,13 @@ const MERGED_BY_NAME: [&str; 3] = ["parameters", "definitions", "dwell"];
 
 #[derive(Default)]
 pub struct Loaded {
-    pub document: Table,
+    pub(super) document: Table,
+    /// Of each parameter.
+    pub(super) origins: FxHashMap<String, Origin>,
     /// Every file that was read, by its canonical path.
     pub files: Vec<PathBuf>,
     /// Where `points` leads, relative to the file that has that key.
-    pub points: Option<PathBuf>,
+    pub(super) points: Option<(Placed<PathBuf>, Origin)>,
 }
 
 pub fn from_file(path: &Path) -> Result<Loaded> {
@@ -64,10 +68,6 @@ pub fn from_text(name: &str, text: &str) -> Result<Loaded> {
     Ok(loaded)
 }
 
-pub fn canonical(path: &Path) -> PathBuf {
-    path.canonicalize().unwrap_or_else(|_| path.into())
-}
-
 fn read(path: &Path) -> std::io::Result<String> {
     limited(File::open(path)?)
 }
@@ -91,7 +91,10 @@ impl Loaded {
             let path = points
                 .text()
                 .map_err(|error| error.help("`points` names a CSV file; `samples` counts random points"))?;
-            self.points = Some(folder.join(path));
+            self.points = Some((Placed { value: folder.join(path), span: points.span.clone() }, Origin::Layer(depth)));
+        }
+        for (name, _) in own.section("parameters")? {
+            self.origins.insert(name.value.clone(), Origin::Layer(depth));
         }
         self.retire_redefined(&own)?;
         for (key, mut item) in own.0 {
@@ -127,7 +130,7 @@ impl Loaded {
                 .error(format!("this chain of `model` keys is longer than the limit of {MAX_MODEL_CHAIN}")));
         }
         if !name.to_lowercase().ends_with(".toml") {
-            let known = shipped::ALL.iter().map(|example| example.name);
+            let known = shipped::all().map(|example| example.name);
             let unknown =
                 || model.span.error(format!("no built-in model is called `{name}`; a file's name ends in `.toml`"));
             let example = shipped::find(name).ok_or_else(|| unknown().suggest(name, known))?;
@@ -167,6 +170,7 @@ impl Loaded {
                 .error(format!("the sweep has no parameter `{}`", key.value))
                 .suggest(&key.value, known));
         };
+        self.origins.insert(key.value.clone(), Origin::Override);
         let was_axis = matches!(parameters.remove(at).1.data, Data::List(_) | Data::Table(_));
         parameters.insert(if was_axis { at } else { parameters.len() }, (key, value));
         Ok(())
@@ -189,7 +193,7 @@ fn setting(span: Span) -> Result<Item> {
         }
         _ => return Err(span.error("cannot read this value").help(SET_FORMS)),
     };
-    Ok(Item { data, span })
+    Ok(Item::new(data, span))
 }
 
 /// Splits outside round brackets.
@@ -206,7 +210,7 @@ fn split(span: &Span, separator: char) -> Vec<Item> {
             (_, Ok(float)) if float.is_finite() => Data::Float(float),
             _ => Data::Text(piece.into()),
         };
-        Item { data, span: span.part(start - piece.len() - 1..start - 1) }
+        Item::new(data, span.part(start - piece.len() - 1..start - 1))
     };
     pieces.map(item).collect()
 }

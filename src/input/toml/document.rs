@@ -11,6 +11,8 @@ use crate::support::source::{Placed, Span};
 pub struct Item {
     pub data: Data,
     pub span: Span,
+    /// Whether the value is written with a leading `+`, which parsing drops.
+    pub has_plus_sign: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -95,7 +97,7 @@ fn convert(value: &DeValue, mut span: Span, file: &Span) -> Result<Item> {
         ),
         DeValue::Table(table) => Data::Table(convert_table(table, file)?),
     };
-    Ok(Item { data, span })
+    Ok(Item::new(data, span))
 }
 
 impl Table {
@@ -140,6 +142,15 @@ impl Table {
 }
 
 impl Item {
+    pub fn new(data: Data, span: Span) -> Self {
+        Self { has_plus_sign: span.text().trim_start().starts_with('+'), data, span }
+    }
+
+    /// A key that this table, which is a `what`, must have.
+    pub fn required(&self, key: &str, what: &str) -> Result<&Item> {
+        self.table()?.get(key).ok_or_else(|| self.span.error(format!("this {what} has no `{key}`")))
+    }
+
     pub fn expected(&self, what: &str) -> Error {
         let found = match self.data {
             Data::Text(_) => "text",

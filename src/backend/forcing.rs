@@ -1,0 +1,33 @@
+//! What the tests force on the back ends through hidden flags, so that one machine can try every path and every fault.
+
+use super::cpu::Simd;
+use super::gpu::Form;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Forcing {
+    /// The GPU's kernel, whatever the size of the model.
+    pub form: Option<Form>,
+    /// The widest vector unit that may be used.
+    pub simd: Option<Simd>,
+    /// Whether the CPU must do without machine code.
+    pub interprets: bool,
+    pub injection: Option<Injection>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Fault {
+    /// The device is destroyed.
+    Lost,
+    /// A buffer cannot be had.
+    Allocation,
+    Timeout,
+    /// The dispatch is dropped, and the buffers keep whatever they held: zeros, or an earlier batch.
+    Dropped,
+    /// A result is a little off, and nothing says so.
+    Corrupt,
+    /// A result is not a number, and nothing says why.
+    Blank,
+}
+
+/// A fault, and the GPU submission (from 1) at which it starts or the point that it spoils.
+pub type Injection = (Fault, u64);

@@ -1,0 +1,48 @@
+//! The spellings of the options that are one of a few words.
+
+use clap::ValueEnum;
+use clap::builder::PossibleValue;
+
+use crate::backend::cpu::Simd;
+use crate::backend::forcing::{Fault, Injection};
+use crate::backend::gpu::Form;
+use crate::engine::Backend;
+
+macro_rules! spelt {
+    ($Type:ident { $($variant:ident = $word:literal $(: $help:literal)?),* $(,)? }) => {
+        impl ValueEnum for $Type {
+            fn value_variants<'a>() -> &'a [Self] {
+                &[$(Self::$variant),*]
+            }
+
+            fn to_possible_value(&self) -> Option<PossibleValue> {
+                Some(match self {
+                    $(Self::$variant => PossibleValue::new($word)$(.help($help))?),*
+                })
+            }
+        }
+    };
+}
+
+spelt!(Backend {
+    Auto = "auto": "A hardware GPU where that is faster, and otherwise the CPU",
+    Gpu = "gpu": "Any adapter, even a software one; it is an error if there is none",
+    Cpu = "cpu": "SIMD on all cores, in f64",
+    Reference = "reference": "The paper's matrix formulas at high precision; slow",
+});
+spelt!(Form { Unrolled = "unrolled", Workgroup = "workgroup" });
+spelt!(Simd { Baseline = "baseline", Avx2 = "avx2", Avx512 = "avx512" });
+spelt!(Fault {
+    Lost = "lost",
+    Allocation = "allocation",
+    Timeout = "timeout",
+    Dropped = "dropped",
+    Corrupt = "corrupt",
+    Blank = "blank",
+});
+
+/// Reads `FAULT@N`.
+pub fn injection(text: &str) -> Result<Injection, String> {
+    let (fault, at) = text.split_once('@').ok_or("expected FAULT@N")?;
+    Ok((Fault::from_str(fault, true)?, at.parse().map_err(|_| "expected a number")?))
+}

@@ -1,0 +1,65 @@
+//! Some points on their way through an engine.
+
+use crate::support::columns::Columns;
+use crate::support::status::Status;
+
+/// It keeps its memory from one use to the next.
+#[derive(Default)]
+pub struct Batch {
+    /// The index of the first point among all of the caller's.
+    pub first: u64,
+    /// The inputs, and then the statistics.
+    pub values: Columns,
+    pub statuses: Vec<Status>,
+    pub is_repaired: Vec<bool>,
+    /// The statistics that are not a number only because they were beyond a limit.
+    pub abandoned: Vec<Abandoned>,
+    /// The outputs that are more than a statistic or an input.
+    pub(super) computed: Columns,
+    /// The results of one solver.
+    pub(super) results: Columns,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub struct Abandoned {
+    pub row: usize,
+    pub statistic: usize,
+}
+
+impl Batch {
+    pub fn rows(&self) -> usize {
+        self.values.rows()
+    }
+
+    pub fn repaired(&self) -> u64 {
+        self.is_repaired.iter().filter(|&&is_repaired| is_repaired).count() as u64
+    }
+
+    /// Forgets all results. `values` must already have the right shape.
+    pub(super) fn clear(&mut self, first: u64) {
+        self.first = first;
+        self.statuses.clear();
+        self.statuses.resize(self.values.rows(), Status::Ok);
+        self.is_repaired.clear();
+        self.is_repaired.resize(self.values.rows(), false);
+        self.abandoned.clear();
+    }
+
+    /// A batch of these rows alone.
+    pub(super) fn part(&self, rows: &[usize]) -> Self {
+        let mut part = Self { values: self.values.select(rows), ..Self::default() };
+        part.clear(0);
+        part
+    }
+
+    /// Takes back the results of a [`Self::part`].
+    pub(super) fn absorb(&mut self, part: &Self, rows: &[usize]) {
+        self.values.scatter(&part.values, rows);
+        for (from, &to) in rows.iter().enumerate() {
+            self.statuses[to] = part.statuses[from];
+            self.is_repaired[to] = part.is_repaired[from];
+        }
+        self.abandoned
+            .extend(part.abandoned.iter().map(|&abandoned| Abandoned { row: rows[abandoned.row], ..abandoned }));
+    }
+}

@@ -1,0 +1,56 @@
+//! Says why a point has the status that it has.
+
+use super::{Batch, Engine};
+use crate::graph::ByNode;
+use crate::math::text;
+use crate::model::{Model, Topology};
+use crate::support::error::Result;
+use crate::support::status::Status;
+
+/// More outputs than this are not listed.
+const MOST_NAMED: usize = 3;
+
+impl Engine {
+    /// A row of an evaluated batch, and the cause of a status that it had.
+    pub fn explain(&self, batch: &Batch, row: usize, status: Status) -> Result<String> {
+        let point = batch.values.row(row);
+        let model = &self.structure(&point)?.model;
+        let values = model.graph.evaluate(&point);
+        let cause = match status {
+            Status::BadRate => self.bad_rate(model, &values),
+            Status::NoSteadyState => {
+                let is_classical = self.problem.outputs.statistics.iter().any(|statistic| !statistic.kind.is_quantum());
+                let topology = Topology::of(model, |_, jump| values[jump.rate] > 0.0);
+                let cause = model.several_ends(&topology).filter(|_| is_classical);
+                let cause = cause.unwrap_or_else(|| "the Lindblad equation has several steady states".into());
+                format!(
+                    "{cause}, so where it settles depends on where it starts; `transient` follows it from `initial`"
+                )
+            }
+            Status::NoExcursion => "no excursion leads from the start to the end".into(),
+            Status::NoReturn => {
+                "an excursion can reach a trap, from which nothing leads back to A; to ask about those \
+                                 that do return, put the trap in A too, and give `start` and `end`"
+                    .into()
+            }
+            Status::NotFinite | Status::Ok => {
+                let outputs = self.problem.output_names().zip(self.outputs(batch));
+                let missing = outputs.filter(|(_, values)| !values[row].is_finite()).take(MOST_NAMED);
+                missing
+                    .map(|(name, values)| format!("`{name}` is {}", text(values[row])))
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            }
+        };
+        Ok(format!("{}: {cause}", self.problem.describe(&point)))
+    }
+
+    fn bad_rate(&self, model: &Model, values: &ByNode<f64>) -> String {
+        let jump = model.bad_jump(values);
+        let Some((jump, formula)) = jump.zip(jump.and_then(|jump| Model::rate_formula(&self.problem, jump))) else {
+            return "a rate is negative, infinite or not a number".into();
+        };
+        let value = text(values[jump.rate]);
+        format!("the rate `{}` of {} is {value} ({})", formula.span.text(), model.describe(jump), formula.span.place())
+    }
+}

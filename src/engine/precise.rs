@@ -1,0 +1,145 @@
+//! Runs a plan one point at a time: in f64 where its checks allow, and otherwise at rising precision.
+
+use std::fmt;
+
+use crate::backend::scalar::{Evaluation, MOST_PROPAGATION_WORK};
+use crate::compile::Guarded;
+use crate::math::refine::{Depth, MOST_BITS, Refinable, is_last, refine};
+use crate::math::{Real, Wide};
+use crate::model::Model;
+use crate::plan::{Answer, Plan, Proviso};
+use crate::spec::statistic::Statistic;
+use crate::support::error::grouped;
+use crate::support::status::Status;
+
+/// The part of a probability that a window may leave undecided.
+const NEGLIGIBLE: f64 = 1e-10;
+
+/// What has become of one statistic at one point.
+#[derive(Clone, Copy)]
+pub enum Outcome {
+    Value(f64, Status),
+    /// Its counts must be followed further.
+    TooNarrow,
+    Beyond(Limit),
+}
+
+#[derive(Clone, Copy)]
+pub enum Limit {
+    Combinations(usize),
+    Propagation,
+    Precision,
+}
+
+impl fmt::Display for Limit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::Combinations(most) => {
+                write!(f, "needs more combinations of state and counts than the limit of {}", grouped(most as u64))
+            }
+            Self::Propagation => write!(
+                f,
+                "is at so late a time that it is beyond the limit of {MOST_PROPAGATION_WORK:e} multiplications"
+            ),
+            Self::Precision => write!(f, "cancels by more than the limit of {} bits", grouped(MOST_BITS as u64)),
+        }
+    }
+}
+
+/// Some points, and the outcomes of those that are done.
+pub struct Work<'a> {
+    model: &'a Model,
+    statistics: &'a [&'a Statistic],
+    plan: &'a Plan,
+    points: &'a [Vec<f64>],
+    outcomes: Vec<Option<Vec<Outcome>>>,
+    /// By point, once wide numbers have needed it.
+    depths: Vec<Option<Depth>>,
+}
+
+impl<'a> Work<'a> {
+    pub fn new(model: &'a Model, statistics: &'a [&'a Statistic], plan: &'a Plan, points: &'a [Vec<f64>]) -> Self {
+        Self { model, statistics, plan, points, outcomes: vec![None; points.len()], depths: vec![None; points.len()] }
+    }
+
+    pub fn try_f64(&mut self, Guarded { graph, checks }: &Guarded) {
+        let mut evaluation = Evaluation::<f64>::new(graph, self.plan.roots().chain(checks.iter().copied()));
+        for (point, outcomes) in self.points.iter().zip(&mut self.outcomes) {
+            evaluation.update(point);
+            if checks.iter().all(|&check| evaluation.value(check) == 1.0) {
+                let outcome = |answer: &Answer| judged(&evaluation, answer, evaluation.value(answer.value));
+                *outcomes = Some(self.plan.answers.iter().map(outcome).collect());
+            }
+        }
+    }
+
+    /// The quickest of the wide numbers, for a plan that f64 cannot be trusted with.
+    pub fn try_single_word(&mut self) {
+        self.attempt::<1>();
+    }
+
+    /// By point, and then by statistic.
+    pub fn finish(mut self) -> Vec<Vec<Outcome>> {
+        if self.outcomes.iter().any(Option::is_none) {
+            refine(&mut self);
+        }
+        self.outcomes.into_iter().map(|outcomes| outcomes.expect("the last precision settles everything")).collect()
+    }
+
+    fn depth(&mut self, index: usize) -> Depth {
+        *self.depths[index].get_or_insert_with(|| {
+            let kinds: Vec<_> = self.statistics.iter().map(|statistic| &statistic.kind).collect();
+            self.model.depth(&kinds, &self.model.graph.evaluate(&self.points[index]))
+        })
+    }
+}
+
+impl Refinable for Work<'_> {
+    fn attempt<const N: usize>(&mut self) -> bool {
+        let mut evaluation = Evaluation::<Wide<N>>::new(&self.plan.graph, self.plan.roots());
+        for index in 0..self.points.len() {
+            if self.outcomes[index].is_some() {
+                continue;
+            }
+            evaluation.update(&self.points[index]);
+            let depth = self.depth(index);
+            let exhausted = is_last::<N>().then_some(Outcome::Beyond(Limit::Precision));
+            let outcome = |answer| settled(&evaluation, answer, depth).or(exhausted);
+            self.outcomes[index] = self.plan.answers.iter().map(outcome).collect();
+        }
+        self.outcomes.iter().all(Option::is_some)
+    }
+}
+
+/// `None` if more precision is needed.
+fn settled<const N: usize>(evaluation: &Evaluation<Wide<N>>, answer: &Answer, depth: Depth) -> Option<Outcome> {
+    let breach = match answer.proviso {
+        Some(Proviso::Converges(factor)) => {
+            let pivot = evaluation.items(factor).iter().find(|pivot| !pivot.is_positive());
+            pivot.map(|pivot| (pivot, Outcome::Value(f64::INFINITY, Status::Ok)))
+        }
+        Some(Proviso::Regular(factor)) => {
+            let pivot = evaluation.items(factor).iter().find(|pivot| pivot.is_noise() || **pivot == Wide::ZERO);
+            pivot.map(|pivot| (pivot, Outcome::Value(f64::NAN, Status::NoSteadyState)))
+        }
+        None => None,
+    };
+    match breach {
+        Some((pivot, outcome)) => (!pivot.is_noise() || depth.is_reached::<N>()).then_some(outcome),
+        None => Some(judged(evaluation, answer, evaluation.value(answer.value).settled(depth)?)),
+    }
+}
+
+/// What an answer's accurate `value` is worth, given the limits that it may have met.
+fn judged<R: Real>(evaluation: &Evaluation<R>, answer: &Answer, value: f64) -> Outcome {
+    if let Some(most) = answer.exceeded {
+        return Outcome::Beyond(Limit::Combinations(most));
+    } else if value.is_nan() && evaluation.is_abandoned(answer.value) {
+        return Outcome::Beyond(Limit::Propagation);
+    }
+    match answer.truncation {
+        Some(truncation) if value == 0.0 && truncation.is_exhaustive => Outcome::Value(value, Status::Ok),
+        Some(truncation) if evaluation.value(truncation.bound).to_f64() > NEGLIGIBLE * value => Outcome::TooNarrow,
+        _ => Outcome::Value(value, Status::Ok),
+    }
+}

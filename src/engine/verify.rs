@@ -1,0 +1,114 @@
+//! Compares points with the reference.
+
+use super::batch::Abandoned;
+use super::{Batch, Engine, Sample, Verify};
+use crate::math::text;
+use crate::reference::{self, Verdict};
+use crate::spec::Problem;
+use crate::support::error::{Error, Result};
+use crate::support::status::Status;
+
+/// How the comparisons went, given that none failed.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Verified {
+    pub points: u64,
+    /// Further points, at which one side or the other had given up on some statistic.
+    pub partly: u64,
+    pub worst_error: f64,
+}
+
+impl Verified {
+    pub fn add(&mut self, more: Self) {
+        self.points += more.points;
+        self.partly += more.partly;
+        self.worst_error = self.worst_error.max(more.worst_error);
+    }
+}
+
+impl Engine {
+    /// Verifies those points of an evaluated batch that are in the sample.
+    pub fn verify(&self, batch: &Batch, sample: &Sample) -> Result<Verified> {
+        let mut verified = Verified::default();
+        for point in sample.within(batch.first..batch.first + batch.rows() as u64) {
+            verified.add(self.verify_row(batch, (point - batch.first) as usize)?);
+        }
+        Ok(verified)
+    }
+
+    /// Every statistic is held to the promised relative error, even near its zero: a kernel doubts the points where it
+    /// cannot keep that promise, and those have been repaired.
+    fn verify_row(&self, batch: &Batch, row: usize) -> Result<Verified> {
+        let problem = &*self.problem;
+        let values = batch.values.row(row);
+        let computed = &values[problem.inputs.len()..];
+        let kinds: Vec<_> = problem.outputs.statistics.iter().map(|statistic| &statistic.kind).collect();
+        let most_work = if self.settings.verify == Verify::Sample { reference::HASTY } else { reference::PATIENT };
+        let verdicts = reference::evaluate(&self.structure(&values)?.model, &kinds, &values, Some(computed), most_work);
+        let mismatch = |what: String| {
+            let place = format!("point {} ({})", batch.first + row as u64, problem.describe(&values));
+            let error = Error::verification(format!("verification failed at {place}: {what}"));
+            error.note(format!("the device was {}, in {}", self.device_name(), self.precision().name()))
+        };
+
+        let mut expected_status = Status::Ok;
+        let mut is_complete = true;
+        let mut worst_error = 0f64;
+        for (statistic, (verdict, &got)) in verdicts.into_iter().zip(computed).enumerate() {
+            let is_abandoned = got.is_nan() && batch.abandoned.contains(&Abandoned { row, statistic });
+            let (Verdict::Value(exact, status), false) = (verdict, is_abandoned) else {
+                is_complete = false;
+                continue;
+            };
+            let error = relative_error(got, exact);
+            if error > self.precision().tolerance() {
+                let column = describe(problem, statistic);
+                return Err(mismatch(format!("{column} is {}, but the reference gives {}", text(got), text(exact))));
+            }
+            expected_status = expected_status.min(status);
+            worst_error = worst_error.max(error);
+        }
+        // That an output formula is not finite is no concern of the reference's.
+        let status = if batch.statuses[row] == Status::NotFinite { Status::Ok } else { batch.statuses[row] };
+        if is_complete && !kinds.is_empty() && status != expected_status {
+            return Err(mismatch(format!("column `status` is {status}, but the reference gives {expected_status}")));
+        }
+        Ok(Verified { points: is_complete.into(), partly: (!is_complete).into(), worst_error })
+    }
+}
+
+fn relative_error(got: f64, exact: f64) -> f64 {
+    if got.is_finite() && exact.is_finite() {
+        // Subnormal numbers have too few digits for a relative error.
+        (got - exact).abs() / exact.abs().max(f64::MIN_POSITIVE)
+    } else if got == exact || got.is_nan() && exact.is_nan() {
+        0.0
+    } else {
+        f64::INFINITY
+    }
+}
+
+/// A statistic, and the first column that uses it.
+fn describe(problem: &Problem, statistic: usize) -> String {
+    let outputs = &problem.outputs;
+    let input = problem.inputs.len() + statistic;
+    let text = outputs.statistics[statistic].span.text();
+    match outputs.columns.iter().find(|column| outputs.graph.inputs_of([column.node]).contains(&input)) {
+        Some(column) => format!("`{text}` in column `{}`", column.name.value),
+        None => format!("`{text}`"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::relative_error;
+
+    #[test]
+    fn values_that_are_not_finite_agree_only_with_themselves() {
+        let values = [f64::NAN, f64::INFINITY, f64::NEG_INFINITY, f64::MAX];
+        for (i, got) in values.into_iter().enumerate() {
+            for (j, exact) in values.into_iter().enumerate() {
+                assert_eq!(relative_error(got, exact), if i == j { 0.0 } else { f64::INFINITY }, "{got}, {exact}");
+            }
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! From a sweep to a model that is evaluated at the caller's own points.
+
+use std::sync::Arc;
+
+use super::forecast;
+use super::options::Options;
+use crate::compile::Layout;
+use crate::engine::{CompiledModel, Engine, Forecast};
+use crate::input::Sweep;
+use crate::spec::scope::Meaning;
+use crate::spec::{Name, Problem};
+use crate::support::error::{Error, Result};
+
+/// How many points a compiled model is taken to be for: enough to repay any kernel, but not the start of a GPU.
+const EXPECTED_POINTS: u64 = 10_000;
+
+impl Sweep {
+    /// Compiles the model and its outputs as a function of these parameters, which may be fixed or swept.
+    ///
+    /// Every swept parameter must be among them. The sweep's own values only serve to tune the plans, so they should be
+    /// typical. Fixed parameters that are defined from an input follow it. [`Backend::Auto`](crate::Backend::Auto) takes
+    /// a GPU only for a large model. [`CompiledModel`] has an example.
+    pub fn compile(&self, inputs: &[&str], options: &Options) -> Result<CompiledModel> {
+        if options.filter.is_some() {
+            return Err(Error::input("a compiled model gives a row for every point, and takes no filter"));
+        }
+        let names = self.parameters_called(inputs)?;
+        options.cancel.watch(|| {
+            let problem = Arc::new(Problem::new(&self.spec, &names)?);
+            super::require_outputs(&problem)?;
+            let mut trials: Vec<Vec<f64>> =
+                forecast::trials(&self.grid).iter().map(|point| self.inputs_at(inputs, point)).collect();
+            // A rate that a fixed zero switches off should still be in the usual plan, now that the zero can change.
+            let first = self.inputs_at(inputs, &self.grid.point(0));
+            let is_fixed_zero = |name: &str| self.problem.scope.meaning(name) == Some(Meaning::Fixed(0.0));
+            if inputs.iter().any(|name| is_fixed_zero(name)) {
+                trials.push(
+                    inputs
+                        .iter()
+                        .zip(&first)
+                        .map(|(name, &value)| if is_fixed_zero(name) { 1.0 } else { value })
+                        .collect(),
+                );
+            }
+            let forecast = Forecast { first, trials, points: EXPECTED_POINTS, layout: Layout::scattered() };
+            CompiledModel::new(Engine::new(problem, forecast, options.settings())?)
+        })
+    }
+
+    fn parameters_called(&self, inputs: &[&str]) -> Result<Vec<Name>> {
+        let parameters: Vec<&Name> = self.problem.parameters().collect();
+        let mut names = Vec::new();
+        for (index, &input) in inputs.iter().enumerate() {
+            let Some(&name) = parameters.iter().find(|name| name.value == input) else {
+                let error = Error::input(format!("{} has no parameter `{input}`", self.problem.name));
+                return Err(error.suggest(input, parameters.iter().map(|name| name.value.as_str())));
+            };
+            if inputs[..index].contains(&input) {
+                return Err(Error::input(format!("the input `{input}` is given twice")));
+            }
+            names.push(name.clone());
+        }
+        match self.grid.swept.iter().find(|swept| !inputs.contains(&swept.name.value.as_str())) {
+            Some(swept) => Err(Problem::left_over(&swept.name)),
+            None => Ok(names),
+        }
+    }
+
+    /// The values of these parameters at a point of the grid.
+    fn inputs_at(&self, inputs: &[&str], point: &[f64]) -> Vec<f64> {
+        let value = |name: &&str| match self.problem.scope.meaning(name) {
+            Some(Meaning::Input(index)) => point[index],
+            Some(Meaning::Fixed(value)) => value,
+            Some(Meaning::Variable(_) | Meaning::Definition(_)) | None => unreachable!("`{name}` is a parameter"),
+        };
+        inputs.iter().map(value).collect()
+    }
+}

@@ -1,0 +1,60 @@
+//! The values that a sweep gives its parameters, as they were written.
+
+use std::path::PathBuf;
+
+use super::Name;
+use super::formula::Expr;
+use crate::support::source::{Placed, Span};
+
+#[derive(Clone)]
+pub struct Parameter {
+    pub name: Name,
+    pub values: Values,
+    pub origin: Origin,
+}
+
+#[derive(Clone)]
+pub enum Values {
+    Fixed(Expr),
+    List(Vec<Expr>),
+    Range { from: Expr, to: Expr, spacing: Spacing },
+    Random { low: Expr, high: Expr, is_log: bool, place: Span },
+}
+
+#[derive(Clone)]
+pub enum Spacing {
+    Points(Expr),
+    LogPoints(Expr),
+    Step(Expr),
+}
+
+/// Who gave a value, which decides what may replace it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    /// The sweep itself is layer 0, its model layer 1, that one's model layer 2.
+    Layer(usize),
+    /// Whoever runs the sweep, as with `--set`.
+    Override,
+}
+
+/// Where points come from, besides the parameters' own axes.
+#[derive(Clone, Default)]
+pub struct Sampling {
+    /// A table of parameter sets, and who named it.
+    pub points: Option<(Placed<PathBuf>, Origin)>,
+    pub samples: Option<Expr>,
+    pub seed: Option<Seed>,
+}
+
+#[derive(Clone)]
+pub enum Seed {
+    /// A formula could not hold all 64 bits.
+    Exact(u64),
+    Formula(Expr),
+}
+
+impl Parameter {
+    pub fn fixed_formula(&self) -> Option<&Expr> {
+        if let Values::Fixed(formula) = &self.values { Some(formula) } else { None }
+    }
+}
