@@ -1,6 +1,6 @@
 //! The tables of what is the same along a row or down a column, which both kernels read.
 
-use super::cpu::Formulas;
+use super::cpu::Columnwise;
 use crate::compile::{Layout, Lowered, Run, Varies};
 use crate::graph::Id;
 use crate::support::columns::Columns;
@@ -25,9 +25,9 @@ pub struct Hoisted {
     /// The nodes in the table of rows, and in that of columns.
     pub by_row: Vec<Id>,
     pub by_column: Vec<Id>,
-    /// The other leaves: each node and its input.
-    pub by_point: Vec<(Id, usize)>,
-    rows: Formulas,
+    /// The other leaves.
+    pub by_point: Vec<Id>,
+    rows: Columnwise,
     pub columns: Option<Table>,
 }
 
@@ -36,14 +36,14 @@ impl Hoisted {
     pub fn new(lowered: &Lowered, leaves: &[Id]) -> Self {
         let [by_row, by_column, by_point] = [Varies::ByRow, Varies::ByColumn, Varies::ByPoint]
             .map(|way| lowered.leaves_by(way, leaves.iter().copied()));
-        let tape = lowered.hoisted_tape(Varies::ByColumn, &by_column);
-        let columns = (!tape.leaves.is_empty()).then(|| {
+        let program = |way, leaves: &[Id]| Columnwise::new(&lowered.graph, leaves, &lowered.hoisted_checks(way));
+        let of_columns = program(Varies::ByColumn, &by_column);
+        let columns = of_columns.has_inputs().then(|| {
             let mut values = Columns::default();
-            let doubtful = Formulas::new(&lowered.graph, tape).run_on(&lowered.layout.first_row, &mut values);
+            let doubtful = of_columns.run_on(&lowered.layout.first_row, &mut values);
             Table { values, doubtful }
         });
-        let rows = Formulas::new(&lowered.graph, lowered.hoisted_tape(Varies::ByRow, &by_row));
-        let by_point = by_point.into_iter().map(|id| (id, lowered.graph.detail(id))).collect();
+        let rows = program(Varies::ByRow, &by_row);
         Self { layout: lowered.layout.clone(), by_row, by_column, by_point, rows, columns }
     }
 
@@ -59,7 +59,7 @@ impl Hoisted {
                 .for_each(|(value, run)| *value = points.inputs.column(input)[run.points.start]);
         };
         let mut values = Columns::default();
-        Table { doubtful: self.rows.run(runs.len(), feed, &mut values), values }
+        Table { doubtful: self.rows.run(runs.len(), &feed, &mut values), values }
     }
 
     /// Marks the points whose row or column is doubtful.

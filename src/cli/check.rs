@@ -6,6 +6,7 @@ use crate::graph::ByNode;
 use crate::input::Axis;
 use crate::input::Sweep;
 use crate::input::grid::Values;
+use crate::math::Extended;
 use crate::math::text;
 use crate::model::{Jump, Model, members};
 use crate::run::engine_for;
@@ -40,7 +41,7 @@ pub struct Arguments {
 struct Report<'a> {
     sweep: &'a Sweep,
     model: Model,
-    values: ByNode<f64>,
+    values: ByNode<Extended>,
     own_observables: Vec<Observable>,
     most_listed: usize,
 }
@@ -158,7 +159,7 @@ impl Report<'_> {
         let (sweep, grid) = (self.sweep, &self.sweep.grid);
         let fixed =
             sweep.problem.scope.names.iter().filter_map(|name| match sweep.problem.scope.meaning(&name.value)? {
-                Meaning::Fixed(value) => Some(format!("{} = {}", name.value, text(value))),
+                Meaning::Fixed(value) => Some(format!("{} = {value}", name.value)),
                 _ => None,
             });
         let last = grid.point(grid.points() - 1);
@@ -209,7 +210,7 @@ impl Report<'_> {
             warnings.push(format!(
                 "at the first point the rate of {} is {}",
                 model.describe(jump),
-                text(self.values[jump.rate])
+                self.values[jump.rate]
             ));
         }
         let several_ends = model.several_ends(&model.links(&sweep.problem));
@@ -251,6 +252,9 @@ impl Report<'_> {
 }
 
 /// To six significant digits.
-fn short(value: f64) -> String {
-    text(format!("{value:.5e}").parse().unwrap_or(value))
+fn short(value: Extended) -> String {
+    match format!("{:.5e}", value.to_f64()).parse() {
+        Ok(rounded) if value.fits_f64() => text(rounded),
+        _ => value.to_string(),
+    }
 }

@@ -6,38 +6,24 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Precision;
-use super::rounding;
-use crate::graph::{Builder, ByNode, Id, Op, Value};
+use super::range::Range;
+use super::{Exponents, Precision, rounding};
+use crate::graph::{Builder, ByNode, Graph, Id, Op, Value, formulas_only};
 use crate::math::Field;
 use crate::plan::Plan;
 
-/// Ranges within which underflow cannot matter: the smallest number times `rate` times `time` is far below `result`.
-struct Range {
-    least_rate: f64,
-    most_rate: f64,
-    most_time: f64,
-    least_result: f64,
-    most_solution: f64,
-    most_result: f64,
-}
-
-const F64_RANGE: Range = Range {
-    least_rate: 1e-280,
-    most_rate: 1e50,
-    most_time: 1e80,
-    least_result: 1e-150,
-    most_solution: 1e140,
-    most_result: 1e300,
-};
-const F32_RANGE: Range = Range {
-    least_rate: 1e-30,
-    most_rate: 1e9,
-    most_time: 1e9,
-    least_result: 1e-15,
-    most_solution: 1e18,
-    most_result: 1e30,
-};
+/// The roundings allowed to any value, before those that grow with the model. f32 has little room to spare under
+/// its promise, so it gets less margin. The accuracy benchmark is the check on both.
+const BASE_ROUNDINGS_F64: f64 = 12.0;
+const BASE_ROUNDINGS_F32: f64 = 2.0;
+/// Along a chain of eliminations errors add mostly at random, and one in about this many in step.
+const STATES_PER_ALIGNED_ROUNDING: f64 = 8.0;
+/// A divisor must be this many times its error, for the first-order bound on a quotient to hold.
+const LEAST_DIVISOR_OVER_ERROR: f64 = 100.0;
+/// The same for a matrix: the most that rounding may change its inverse by, relatively.
+const MOST_CHANGE_OF_INVERSE: f64 = 1e-3;
+/// Up to four squared-up steps fit a unit of decay, each with several roundings that repeat.
+const ROUNDINGS_PER_DECAY: f64 = 64.0;
 
 #[derive(Clone, Copy, Default)]
 struct Accuracy {
@@ -49,7 +35,8 @@ struct Accuracy {
 pub struct Guard<'g> {
     pub g: &'g Builder,
     pub precision: Precision,
-    range: &'static Range,
+    /// `None` where numbers need only be finite, and not zero.
+    range: Option<Range>,
     /// A value's error in units of its size, before any strain.
     pub blur: Value<'g>,
     /// The largest relative error of anything taken as accurate, in roundings.
@@ -65,75 +52,114 @@ pub struct Guard<'g> {
     checks: Vec<Id>,
 }
 
-/// The `Require` nodes that guard the plan, whose graph `g` holds.
+pub struct Checks {
+    /// `Require` nodes.
+    pub required: Vec<Id>,
+    /// With unbounded exponents, each answer stands or falls alone: by answer, 1 if it has kept enough digits.
+    pub verdicts: Vec<Id>,
+}
+
+/// What guards the plan, whose graph `g` holds.
 ///
 /// `on_device` says which nodes are computed by other means than the host's f64, if any are.
-pub fn checks(g: &Builder, plan: &Plan, precision: Precision, on_device: Option<&dyn Fn(Id) -> bool>) -> Vec<Id> {
-    // Errors add up along the longest chain of eliminations, mostly at random and partly in step.
+pub fn checks<'g>(
+    g: &'g Builder,
+    plan: &Plan,
+    precision: Precision,
+    exponents: Exponents,
+    on_device: Option<&'g dyn Fn(Id) -> bool>,
+) -> Checks {
     let states = plan.largest_system() as f64;
-    let (range, least) = if precision == Precision::F64 { (&F64_RANGE, 12.0) } else { (&F32_RANGE, 2.0) };
-    let roundings = least + states.sqrt() + states / 8.0;
-    let (blur, accuracies) = (g.constant(roundings * precision.epsilon()), g.graph().table(Accuracy::default()));
-    let (item_sizes, stresses, checks) = Default::default();
+    let aligned = states / STATES_PER_ALIGNED_ROUNDING;
+    let base = if precision == Precision::F64 { BASE_ROUNDINGS_F64 } else { BASE_ROUNDINGS_F32 };
     let mut guard = Guard {
         g,
         precision,
-        range,
-        blur,
+        range: (exponents == Exponents::Bounded).then(|| Range::of(precision)),
+        blur: g.constant((base + states.sqrt() + aligned) * precision.epsilon()),
         strain: g.zero(),
-        accuracies,
-        item_sizes,
-        stresses,
+        accuracies: g.graph().table(Accuracy::default()),
+        item_sizes: FxHashMap::default(),
+        stresses: FxHashMap::default(),
         on_device,
         is_narrow: false,
-        checks,
+        checks: Vec::new(),
     };
 
-    let nodes = plan.nodes();
     guard.bound_rates(&plan.rates);
-    plan.assumptions.iter().for_each(|&holds| guard.require(g.one(), g.given(holds)));
-    for &id in &nodes {
+    for &holds in &plan.assumptions {
+        guard.require(g.one(), g.given(holds));
+    }
+    for id in plan.nodes() {
         guard.is_narrow = precision == Precision::F32 && on_device.is_some_and(|on_device| on_device(id));
         guard.accuracies[id] = guard.analyse(g.value(id));
     }
     guard.is_narrow = precision == Precision::F32;
     if let Some(on_device) = on_device {
-        let given = nodes
-            .iter()
-            .chain(&plan.rates)
-            .filter(|&&id| plan.graph.is_boundary(id))
-            .map(|&id| plan.graph.operands(id)[0]);
-        let given: Vec<Id> = given.chain(plan.assumptions.iter().copied()).collect();
-        rounding::analyse(&mut guard, &plan.graph, &given, on_device);
+        rounding::analyse(&mut guard, &plan.graph, &plan.given_formulas(), on_device);
     }
 
-    let error = (blur + guard.strain * g.constant((1.0 + states / 8.0) * precision.epsilon()))
-        * g.constant(1.0 / precision.tolerance());
+    // In units of the promised error, for each unit of a value's size.
+    let error = guard.blur + guard.strain * g.constant((1.0 + aligned) * precision.epsilon());
+    let error = error * g.constant(1.0 / precision.tolerance());
     guard.require(error, g.one());
-    for answer in plan.answers.iter().filter(|answer| g.value(answer.value).as_constant().is_none()) {
-        let value = g.value(answer.value);
-        let magnitude = guard.magnitude(value);
-        guard.require(g.constant(range.least_result) * g.value(answer.presence), magnitude);
-        guard.require(magnitude, g.constant(range.most_result));
-        if guard.has_cancelled(value) {
-            guard.require(error * guard.size(value), magnitude);
+    let mut verdicts = Vec::new();
+    for answer in &plan.answers {
+        let (less, more) = guard.vouch_for(g.value(answer.value), g.value(answer.presence), error);
+        match exponents {
+            Exponents::Bounded => guard.require(less, more),
+            Exponents::Unbounded => verdicts.push(less.with(Op::LessEq, more).id),
         }
     }
     guard.checks.sort_unstable();
     guard.checks.dedup();
-    guard.checks
+    Checks { required: guard.checks, verdicts }
+}
+
+/// A `Rate` node's formula as a positive constant times a base, which many rates may share.
+pub fn rate_as_multiple(graph: &Graph, rate: Id) -> (f64, Id) {
+    let formula = graph.operands(rate)[0];
+    graph.as_multiple(formula).filter(|&(factor, _)| factor > 0.0 && factor.is_finite()).unwrap_or((1.0, formula))
 }
 
 impl<'g> Guard<'g> {
+    /// Requires a result to be in range. It is then accurate where the first value returned is at most the second.
+    fn vouch_for(&mut self, result: Value<'g>, presence: Value<'g>, error: Value<'g>) -> (Value<'g>, Value<'g>) {
+        let always = (self.g.zero(), self.g.zero());
+        if result.as_constant().is_some() {
+            return always;
+        }
+        let magnitude = self.magnitude(result);
+        if let Some(range) = self.range {
+            self.require(self.g.constant(range.least_result) * presence, magnitude);
+        }
+        self.require_not_large(magnitude, |range| range.most_result);
+        if self.has_cancelled(result) { (error * self.size(result), magnitude) } else { always }
+    }
+
     pub fn require(&mut self, less: Value<'g>, more: Value<'g>) {
         if !matches!((less.as_constant(), more.as_constant()), (Some(less), Some(more)) if less <= more) {
             self.checks.push(less.with(Op::Require, more).id);
         }
     }
 
-    pub fn require_between(&mut self, least: f64, value: Value<'g>, most: f64) {
-        self.require(self.g.constant(least), value);
-        self.require(value, self.g.constant(most));
+    fn require_not_small(&mut self, value: Value<'g>, least: impl Fn(Range) -> f64) {
+        match self.range {
+            Some(range) => self.require(self.g.constant(least(range)), value),
+            None => self.require(self.g.one(), self.g.zero().with(Op::Less, value)),
+        }
+    }
+
+    fn require_not_large(&mut self, value: Value<'g>, most: impl Fn(Range) -> f64) {
+        match self.range {
+            Some(range) => self.require(value, self.g.constant(most(range))),
+            None => self.require(self.g.one(), value.with(Op::Less, self.g.constant(f64::INFINITY))),
+        }
+    }
+
+    /// Requires that rounding cannot have brought a value near zero, where its inverse, root or logarithm is steep.
+    fn require_clear_of_zero(&mut self, value: Value<'g>) {
+        self.require(self.blur * self.g.constant(LEAST_DIVISOR_OVER_ERROR) * self.size(value), self.magnitude(value));
     }
 
     /// Notes the relative error, in roundings, of something that is taken as accurate.
@@ -148,19 +174,14 @@ impl<'g> Guard<'g> {
     fn bound_rates(&mut self, rates: &[Id]) {
         let mut factors = std::collections::BTreeMap::new();
         for &rate in rates {
-            let formula = self.g.graph().operands(rate)[0];
-            let (factor, base) =
-                self.g.graph().as_multiple(formula).filter(|(factor, _)| *factor > 0.0).unwrap_or((1.0, formula));
+            let (factor, base) = rate_as_multiple(&self.g.graph(), rate);
             let (least, most) = factors.entry(base).or_insert((factor, factor));
             (*least, *most) = (factor.min(*least), factor.max(*most));
         }
-        let Range { least_rate, most_rate, most_result, .. } = *self.range;
         for (base, (least, most)) in factors {
-            self.require_between(
-                (least_rate / least).max(least_rate),
-                self.g.given(base),
-                (most_rate / most).min(most_result),
-            );
+            let base = self.g.given(base);
+            self.require_not_small(base, |range| (range.least_rate / least).max(range.least_rate));
+            self.require_not_large(base, |range| (range.most_rate / most).min(range.most_result));
         }
     }
 
@@ -209,7 +230,7 @@ impl<'g> Guard<'g> {
         let sized = |is_nonnegative, size: Value| Accuracy { is_nonnegative, size: Some(size.id) };
         if g.graph().is_boundary(value.id) {
             if value.op() == Op::Given {
-                self.require(value.apply(Op::Abs), g.constant(self.range.most_solution));
+                self.require_not_large(value.apply(Op::Abs), |range| range.most_solution);
             }
             return accurate(value.op() == Op::Rate);
         }
@@ -227,17 +248,25 @@ impl<'g> Guard<'g> {
             }
             (Op::Mul, &[a, b]) if any_cancelled => sized(all_nonnegative || a == b, g.dot(self.product_size(a, b))),
             (Op::Mul, &[a, b]) => accurate(all_nonnegative || a == b),
-            (Op::Div, &[_, divisor]) => {
-                self.require(g.constant(self.range.least_result), self.magnitude(divisor));
+            (Op::Div, &[dividend, divisor]) => {
+                assert!(dividend == g.one(), "statistics divide by multiplying with a reciprocal");
+                self.require_not_small(self.magnitude(divisor), |range| range.least_result);
                 if !any_cancelled {
                     return accurate(all_nonnegative);
                 }
-                self.require(self.blur * g.constant(100.0) * self.size(divisor), self.magnitude(divisor));
+                self.require_clear_of_zero(divisor);
                 sized(all_nonnegative, self.size(divisor) * (value * value))
             }
-            // Square roots and logarithms are taken of rates alone.
-            (Op::Sqrt, _) => accurate(true),
-            (Op::Log, _) => sized(false, g.one() + value.apply(Op::Abs)),
+            (Op::Sqrt, _) if !any_cancelled => accurate(true),
+            (Op::Sqrt, &[x]) => {
+                self.require_clear_of_zero(x);
+                sized(true, self.size(x) / value)
+            }
+            (Op::Log, _) if !any_cancelled => sized(false, g.one() + value.apply(Op::Abs)),
+            (Op::Log, &[x]) => {
+                self.require_clear_of_zero(x);
+                sized(false, self.size(x) / x + value.apply(Op::Abs))
+            }
             (Op::Exp, &[x]) => {
                 self.strain_by(self.size(x) + self.size(x));
                 accurate(true)
@@ -247,13 +276,54 @@ impl<'g> Guard<'g> {
                 let size = self.item_sizes.get(&source.id).map(|sizes| sizes[g.graph().detail(value.id)].id);
                 Accuracy { is_nonnegative: self.is_nonnegative(source), size }
             }
-            _ => self.analyse_system(value, &operands),
+            (
+                Op::Factor
+                | Op::Solve
+                | Op::SolveTransposed
+                | Op::PivotedFactor
+                | Op::PivotedSolve
+                | Op::Propagator
+                | Op::Propagate,
+                _,
+            ) => self.analyse_system(value, &operands),
+            (op @ (Op::Sin | Op::ComplexSolve), _) => panic!("{op:?} has no error bound, and is left to wide numbers"),
+            (
+                op @ (Op::Input
+                | Op::Given
+                | Op::Rate
+                | Op::Abs
+                | Op::Max
+                | Op::Require
+                | Op::MulAdd
+                | Op::MulSub
+                | Op::NegMulAdd
+                | formulas_only!()),
+                _,
+            ) => {
+                panic!("{op:?} is in no plan")
+            }
+            (
+                op @ (Op::Neg
+                | Op::Add
+                | Op::Sub
+                | Op::Mul
+                | Op::Div
+                | Op::Sqrt
+                | Op::Log
+                | Op::Exp
+                | Op::Expm1
+                | Op::Item),
+                _,
+            ) => {
+                unreachable!("{op:?} with {} operands", operands.len())
+            }
         }
     }
 
     /// What is returned describes the items of the node.
     fn analyse_system(&mut self, node: Value<'g>, operands: &[Value<'g>]) -> Accuracy {
         let (g, is_plain) = (self.g, operands.iter().all(|&operand| self.is_positive_and_accurate(operand)));
+        let is_bounded = self.range.is_some();
         match node.op() {
             Op::Factor => self.analyse_factor(node, operands, is_plain),
             Op::Solve | Op::SolveTransposed => {
@@ -265,16 +335,20 @@ impl<'g> Guard<'g> {
                     *size = *size + stress * x.apply(Op::Abs);
                 }
                 let sizes = g.solve(node.op(), operands[0], &sizes);
-                sizes.iter().for_each(|&size| self.require(size, g.constant(self.range.most_solution)));
+                for &size in sizes.iter().filter(|_| is_bounded) {
+                    self.require_not_large(size, |range| range.most_solution);
+                }
                 self.item_sizes.extend((!is_plain).then_some((node.id, sizes)));
             }
             Op::PivotedFactor => {
                 let ones = vec![g.one(); operands.len().isqrt()];
                 for pivot in node.items(ones.len()) {
-                    self.require(g.constant(self.range.least_result), pivot.apply(Op::Abs));
+                    self.require_not_small(pivot.apply(Op::Abs), |range| range.least_result);
                 }
                 let condition = self.times_inverse_magnitudes(node, &self.times_sizes(operands, &ones));
-                condition.into_iter().for_each(|condition| self.require(self.blur * condition, g.constant(1e-3)));
+                condition
+                    .into_iter()
+                    .for_each(|condition| self.require(self.blur * condition, g.constant(MOST_CHANGE_OF_INVERSE)));
             }
             Op::PivotedSolve => self.analyse_pivoted_solve(node, operands[0], &operands[1..]),
             Op::Propagate => {
@@ -282,8 +356,7 @@ impl<'g> Guard<'g> {
                 let (wiring, detail) = (g.graph().wiring(operands[0].id).clone(), g.graph().detail(operands[0].id));
                 let fastest =
                     wiring.parts(&system)[1].iter().fold(g.zero(), |fastest, &decay| fastest.with(Op::Max, decay));
-                // Up to four squared-up steps to a unit of this, each with several roundings that repeat.
-                self.strain_by(fastest * time * g.constant(64.0));
+                self.strain_by(fastest * time * g.constant(ROUNDINGS_PER_DECAY));
                 if !self.is_nonnegative(operands[0]) {
                     let unsigned = g.node(Op::Propagator, system.iter().map(|&operand| self.size(operand)), detail);
                     self.item_sizes.insert(node.id, unsigned.with(Op::Propagate, time).items(wiring.results));
@@ -291,7 +364,7 @@ impl<'g> Guard<'g> {
                 return self.accuracies[operands[0].id];
             }
             Op::Propagator => {}
-            op => unreachable!("{op:?} has no error bound, and is left to high precision"),
+            op => unreachable!("{op:?} is no system"),
         }
         Accuracy { is_nonnegative: is_plain && !matches!(node.op(), Op::PivotedFactor | Op::PivotedSolve), size: None }
     }
@@ -299,10 +372,12 @@ impl<'g> Guard<'g> {
     fn analyse_factor(&mut self, factor: Value<'g>, entries: &[Value<'g>], is_plain: bool) {
         let (g, pattern) = (self.g, self.g.graph().pattern(factor.id).clone());
         for pivot in factor.items(pattern.size()) {
-            self.require(g.constant(self.range.least_result), pivot);
+            self.require_not_small(pivot, |range| range.least_result);
         }
-        for time in g.solve(Op::Solve, factor, &vec![g.one(); pattern.size()]) {
-            self.require(time, g.constant(self.range.most_time));
+        if let Some(range) = self.range {
+            for time in g.solve(Op::Solve, factor, &vec![g.one(); pattern.size()]) {
+                self.require(time, g.constant(range.most_time));
+            }
         }
         if !is_plain {
             let stress = |row| g.sum(entries[pattern.row(row)].iter().map(|&entry| self.size(entry)));

@@ -1,4 +1,4 @@
-//! Bounds how far a formula computed on a GPU can be from the host's f64 value, which is what defines it.
+//! Bounds how far a formula computed on a GPU can be from the host's value, which is what defines it.
 //!
 //! Errors are counted in roundings of the device's precision. The functions' own errors are those of
 //! `shaders/elementary.wgsl`, which also marks arguments outside its ranges.
@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Precision;
 use super::guard::Guard;
-use crate::graph::{Graph, Id, Op, Value};
+use crate::graph::{Graph, Id, Op, Value, not_scalar};
 
 #[derive(Clone, Copy)]
 enum Error<'g> {
@@ -134,9 +134,15 @@ impl<'g> Analysis<'_, 'g> {
                 self.require_decided(error, self.value(a));
                 Absolute(g.node(Op::If, [self.value(a), self.absolute(b), self.absolute(operands[2])], 0))
             }
-            _ => {
-                operands.iter().for_each(|&truth| self.require_decided(self.absolute(truth), self.value(truth)));
+            Op::Not | Op::And | Op::Or => {
+                for &truth in operands {
+                    self.require_decided(self.absolute(truth), self.value(truth));
+                }
                 exact
+            }
+            Op::Special(_) => panic!("{op:?} is for the host"),
+            Op::Given | Op::Rate | Op::Require | Op::MulAdd | Op::MulSub | Op::NegMulAdd | not_scalar!() => {
+                panic!("{op:?} is in no formula")
             }
         }
     }

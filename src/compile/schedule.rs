@@ -82,6 +82,11 @@ impl Tape {
         tape
     }
 
+    /// What factoring or solving the largest system needs: three entries for each state.
+    pub fn scratch_entries(&self) -> usize {
+        3 * self.systems.iter().map(|system| system.pattern.size()).max().unwrap_or(0)
+    }
+
     fn emit(&mut self, graph: &Graph, order: &[Id], results: &[Id], slots: &mut ByNode<Slot>) {
         let stepped = || order.iter().copied().filter(|&id| graph.op(id) != Op::Item);
         let mut needed_until = graph.table(0);

@@ -2,6 +2,7 @@
 
 use super::{Batch, Engine};
 use crate::graph::ByNode;
+use crate::math::Extended;
 use crate::math::text;
 use crate::model::{Model, Topology};
 use crate::support::error::Result;
@@ -45,12 +46,12 @@ impl Engine {
         Ok(format!("{}: {cause}", self.problem.describe(&point)))
     }
 
-    fn bad_rate(&self, model: &Model, values: &ByNode<f64>) -> String {
+    fn bad_rate(&self, model: &Model, values: &ByNode<Extended>) -> String {
         let jump = model.bad_jump(values);
         let Some((jump, formula)) = jump.zip(jump.and_then(|jump| Model::rate_formula(&self.problem, jump))) else {
             return "a rate is negative, infinite or not a number".into();
         };
-        let value = text(values[jump.rate]);
+        let value = values[jump.rate];
         format!("the rate `{}` of {} is {value} ({})", formula.span.text(), model.describe(jump), formula.span.place())
     }
 }

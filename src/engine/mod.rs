@@ -82,7 +82,7 @@ impl Engine {
         let nodes = outputs.columns.iter().map(|output| output.node);
         let computed: Vec<_> = nodes.filter(|&node| outputs.graph.op(node) != Op::Input).collect();
         let mut engine = Self {
-            formulas: Formulas::of(&outputs.graph, &computed),
+            formulas: Formulas::new(outputs.graph.clone(), computed),
             problem,
             settings,
             forecast,

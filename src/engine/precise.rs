@@ -1,9 +1,11 @@
 //! Runs a plan one point at a time: in f64 where its checks allow, and otherwise at rising precision.
 
+use std::collections::BTreeSet;
 use std::fmt;
 
 use crate::backend::scalar::{Evaluation, MOST_PROPAGATION_WORK};
 use crate::compile::Guarded;
+use crate::graph::Id;
 use crate::math::refine::{Depth, MOST_BITS, Refinable, is_last, refine};
 use crate::math::{Real, Wide};
 use crate::model::Model;
@@ -46,29 +48,37 @@ impl fmt::Display for Limit {
     }
 }
 
-/// Some points, and the outcomes of those that are done.
+/// A point, and the statistics that are wanted there.
+pub struct Question {
+    pub point: Vec<f64>,
+    pub columns: Vec<usize>,
+}
+
+/// Some questions, and the outcomes of those that are done.
 pub struct Work<'a> {
     model: &'a Model,
     statistics: &'a [&'a Statistic],
     plan: &'a Plan,
-    points: &'a [Vec<f64>],
+    questions: &'a [Question],
     outcomes: Vec<Option<Vec<Outcome>>>,
-    /// By point, once wide numbers have needed it.
+    /// By question, once wide numbers have needed it.
     depths: Vec<Option<Depth>>,
 }
 
 impl<'a> Work<'a> {
-    pub fn new(model: &'a Model, statistics: &'a [&'a Statistic], plan: &'a Plan, points: &'a [Vec<f64>]) -> Self {
-        Self { model, statistics, plan, points, outcomes: vec![None; points.len()], depths: vec![None; points.len()] }
+    pub fn new(model: &'a Model, statistics: &'a [&'a Statistic], plan: &'a Plan, questions: &'a [Question]) -> Self {
+        let count = questions.len();
+        Self { model, statistics, plan, questions, outcomes: vec![None; count], depths: vec![None; count] }
     }
 
     pub fn try_f64(&mut self, Guarded { graph, checks }: &Guarded) {
         let mut evaluation = Evaluation::<f64>::new(graph, self.plan.roots().chain(checks.iter().copied()));
-        for (point, outcomes) in self.points.iter().zip(&mut self.outcomes) {
-            evaluation.update(point);
+        for (question, outcomes) in self.questions.iter().zip(&mut self.outcomes) {
+            evaluation.update(&question.point);
             if checks.iter().all(|&check| evaluation.value(check) == 1.0) {
+                let answers = question.columns.iter().map(|&column| &self.plan.answers[column]);
                 let outcome = |answer: &Answer| judged(&evaluation, answer, evaluation.value(answer.value));
-                *outcomes = Some(self.plan.answers.iter().map(outcome).collect());
+                *outcomes = Some(answers.map(outcome).collect());
             }
         }
     }
@@ -78,34 +88,39 @@ impl<'a> Work<'a> {
         self.attempt::<1>();
     }
 
-    /// By point, and then by statistic.
+    fn open_roots(&self) -> Vec<Id> {
+        let open = self.questions.iter().zip(&self.outcomes).filter(|(_, outcomes)| outcomes.is_none());
+        let columns: BTreeSet<usize> = open.flat_map(|(question, _)| question.columns.iter().copied()).collect();
+        columns.into_iter().flat_map(|column| self.plan.answers[column].roots()).collect()
+    }
+
+    /// By question, and then in the order of its columns.
     pub fn finish(mut self) -> Vec<Vec<Outcome>> {
         if self.outcomes.iter().any(Option::is_none) {
             refine(&mut self);
         }
         self.outcomes.into_iter().map(|outcomes| outcomes.expect("the last precision settles everything")).collect()
     }
+}
 
-    fn depth(&mut self, index: usize) -> Depth {
-        *self.depths[index].get_or_insert_with(|| {
-            let kinds: Vec<_> = self.statistics.iter().map(|statistic| &statistic.kind).collect();
-            self.model.depth(&kinds, &self.model.graph.evaluate(&self.points[index]))
-        })
-    }
+pub fn depth_at(model: &Model, statistics: &[&Statistic], point: &[f64]) -> Depth {
+    let kinds: Vec<_> = statistics.iter().map(|statistic| &statistic.kind).collect();
+    model.depth(&kinds, &model.graph.evaluate(point))
 }
 
 impl Refinable for Work<'_> {
     fn attempt<const N: usize>(&mut self) -> bool {
-        let mut evaluation = Evaluation::<Wide<N>>::new(&self.plan.graph, self.plan.roots());
-        for index in 0..self.points.len() {
+        let mut evaluation = Evaluation::<Wide<N>>::new(&self.plan.graph, self.open_roots());
+        let exhausted = is_last::<N>().then_some(Outcome::Beyond(Limit::Precision));
+        for (index, question) in self.questions.iter().enumerate() {
             if self.outcomes[index].is_some() {
                 continue;
             }
-            evaluation.update(&self.points[index]);
-            let depth = self.depth(index);
-            let exhausted = is_last::<N>().then_some(Outcome::Beyond(Limit::Precision));
-            let outcome = |answer| settled(&evaluation, answer, depth).or(exhausted);
-            self.outcomes[index] = self.plan.answers.iter().map(outcome).collect();
+            evaluation.update(&question.point);
+            let depth =
+                *self.depths[index].get_or_insert_with(|| depth_at(self.model, self.statistics, &question.point));
+            let outcome = |&column: &usize| settled(&evaluation, &self.plan.answers[column], depth).or(exhausted);
+            self.outcomes[index] = question.columns.iter().map(outcome).collect();
         }
         self.outcomes.iter().all(Option::is_some)
     }

@@ -1,15 +1,15 @@
 //! Computes the points that the first pass left, with as much care as each needs.
 //!
 //! A point gets the plan of its own regime, on the graph without its zero rates, which also decides its status. That
-//! plan is tried in f64, under each tuning in turn, and then at rising precision. What happens to a point depends on
-//! that point alone, so tables do not depend on how points are batched.
+//! plan is tried in f64 under each tuning, then with an unbounded exponent under each, and then at rising precision.
+//! What happens to a point depends on that point alone, so tables do not depend on how points are batched.
 
 use std::sync::{Arc, OnceLock};
 
 use rustc_hash::FxHashMap;
 
 use super::cache::Cache;
-use super::precise::{self, Outcome};
+use super::precise::{self, Limit, Outcome, Question};
 use super::solver::{Route, Solver};
 use super::{Engine, Structure};
 use crate::backend::{Points, cpu};
@@ -23,16 +23,21 @@ use crate::support::error::Result;
 use crate::support::status::Status;
 
 /// For fewer points than this, compiling more kernels costs more than wide numbers do.
-const LEAST_POINTS_FOR_TUNINGS: u64 = 200;
+const LEAST_POINTS_FOR_KERNELS: u64 = 200;
 
-/// By regime, tuning and widening.
+/// What a solver's repairs have compiled so far.
 #[derive(Default)]
-pub struct Plans(Cache<(Regime, usize, u32), Result<Arc<Prepared>>>);
+pub struct Plans {
+    /// By regime, tuning and widening.
+    prepared: Cache<(Regime, usize, u32), Result<Arc<Prepared>>>,
+    usual_regime: OnceLock<cpu::ExtendedProgram>,
+}
 
 /// A plan, and whatever has been made of it so far.
 struct Prepared {
     plan: Plan,
     kernel: OnceLock<cpu::Kernel>,
+    extended: OnceLock<cpu::ExtendedProgram>,
     guarded: OnceLock<Guarded>,
 }
 
@@ -46,6 +51,8 @@ pub struct Repair<'a> {
     statuses: &'a mut [Status],
     /// Whether the solver's own plan has already failed on these points in f64.
     has_tried_cpu: bool,
+    /// By row, and then by column. Only the stages that settle one result at a time keep it.
+    is_settled: Vec<bool>,
     /// The row and the column of each result that was beyond a limit.
     abandoned: Vec<(usize, usize)>,
 }
@@ -61,18 +68,35 @@ impl<'a> Repair<'a> {
         has_tried_cpu: bool,
     ) -> Self {
         let statistics = solver.statistics(&engine.problem);
-        Self { engine, structure, solver, statistics, inputs, results, statuses, has_tried_cpu, abandoned: Vec::new() }
+        let is_settled = vec![false; statuses.len() * statistics.len()];
+        Self {
+            engine,
+            structure,
+            solver,
+            statistics,
+            inputs,
+            results,
+            statuses,
+            has_tried_cpu,
+            is_settled,
+            abandoned: Vec::new(),
+        }
     }
 
     /// Returns the row and the column of each result that was beyond a limit.
     pub fn run(mut self, rows: &[usize]) -> Result<Vec<(usize, usize)>> {
-        for (regime, rows) in self.by_regime(rows)? {
+        for (regime, mut rows) in self.by_regime(rows)? {
             let prepared = self.prepared(&regime, 0, 0)?;
             for &row in &rows {
                 self.statuses[row] = self.statuses[row].min(prepared.plan.status());
             }
             let has_kernel = self.solver.has_kernel() && prepared.plan.is_exact();
-            let rows = if has_kernel { self.by_kernels(&regime, rows)? } else { rows };
+            if has_kernel {
+                rows = self.by_kernels(&regime, rows)?;
+            }
+            if has_kernel && self.are_many() {
+                rows = self.by_extended_kernels(&regime, rows)?;
+            }
             self.point_by_point(&regime, rows, has_kernel)?;
         }
         Ok(self.abandoned)
@@ -82,7 +106,12 @@ impl<'a> Repair<'a> {
     fn by_regime(&mut self, rows: &[usize]) -> Result<FxHashMap<Regime, Vec<usize>>> {
         let model = &self.structure.model;
         let mut groups: FxHashMap<Regime, Vec<usize>> = FxHashMap::default();
-        for &row in rows {
+        let unusual = self.unusual(rows);
+        if unusual.len() < rows.len() {
+            let usual = rows.iter().copied().filter(|row| unusual.binary_search(row).is_err());
+            groups.insert(self.solver.regime.clone(), usual.collect());
+        }
+        for row in unusual {
             checkpoint();
             let values = model.graph.evaluate(&self.inputs.row(row));
             if model.bad_jump(&values).is_none() {
@@ -100,30 +129,61 @@ impl<'a> Repair<'a> {
         Ok(groups)
     }
 
+    fn are_many(&self) -> bool {
+        self.engine.forecast.points >= LEAST_POINTS_FOR_KERNELS
+    }
+
+    fn first_raw_tuning(&self) -> usize {
+        self.structure.tunings.len() / 2
+    }
+
+    fn settled_mut(&mut self, row: usize) -> &mut [bool] {
+        &mut self.is_settled[row * self.statistics.len()..][..self.statistics.len()]
+    }
+
+    fn open_columns(&self, row: usize) -> impl Iterator<Item = usize> {
+        let count = self.statistics.len();
+        (0..count).filter(move |column| !self.is_settled[row * count + column])
+    }
+
+    /// The rows that may not be in the solver's own regime. Where half a grid is cold, this quickly leaves none.
+    fn unusual(&self, rows: &[usize]) -> Vec<usize> {
+        if !self.are_many() || !self.solver.has_kernel() {
+            return rows.to_vec();
+        }
+        let compile = || cpu::regime_test(&self.solver.plan, &self.engine.settings.forcing);
+        let test = self.solver.other_plans.usual_regime.get_or_init(compile);
+        test.run(rows, &|input, row| self.inputs.column(input)[row], &mut Columns::default())
+    }
+
     fn prepared(&self, regime: &Regime, tuning: usize, widening: u32) -> Result<Arc<Prepared>> {
         let prepare = || {
             let Structure { model, tunings, .. } = self.structure;
             let plan = Plan::new(model, &self.statistics, regime, &tunings[tuning], widening)?;
-            Ok(Arc::new(Prepared { plan, kernel: OnceLock::new(), guarded: OnceLock::new() }))
+            Ok(Arc::new(Prepared {
+                plan,
+                kernel: OnceLock::new(),
+                extended: OnceLock::new(),
+                guarded: OnceLock::new(),
+            }))
         };
         let weight =
             |prepared: &Result<Arc<Prepared>>| prepared.as_ref().map_or(0, |prepared| prepared.plan.graph.len());
-        self.solver.other_plans.0.get((regime.clone(), tuning, widening), prepare, weight)
+        self.solver.other_plans.prepared.get((regime.clone(), tuning, widening), prepare, weight)
     }
 
     /// Returns the rows that no kernel vouches for.
     fn by_kernels(&mut self, regime: &Regime, mut rows: Vec<usize>) -> Result<Vec<usize>> {
-        let are_many = self.engine.forecast.points >= LEAST_POINTS_FOR_TUNINGS;
-        let tunings = if are_many { self.structure.tunings.len() } else { 1 };
+        let forcing = &self.engine.settings.forcing;
+        let tunings = &self.structure.tunings;
         let first = usize::from(self.has_tried_cpu && *regime == self.solver.regime);
-        for tuning in first..tunings {
+        let end = if self.are_many() { self.first_raw_tuning() } else { 1 };
+        for (index, tuning) in tunings.iter().enumerate().take(end).skip(first) {
             if rows.is_empty() {
                 break;
             }
-            let prepared = self.prepared(regime, tuning, 0)?;
-            let sample = &self.structure.tunings[tuning].sample;
-            let compile =
-                || cpu::Kernel::new(&prepared.plan, &Layout::scattered(), sample, &self.engine.settings.forcing);
+            let prepared = self.prepared(regime, index, 0)?;
+            let compile = || cpu::Kernel::new(&prepared.plan, &Layout::scattered(), &tuning.sample, forcing);
             let mut results = Columns::default();
             let points = Points { inputs: &self.inputs.select(&rows), first: 0 };
             let doubtful = prepared.kernel.get_or_init(compile).run(points, &mut results);
@@ -133,6 +193,47 @@ impl<'a> Repair<'a> {
         Ok(rows)
     }
 
+    /// Returns the rows that still have open columns.
+    fn by_extended_kernels(&mut self, regime: &Regime, mut rows: Vec<usize>) -> Result<Vec<usize>> {
+        let structure = self.structure;
+        let mut warm = Vec::new();
+        for (index, tuning) in structure.tunings.iter().enumerate() {
+            if rows.is_empty() {
+                break;
+            }
+            let prepared = self.prepared(regime, index, 0)?;
+            let compile = || cpu::extended_kernel(&prepared.plan, &tuning.sample, &self.engine.settings.forcing);
+            let kernel = prepared.extended.get_or_init(compile);
+            if kernel.is_too_large() {
+                break;
+            }
+            self.settle_by(kernel, &rows);
+            rows.retain(|&row| self.open_columns(row).next().is_some());
+            if index == 0 {
+                // A warm point that is still open fails by cancellation, for which 128 bits are the quickest cure.
+                let depth = |row: usize| precise::depth_at(&structure.model, &self.statistics, &self.inputs.row(row));
+                (rows, warm) = rows.into_iter().partition(|&row| depth(row).is_cold());
+            }
+        }
+        for &row in &warm {
+            self.settled_mut(row).fill(false);
+        }
+        Ok([rows, warm].concat())
+    }
+
+    fn settle_by(&mut self, kernel: &cpu::ExtendedProgram, rows: &[usize]) {
+        let count = self.statistics.len();
+        // The verdicts of a row that fails a common check stay zero.
+        let mut computed = Columns::zeros(2 * count, self.inputs.rows());
+        kernel.run(rows, &|input, row| self.inputs.column(input)[row], &mut computed);
+        for column in 0..count {
+            for &row in rows.iter().filter(|&&row| computed.column(count + column)[row] == 1.0) {
+                self.results.column_mut(column)[row] = computed.column(column)[row];
+                self.settled_mut(row)[column] = true;
+            }
+        }
+    }
+
     /// Widens the windows of unbounded counts until what they cut off no longer matters.
     fn point_by_point(&mut self, regime: &Regime, mut rows: Vec<usize>, has_tried_f64: bool) -> Result<()> {
         // Points that differ only in a time or a threshold then follow each other, and share their work.
@@ -140,26 +241,31 @@ impl<'a> Repair<'a> {
         let process =
             |row: usize| self.structure.inputs_of_process.iter().map(move |&input| inputs.column(input)[row].to_bits());
         rows.sort_by(|&a, &b| process(a).cmp(process(b)));
-        // Of each row, the columns that no window so far has settled.
-        let mut open: Vec<Vec<usize>> = vec![(0..self.statistics.len()).collect(); rows.len()];
         let mut widening = 0;
         while !rows.is_empty() {
-            let prepared = self.prepared(regime, 0, widening)?;
-            let points: Vec<Vec<f64>> = rows.iter().map(|&row| inputs.row(row)).collect();
-            let outcomes = self.outcomes(&prepared, &points, has_tried_f64);
-            for ((&row, columns), outcomes) in rows.iter().zip(&mut open).zip(outcomes) {
-                columns.retain(|&column| !self.record(row, column, outcomes[column]));
+            let question =
+                |&row: &usize| Question { point: inputs.row(row), columns: self.open_columns(row).collect() };
+            let questions: Vec<Question> = rows.iter().map(question).collect();
+            let outcomes = self.outcomes(&*self.prepared(regime, 0, widening)?, &questions, has_tried_f64);
+            for ((&row, question), outcomes) in rows.iter().zip(questions).zip(outcomes) {
+                for (&column, mut outcome) in question.columns.iter().zip(outcomes) {
+                    if matches!(outcome, Outcome::Beyond(Limit::Precision)) {
+                        let raw = self.prepared(regime, self.first_raw_tuning(), widening)?;
+                        let alone = Question { point: question.point.clone(), columns: vec![column] };
+                        outcome = self.outcomes(&raw, &[alone], true)[0][0];
+                    }
+                    self.settled_mut(row)[column] = self.record(row, column, outcome);
+                }
             }
-            (rows, open) = rows.into_iter().zip(open).filter(|(_, columns)| !columns.is_empty()).unzip();
+            rows.retain(|&row| self.open_columns(row).next().is_some());
             widening += 1;
         }
         Ok(())
     }
 
-    /// By point, and then by statistic.
-    fn outcomes(&self, prepared: &Prepared, points: &[Vec<f64>], has_tried_f64: bool) -> Vec<Vec<Outcome>> {
+    fn outcomes(&self, prepared: &Prepared, questions: &[Question], has_tried_f64: bool) -> Vec<Vec<Outcome>> {
         let plan = &prepared.plan;
-        let mut work = precise::Work::new(&self.structure.model, &self.statistics, plan, points);
+        let mut work = precise::Work::new(&self.structure.model, &self.statistics, plan, questions);
         if self.solver.route == Route::Precise {
             work.try_single_word();
         } else if !has_tried_f64 {

@@ -23,7 +23,7 @@ pub struct Structure {
     pub model: Model,
     /// Earlier stages come first.
     pub(super) solvers: Vec<Solver>,
-    /// The first suits the most points.
+    /// The first suits the most points. The second half repeats the first with raw moments.
     pub(super) tunings: Vec<Tuning>,
     /// The inputs on which the rates and weights depend.
     pub(super) inputs_of_process: Vec<usize>,
@@ -49,7 +49,8 @@ impl Structure {
             (valid_trials, values) = [at_this_structure(&trials[0])].into_iter().unzip();
         }
         let usual = Regime::covering(problem, &model, &[], &values)?;
-        let tunings = Trials::new(&model, &usual).tunings(&model, &valid_trials);
+        let mut tunings = Trials::new(&model, &usual).tunings(&model, &valid_trials);
+        tunings.extend(tunings.iter().map(Tuning::with_raw_moments).collect::<Vec<_>>());
         let planned = |statistics: &[&Statistic]| -> Result<(Plan, Regime)> {
             let regime = Regime::covering(problem, &model, statistics, &values)?;
             Ok((Plan::new(&model, statistics, &regime, &tunings[0], 0)?, regime))

@@ -1,10 +1,11 @@
 //! Computations as graphs of operations, in which equal nodes are one node.
 //!
-//! A graph has two layers. *Formulas* are what the user wrote, and mean exactly what f64 arithmetic makes of them.
+//! A graph has two layers. *Formulas* are what the user wrote, and mean what [`Extended`] arithmetic makes of them.
 //! Above the `Given` and `Rate` nodes lie the *statistics*, which mean what exact arithmetic would make of them; they
 //! are built with [`Value`].
 
 mod op;
+mod special;
 mod value;
 
 use std::ops::{Index, IndexMut};
@@ -12,10 +13,12 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use crate::math::Extended;
 use crate::math::lu::Pattern;
 use crate::support::cancel::checkpoint;
 pub use op::Op;
 pub(crate) use op::{formulas_only, not_scalar, with_fixed_op, with_items};
+pub use special::Special;
 pub use value::{Builder, Value};
 
 /// A node of a [`Graph`]. Operands always come before their users.
@@ -107,6 +110,16 @@ impl Graph {
         (*op == Op::Const).then(|| f64::from_bits(u64::from(words[0].0) << 32 | u64::from(words[1].0)))
     }
 
+    /// The value of a constant, even of one that no f64 holds.
+    pub fn as_extended(&self, id: Id) -> Option<Extended> {
+        match (self.op(id), self.operands(id)) {
+            (Op::Special(Special::Scale), &[mantissa, exponent]) => {
+                Some(Extended::scaled(self.as_constant(mantissa)?, self.as_constant(exponent)? as i64))
+            }
+            _ => self.as_constant(id).map(Extended::from),
+        }
+    }
+
     /// The pattern of a `Factor` or a `ComplexSolve`.
     pub fn pattern(&self, id: Id) -> &Arc<Pattern> {
         &self.patterns[self.detail(id)]
@@ -132,6 +145,14 @@ impl Graph {
     pub fn constant(&mut self, value: f64) -> Id {
         let bits = (value + 0.0).to_bits();
         self.intern(Op::Const, [Id((bits >> 32) as u32), Id(bits as u32), Id(0)])
+    }
+
+    pub fn extended_constant(&mut self, value: Extended) -> Id {
+        if value.fits_f64() {
+            return self.constant(value.to_f64());
+        }
+        let parts = [value.mantissa, value.exponent as f64].map(|part| self.constant(part));
+        self.add(Op::Special(Special::Scale), &parts, 0)
     }
 
     pub fn input(&mut self, index: usize) -> Id {
@@ -168,21 +189,17 @@ impl Graph {
         index_of(&mut self.wirings, Arc::new(wiring))
     }
 
-    /// Adds an operation of a formula, simplified only in ways that f64 arithmetic cannot tell.
+    /// Adds an operation of a formula, simplified only in ways that its arithmetic cannot tell.
     pub fn formula(&mut self, op: Op, operands: &[Id]) -> Id {
-        let known = [0, 1, 2].map(|i| operands.get(i).map_or(Some(0.0), |&id| self.as_constant(id)));
+        let known = [0, 1, 2].map(|i| operands.get(i).map_or(Some(Extended::ZERO), |&id| self.as_extended(id)));
+        let is_small_power = |power: f64| power.fract() == 0.0 && (1.0..=8.0).contains(&power);
         match (op, operands, known) {
-            (Op::Pow, &[base, _], [_, Some(power), _]) if power.fract() == 0.0 && (1.0..=8.0).contains(&power) => {
-                (1..power as u32).fold(base, |product, _| self.formula(Op::Mul, &[product, base]))
+            (Op::Pow, &[base, _], [_, Some(power), _]) if is_small_power(power.to_f64()) => {
+                (1..power.to_f64() as u32).fold(base, |product, _| self.formula(Op::Mul, &[product, base]))
             }
-            (_, _, [Some(a), Some(b), Some(c)]) => self.constant(op.apply(a, b, c)),
-            (Op::If, &[_, then, otherwise], [Some(condition), ..]) if !condition.is_nan() => {
-                if condition == 0.0 {
-                    otherwise
-                } else {
-                    then
-                }
-            }
+            (_, _, [Some(a), Some(b), Some(c)]) => self.extended_constant(apply(op, a, b, c)),
+            (Op::If, &[_, _, otherwise], [Some(condition), ..]) if condition == 0.0 => otherwise,
+            (Op::If, &[_, then, _], [Some(condition), ..]) if !condition.is_nan() => then,
             (Op::Neg, &[x], _) if self.op(x) == Op::Neg => self.operands(x)[0],
             (Op::Add | Op::Sub, &[x, Id::ZERO], _) | (Op::Add, &[Id::ZERO, x], _) => x,
             (Op::Mul | Op::Div, &[x, Id::ONE], _) | (Op::Mul, &[Id::ONE, x], _) => x,
@@ -227,22 +244,30 @@ impl Graph {
     }
 
     /// The values of a graph of formulas at one point. Inputs that are not given are not a number.
-    pub fn evaluate(&self, inputs: &[f64]) -> ByNode<f64> {
-        let mut values = self.table(0.0);
-        self.ids().for_each(|id| values[id] = self.formula_value(id, inputs, &values));
+    pub fn evaluate(&self, inputs: &[f64]) -> ByNode<Extended> {
+        let mut values = self.table(Extended::ZERO);
+        for id in self.ids() {
+            values[id] = self.formula_value(id, inputs, &values);
+        }
         values
     }
 
     /// The value of one node of a formula, from those of its operands.
     #[inline]
-    pub fn formula_value(&self, id: Id, inputs: &[f64], values: &ByNode<f64>) -> f64 {
+    pub fn formula_value(&self, id: Id, inputs: &[f64], values: &ByNode<Extended>) -> Extended {
         let Node { op, words } = self.node(id);
-        match op {
-            Op::Const => self.as_constant(id).unwrap_or_default(),
-            Op::Input => inputs.get(self.detail(id)).copied().unwrap_or(f64::NAN),
-            _ => op.apply(values[words[0]], values[words[1]], values[words[2]]),
+        match self.as_constant(id) {
+            Some(constant) => constant.into(),
+            None if *op == Op::Input => inputs.get(self.detail(id)).copied().unwrap_or(f64::NAN).into(),
+            None => apply(*op, values[words[0]], values[words[1]], values[words[2]]),
         }
     }
+}
+
+/// One copy for all scalar code, since the operation's own is always inlined.
+#[inline(never)]
+fn apply(op: Op, a: Extended, b: Extended, c: Extended) -> Extended {
+    op.apply_extended(a, b, c)
 }
 
 fn index_of<T: PartialEq>(known: &mut Vec<T>, item: T) -> usize {

@@ -1,14 +1,14 @@
 //! The one instruction set that formulas, plans and every back end share.
 
-use crate::math::elementary;
+use super::Special;
+use crate::math::{Extended, Field, elementary, floored_remainder};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[repr(u8)]
 pub enum Op {
     Const,
     /// A number that differs from point to point.
     Input,
-    /// The f64 value of a formula, which the statistics take as exact.
+    /// The value of a formula, which the statistics take as exact.
     Given,
     /// The same, for a rate that is known to be positive.
     Rate,
@@ -54,6 +54,8 @@ pub enum Op {
     /// `c - a b`
     NegMulAdd,
 
+    Special(Special),
+
     /// A contraction: the sum of the products of successive pairs of operands.
     Dot,
     /// The subtraction-free LU of the operands, laid out by a pattern. Its items are the pivots.
@@ -97,6 +99,7 @@ macro_rules! formulas_only {
             | Op::And
             | Op::Or
             | Op::If
+            | Op::Special(_)
     };
 }
 
@@ -137,11 +140,27 @@ impl Op {
             Add | Sub | Mul | Div | Pow | Min | Max | Mod | Less | LessEq | Equal | NotEqual | And | Or | Require
             | Propagate => Some(2),
             If | MulAdd | MulSub | NegMulAdd => Some(3),
+            Special(special) => Some(special.arity()),
             Dot | Factor | Solve | SolveTransposed | PivotedFactor | PivotedSolve | ComplexSolve | Propagator => None,
         }
     }
 
-    /// The meaning of a scalar operation. Operands beyond its arity are ignored.
+    /// Whether a formula can overflow or underflow in f64 here.
+    ///
+    /// A sum is left out. It is exact where it is tiny, and overflows only if a term is already beyond the safe range.
+    pub fn can_leave_range(self) -> bool {
+        use Op::*;
+        match self {
+            Mul | Div | Pow | Exp | Expm1 | Sinh | Cosh => true,
+            Special(special) => special.can_leave_range(),
+            Neg | Abs | Sqrt | Log | Log1p | Log10 | Sin | Cos | Tanh | Floor | Not | Add | Sub | Min | Max | Mod
+            | Less | LessEq | Equal | NotEqual | And | Or | If => false,
+            // No formula computes these.
+            Given | Rate | Require | MulAdd | MulSub | NegMulAdd | not_scalar!() => false,
+        }
+    }
+
+    /// A scalar operation in f64. Operands beyond its arity are ignored.
     ///
     /// Not-a-number spreads through comparisons too, so that a missing value never passes for a definite answer.
     #[inline(always)]
@@ -185,6 +204,54 @@ impl Op {
             Op::MulAdd => a.mul_add(b, c),
             Op::MulSub => a.mul_add(b, -c),
             Op::NegMulAdd => (-a).mul_add(b, c),
+            Op::Special(special) => special.apply(a, b, c),
+            not_scalar!() => unreachable!("{self:?} is not a scalar operation"),
+        }
+    }
+
+    /// The meaning of a scalar operation, which [`Self::apply`] gives too unless a value leaves the range of f64.
+    #[inline(always)]
+    pub fn apply_extended(self, a: Extended, b: Extended, c: Extended) -> Extended {
+        let (left, right, _) = a.aligned(b);
+        let either = |is_a: bool| if a.is_nan() | is_a { a } else { b };
+        match self {
+            Op::Given | Op::Rate => a,
+            Op::Neg => -a,
+            Op::Abs => a.abs(),
+            Op::Sqrt => a.sqrt(),
+            Op::Exp => a.exp(),
+            Op::Expm1 => a.expm1(),
+            Op::Log => a.log(),
+            Op::Log1p => a.log1p(),
+            Op::Log10 => a.log10(),
+            Op::Sin => a.linear_at_zero(libm::sin),
+            Op::Cos => a.through_f64(libm::cos),
+            Op::Sinh => a.sinh(),
+            Op::Cosh => a.cosh(),
+            Op::Tanh => a.linear_at_zero(libm::tanh),
+            Op::Floor => a.floor(),
+            Op::Add => a + b,
+            Op::Sub => a - b,
+            Op::Mul => a * b,
+            Op::Div => a / b,
+            Op::Pow => a.pow(b),
+            Op::Min => either(left < right),
+            Op::Max => either(left > right),
+            Op::Mod => a.floored_remainder(b),
+            Op::Less => Extended::scaled(Op::Less.apply(left, right, 0.0), 0),
+            Op::LessEq | Op::Require => Extended::scaled(Op::LessEq.apply(left, right, 0.0), 0),
+            Op::Equal => Extended::scaled(Op::Equal.apply(left, right, 0.0), 0),
+            Op::NotEqual => Extended::scaled(Op::NotEqual.apply(left, right, 0.0), 0),
+            Op::Not => Extended::scaled(Op::Not.apply(a.mantissa, 0.0, 0.0), 0),
+            Op::And => Extended::scaled(Op::And.apply(a.mantissa, b.mantissa, 0.0), 0),
+            Op::Or => Extended::scaled(Op::Or.apply(a.mantissa, b.mantissa, 0.0), 0),
+            Op::If if a.is_nan() => a,
+            Op::If if a.mantissa == 0.0 => c,
+            Op::If => b,
+            Op::MulAdd => a.times_plus(b, c),
+            Op::MulSub => a.times_plus(b, -c),
+            Op::NegMulAdd => (-a).times_plus(b, c),
+            Op::Special(special) => special.apply_extended(a, b, c),
             not_scalar!() => unreachable!("{self:?} is not a scalar operation"),
         }
     }
@@ -196,27 +263,22 @@ fn choose(condition: f64, then: f64, otherwise: f64) -> f64 {
     if condition.is_nan() { condition } else { chosen }
 }
 
-/// The remainder with the sign of the divisor, so that `mod(x - 1, n)` goes round a ring.
-#[inline(always)]
-fn floored_remainder(a: f64, b: f64) -> f64 {
-    let remainder = a % b;
-    if remainder != 0.0 && (remainder < 0.0) != (b < 0.0) { remainder + b } else { remainder + 0.0 }
-}
-
-/// Runs `$body` with `$fixed` bound to `$op` as a constant, so that a loop in it is compiled once per operation.
+/// Runs `$body` with `$op` made a constant, so that a loop in it is compiled, and vectorised, for that one operation.
+///
+/// The operations that call a library gain nothing from that, and share one last copy.
 macro_rules! with_fixed_op {
-    ($op:expr, $fixed:ident => $body:expr) => {
-        $crate::graph::with_fixed_op!(@ $op, $fixed => $body;
-            Given Neg Abs Sqrt Exp Expm1 Log Log1p Log10 Sin Cos Sinh Cosh Tanh Floor Not Add Sub Mul Div Pow Min Max
-            Mod Less LessEq Equal NotEqual And Or If MulAdd MulSub NegMulAdd)
+    ($op:ident => $body:expr) => {
+        $crate::graph::with_fixed_op!(@ $op => $body;
+            Neg Abs Sqrt Exp Log Floor Not Add Sub Mul Div Min Max Less LessEq Equal NotEqual And Or If
+            MulAdd MulSub NegMulAdd)
     };
-    (@ $op:expr, $fixed:ident => $body:expr; $($name:ident)*) => {
+    (@ $op:ident => $body:expr; $($name:ident)*) => {
         match $op {
             $($crate::graph::Op::$name => {
-                const $fixed: $crate::graph::Op = $crate::graph::Op::$name;
+                let $op = $crate::graph::Op::$name;
                 $body
             })*
-            other => unreachable!("{other:?} is not a scalar operation"),
+            _ => $body,
         }
     };
 }

@@ -141,7 +141,12 @@ impl Constants {
             return Ok(number);
         }
         self.0.check(formula).map_err(only_constants)?;
-        Ok(self.0.constants([formula], 0)?[0].expect("there are no inputs to depend on"))
+        let value = self.0.constants([formula], 0)?[0].expect("there are no inputs to depend on");
+        if value.order().is_some() && (value.to_f64() == 0.0 || value.to_f64().is_infinite()) {
+            let error = formula.span.error(format!("this is {value}, which is beyond what a table's column can hold"));
+            return Err(error.help("sweep its logarithm, and write the value itself under [definitions]"));
+        }
+        Ok(value.to_f64())
     }
 
     /// A number of points.

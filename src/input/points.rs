@@ -10,6 +10,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::totals::{Finding, Label, Totals};
 use crate::input::spreadsheet::{Content, Spreadsheet};
+use crate::math::underflow;
 use crate::support::disk::{self, Durability};
 use crate::support::error::{Error, Result};
 
@@ -124,6 +125,9 @@ impl PointsFile {
             for (&column, value) in columns.iter().zip(&mut row) {
                 let number = sheet.number(column)?.filter(|number| number.is_finite());
                 *value = number.ok_or_else(|| sheet.error(column, "is not a finite number"))? + 0.0;
+                if *value == 0.0 && underflow(&sheet.cell(column).replace(',', ".")).is_some() {
+                    return Err(sheet.error(column, "is too small for a double").help("give its logarithm instead"));
+                }
             }
             hasher.update(bytemuck::cast_slice(&row));
             totals.add(sheet.line(), Label::of(sheet.cells_beside(&columns)), &row);

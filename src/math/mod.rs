@@ -2,6 +2,8 @@
 
 mod complex;
 pub mod elementary;
+mod extended;
+mod functions;
 pub mod lu;
 pub mod random;
 pub mod refine;
@@ -11,6 +13,7 @@ mod wide;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
 pub use complex::Complex;
+pub use extended::Extended;
 pub use wide::Wide;
 
 /// Arithmetic alone: what an elimination needs, be it on numbers, SIMD lanes or symbols.
@@ -37,6 +40,7 @@ pub trait Field:
 pub trait Real: Field + From<f64> + 'static {
     const BITS: i64;
 
+    fn from_extended(x: Extended) -> Self;
     fn to_f64(self) -> f64;
     /// Roughly log2 of the magnitude, and very negative for zero. It works where `to_f64` would overflow.
     fn order(self) -> i64;
@@ -69,6 +73,10 @@ impl Field for f64 {
 
 impl Real for f64 {
     const BITS: i64 = 53;
+
+    fn from_extended(x: Extended) -> Self {
+        x.to_f64()
+    }
 
     fn to_f64(self) -> f64 {
         self
@@ -123,9 +131,22 @@ impl Real for f64 {
     }
 }
 
+/// The remainder with the sign of the divisor, so that `mod(x - 1, n)` goes round a ring.
+pub fn floored_remainder(a: f64, b: f64) -> f64 {
+    let remainder = a % b;
+    if remainder != 0.0 && (remainder < 0.0) != (b < 0.0) { remainder + b } else { remainder + 0.0 }
+}
+
 /// `n` choose `k`, exact for the small orders that moments have.
 pub fn binomial(n: usize, k: usize) -> f64 {
     (0..k).fold(1.0, |product, i| product * (n - i) as f64 / (i + 1) as f64)
+}
+
+/// The digits and the power of ten of a written number that is not zero, but that f64 would read as zero.
+pub fn underflow(written: &str) -> Option<(f64, f64)> {
+    let (digits, power) = written.split_once(['e', 'E'])?;
+    let (digits, power) = (digits.parse::<f64>().ok()?, power.parse().ok()?);
+    (digits != 0.0 && written.parse() == Ok(0.0)).then_some((digits, power))
 }
 
 /// The shortest text that reads back as `x`, without a needless `.0`.

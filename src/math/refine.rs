@@ -1,7 +1,7 @@
 //! Repeats a computation at rising precision until its results have enough bits left.
 
-use super::Real;
 use super::wide::{Class, Wide};
+use super::{Extended, Real};
 
 /// A computation that can be tried at any precision.
 pub trait Refinable {
@@ -40,11 +40,17 @@ pub struct Depth {
 impl Depth {
     /// Results are ratios of polynomials in the inputs, of about the degree given. So their terms differ by no more
     /// than the inputs' spread to that power.
-    pub fn of(inputs: impl IntoIterator<Item = f64>, degree: usize) -> Self {
-        let orders = inputs.into_iter().filter(|x| x.is_finite() && *x != 0.0).map(Real::order);
+    pub fn of(inputs: impl IntoIterator<Item = Extended>, degree: usize) -> Self {
+        let orders = inputs.into_iter().filter_map(Extended::order);
         let (least, most) = orders.fold((0, 0), |(least, most), order| (order.min(least), order.max(most)));
         // Moments and weights add a few factors.
         Self { spread: most - least + 1, degree: degree as i64 + 4 }
+    }
+
+    /// Whether some inputs are lost in the rounding of others.
+    pub fn is_cold(self) -> bool {
+        const LEAST_COLD_SPREAD: i64 = 64;
+        self.spread >= LEAST_COLD_SPREAD
     }
 
     /// Whether, at `64 N` bits, a value that cancelled completely counts as zero.

@@ -68,7 +68,7 @@ fn wide_identities_hold_to_full_precision() {
 
 #[test]
 fn cancellation_is_counted() {
-    let depth = Depth::of([1.0, 1e-60], 1);
+    let depth = Depth::of([1.0, 1e-60].map(Extended::from), 1);
     let absorbed = Wide::<2>::from(1.0).over(3) + 1e-60.into() - Wide::from(1.0).over(3);
     assert_eq!(absorbed.settled(depth), None);
     assert_eq!((absorbed * 1e60.into() + 1.0.into()).settled(depth), None);

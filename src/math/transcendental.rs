@@ -1,7 +1,7 @@
 //! Elementary functions of [`Wide`] numbers: halve the argument, sum a series, and undo the halving.
 
 use super::wide::{Class, Wide};
-use super::{Field, Real};
+use super::{Extended, Field, Real};
 
 impl<const N: usize> Wide<N> {
     /// How far arguments are shrunk before a series, which balances halvings against terms.
@@ -34,6 +34,10 @@ impl<const N: usize> Wide<N> {
 
 impl<const N: usize> Real for Wide<N> {
     const BITS: i64 = Self::PRECISION;
+
+    fn from_extended(x: Extended) -> Self {
+        Self::from(x.mantissa).times_power_of_two(x.exponent)
+    }
 
     fn to_f64(self) -> f64 {
         self.blurred().rounded()

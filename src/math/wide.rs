@@ -4,7 +4,7 @@
 
 use std::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Neg, Sub, SubAssign};
 
-use super::Field;
+use super::{Extended, Field};
 
 /// Exponents saturate here, far enough from the ends of `i64` for sums of them not to overflow.
 const MOST_ORDER: i64 = 1 << 60;
@@ -100,6 +100,13 @@ impl<const N: usize> Wide<N> {
             Class::Noise | Class::Undefined => f64::NAN,
         };
         if self.negative { -magnitude + 0.0 } else { magnitude }
+    }
+
+    pub fn to_extended(self) -> Extended {
+        if self.class != Class::Finite {
+            return self.rounded().into();
+        }
+        Extended::scaled(if self.negative { -self.fraction() } else { self.fraction() }, self.exponent)
     }
 
     pub(super) fn short_division(self, divisor: u32) -> Self {

@@ -167,7 +167,7 @@ impl Reader<'_> {
             Region::States(states) => states.iter().for_each(|&state| contains[state] = true),
             Region::Condition(condition) => {
                 for (state, truth) in self.everywhere(condition)?.into_iter().enumerate() {
-                    let truth = self.graph.as_constant(truth).filter(|truth| !truth.is_nan());
+                    let truth = self.graph.as_extended(truth).filter(|truth| !truth.is_nan());
                     contains[state] =
                         truth.ok_or_else(|| region.span.error("this condition is not a number in some state"))? != 0.0;
                 }

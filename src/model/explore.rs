@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use crate::graph::{ByNode, Graph, Id, Op, with_fixed_op};
-use crate::math::text;
+use crate::math::{Extended, text};
 use crate::spec::Problem;
 use crate::spec::formula::Expr;
 use crate::spec::lowering::{Lowering, State};
@@ -13,6 +13,8 @@ use crate::support::error::{Result, grouped};
 
 const MAX_COMBINATIONS: f64 = 1e7;
 const MAX_JUMPS: usize = 200_000;
+/// Combinations that are tried at once.
+const BLOCK: usize = 128;
 
 /// A forward jump.
 #[derive(Clone, Copy)]
@@ -90,7 +92,7 @@ struct Rule<'a> {
     graph: Graph,
     when: Id,
     set: Vec<(usize, Id, &'a Expr)>,
-    values: ByNode<f64>,
+    values: ByNode<Extended>,
     /// Sorted `(target, source)` pairs of the variables that the rule sets, for each value of those that it only reads.
     inverses: FxHashMap<Code, Vec<(Code, Code)>>,
 }
@@ -155,7 +157,7 @@ impl<'a> Explorer<'a> {
                 set.push((*variable, self.lower(&mut graph, value, state.clone())?, value));
             }
         }
-        Ok(Rule { values: graph.table(0.0), graph, when, set, inverses: FxHashMap::default() })
+        Ok(Rule { values: graph.table(Extended::ZERO), graph, when, set, inverses: FxHashMap::default() })
     }
 
     fn values(&self, code: Code) -> Vec<f64> {
@@ -233,12 +235,12 @@ impl<'a> Explorer<'a> {
     fn target(&self, rule: &mut Rule, transition: &Transition, code: Code, values: &[f64]) -> Result<Option<Code>> {
         rule.graph.ids().for_each(|id| rule.values[id] = rule.graph.formula_value(id, values, &rule.values));
         let in_state = |error: crate::Error| error.note(format!("in the state {}", self.name(code)));
-        match rule.values[rule.when] {
+        match rule.values[rule.when].mantissa {
             0.0 => Ok(None),
             holds if holds.is_nan() => Err(in_state(transition.span.error("`when` is not a number"))),
             _ => {
                 let assign = |code, &(variable, value, formula): &(usize, Id, &Expr)| {
-                    self.assigned(code, variable, rule.values[value], formula)
+                    self.assigned(code, variable, rule.values[value].to_f64(), formula)
                 };
                 let advice = "a `when` can keep the transition away from that state";
                 rule.set.iter().try_fold(code, assign).map(Some).map_err(|error| in_state(error).help(advice))
@@ -262,7 +264,6 @@ impl<'a> Explorer<'a> {
 
     /// Tries every combination of the variables that the rule sets, a block at a time, for there can be ten million.
     fn invert(&self, rule: &Rule, context: Code) -> Vec<(Code, Code)> {
-        const BLOCK: usize = 128;
         let set: Vec<Digit> = rule.set.iter().map(|&(variable, ..)| self.digits[variable]).collect();
         let total: usize = set.iter().map(|digit| digit.count as usize).product();
         let (mut columns, mut pairs) = (rule.graph.table([0.0; BLOCK]), Vec::new());
@@ -280,7 +281,7 @@ impl<'a> Explorer<'a> {
                 columns[id] = match rule.graph.op(id) {
                     Op::Const => [rule.graph.as_constant(id).unwrap_or_default(); BLOCK],
                     Op::Input => sources.map(|source| self.digits[rule.graph.detail(id)].read(context + source)),
-                    op => with_fixed_op!(op, OP => std::array::from_fn(|lane| OP.apply(a[lane], b[lane], c[lane]))),
+                    op => apply_to_block(op, a, b, c),
                 };
             }
             for lane in (0..BLOCK.min(total - first)).filter(|&lane| columns[rule.when][lane].abs() > 0.0) {
@@ -291,4 +292,12 @@ impl<'a> Explorer<'a> {
         pairs.sort_unstable();
         pairs
     }
+}
+
+fn apply_to_block(op: Op, a: &[f64; BLOCK], b: &[f64; BLOCK], c: &[f64; BLOCK]) -> [f64; BLOCK] {
+    let mut results = [0.0; BLOCK];
+    with_fixed_op!(op => for lane in 0..BLOCK {
+        results[lane] = op.apply(a[lane], b[lane], c[lane]);
+    });
+    results
 }

@@ -9,6 +9,7 @@ mod lint;
 mod topology;
 
 use crate::graph::{ByNode, Graph, Id};
+use crate::math::Extended;
 use crate::math::refine::Depth;
 use crate::spec::Problem;
 use crate::spec::formula::Expr;
@@ -101,8 +102,8 @@ impl Model {
     }
 
     /// The first jump whose rate is negative, infinite or not a number, given the values of the graph.
-    pub fn bad_jump(&self, values: &ByNode<f64>) -> Option<&Jump> {
-        self.jumps.iter().find(|jump| !(0.0..f64::INFINITY).contains(&values[jump.rate]))
+    pub fn bad_jump(&self, values: &ByNode<Extended>) -> Option<&Jump> {
+        self.jumps.iter().find(|jump| !(0.0..f64::INFINITY).contains(&values[jump.rate].mantissa))
     }
 
     /// The rates, weights and other numbers that make up the process.
@@ -113,7 +114,7 @@ impl Model {
     }
 
     /// How much can cancel in these statistics, given the values of the graph.
-    pub fn depth(&self, statistics: &[&Kind], values: &ByNode<f64>) -> Depth {
+    pub fn depth(&self, statistics: &[&Kind], values: &ByNode<Extended>) -> Depth {
         let numbers = self.numbers().chain(statistics.iter().flat_map(|statistic| statistic.arguments()));
         Depth::of(numbers.map(|formula| values[formula]), self.states.len())
     }

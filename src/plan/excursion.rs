@@ -1,6 +1,6 @@
 //! The statistics of one excursion.
 
-use super::flow::{Flow, Move};
+use super::flow::{Expansion, Flow, Move};
 use super::{Answer, Planned, Planner};
 use crate::graph::Value;
 use crate::math::binomial;
@@ -173,14 +173,14 @@ impl<'g> Planner<'g> {
     /// With surprises for weights, the moments are the central ones.
     fn cumulant(&self, flow: &Flow<'g>, observable: Observable, order: usize) -> Value<'g> {
         let (g, amounts) = (self.g, self.amounts(flow, observable));
-        let Some(surprises) = self.surprises(flow, &amounts) else { return g.constant(f64::NAN) };
-        let lower = vec![self.ones(), vec![g.zero(); amounts.per_time.len()]];
-        let central =
-            [vec![g.one(), g.zero()], self.moments(flow, &surprises, &amounts.per_time, lower, order - 1)].concat();
-        let mut cumulants = vec![g.zero(); 2];
-        for n in 2..=order {
-            let products = g.dot((2..n).map(|k| (cumulants[k] * g.constant(binomial(n - 1, k - 1)), central[n - k])));
-            cumulants.push(central[n] - products);
+        let Some(Expansion { per_move, known }) = self.expansion(flow, &amounts) else { return g.constant(f64::NAN) };
+        let first = known.len();
+        let mut moments = vec![g.zero(); first];
+        moments.extend(self.moments(flow, &per_move, &amounts.per_time, known, order + 1 - first));
+        let mut cumulants = vec![g.zero(); first];
+        for n in first..=order {
+            let product = |k: usize| (cumulants[k] * g.constant(binomial(n - 1, k - 1)), moments[n - k]);
+            cumulants.push(moments[n] - g.dot((first..n).map(product)));
         }
         amounts.scale.powi(order) * cumulants[order]
     }

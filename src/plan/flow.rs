@@ -55,6 +55,13 @@ pub struct Gain<'g> {
     pub average: Value<'g>,
 }
 
+/// The weights whose moments give an observable's cumulants.
+pub struct Expansion<'g> {
+    pub per_move: Vec<Value<'g>>,
+    /// The moments from each state that are known beforehand: order zero, and for surprises order one, which vanishes.
+    pub known: Vec<Vec<Value<'g>>>,
+}
+
 impl<'g> Flow<'g> {
     pub fn still_to_come(&self, per_time: &[Value<'g>]) -> Vec<Value<'g>> {
         let Some(chance) = &self.chance else { return self.resolvent.still_to_come(per_time) };
@@ -129,7 +136,7 @@ impl<'g> Planner<'g> {
     }
 
     /// By move. An infinite weight leaves no finite surprise.
-    pub(super) fn surprises(&self, flow: &Flow<'g>, amounts: &Amounts<'g>) -> Option<Vec<Value<'g>>> {
+    fn surprises(&self, flow: &Flow<'g>, amounts: &Amounts<'g>) -> Option<Vec<Value<'g>>> {
         let gain = amounts.is_finite.then(|| self.first_gain(flow, amounts))?;
         let ahead = flow.ahead(&gain);
         let before = |step: &Move| if step.is_entry { gain.average } else { ahead[step.from] };
@@ -142,8 +149,43 @@ impl<'g> Planner<'g> {
         )
     }
 
+    /// `None` if a weight is infinite.
+    pub(super) fn expansion(&self, flow: &Flow<'g>, amounts: &Amounts<'g>) -> Option<Expansion<'g>> {
+        if self.tuning.uses_raw_moments {
+            let per_move = amounts.is_finite.then(|| amounts.per_move.clone())?;
+            return Some(Expansion { per_move, known: vec![self.ones()] });
+        }
+        let zeros = vec![self.g.zero(); amounts.per_time.len()];
+        Some(Expansion { per_move: self.surprises(flow, amounts)?, known: vec![self.ones(), zeros] })
+    }
+
+    /// In units of the two scales.
+    fn raw_covariance(&self, flow: &Flow<'g>, x: &Amounts<'g>, y: &Amounts<'g>) -> Value<'g> {
+        let g = self.g;
+        let gain_of_x = self.first_gain(flow, x);
+        let gain_of_y = self.first_gain(flow, y);
+        let ahead_of_x = flow.ahead(&gain_of_x);
+        let ahead_of_y = flow.ahead(&gain_of_y);
+        let mut terms = Vec::new();
+        for (index, step) in flow.moves.iter().enumerate() {
+            let whole_of_y = y.per_move[index] + ahead_of_y[step.to];
+            let product = g.dot([(x.per_move[index], whole_of_y), (y.per_move[index], ahead_of_x[step.to])]);
+            terms.push((step.flux, product));
+        }
+        let drift = |gain: &Gain<'g>| if flow.is_steady { gain.average } else { g.zero() };
+        for (state, &time) in flow.time.iter().enumerate() {
+            terms.push((time * (x.per_time[state] - drift(&gain_of_x)), ahead_of_y[state]));
+            terms.push((time * (y.per_time[state] - drift(&gain_of_y)), ahead_of_x[state]));
+        }
+        let moment = g.dot(terms) / flow.total;
+        if flow.is_steady { moment } else { moment - gain_of_x.average * gain_of_y.average }
+    }
+
     pub(super) fn covariance(&self, flow: &Flow<'g>, x: Observable, y: Observable) -> Value<'g> {
         let (x, y) = (self.amounts(flow, x), self.amounts(flow, y));
+        if self.tuning.uses_raw_moments && x.is_finite && y.is_finite {
+            return x.scale * y.scale * self.raw_covariance(flow, &x, &y);
+        }
         let (Some(of_x), Some(of_y)) = (self.surprises(flow, &x), self.surprises(flow, &y)) else {
             return self.g.constant(f64::NAN);
         };

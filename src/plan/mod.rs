@@ -51,6 +51,15 @@ pub struct Answer {
     pub proviso: Option<Proviso>,
 }
 
+impl Answer {
+    /// The nodes that it is read from.
+    pub fn roots(&self) -> impl Iterator<Item = Id> + use<> {
+        let factor = self.proviso.map(|(Proviso::Converges(factor) | Proviso::Regular(factor))| factor);
+        let bound = self.truncation.map(|truncation| truncation.bound);
+        std::iter::once(self.value).chain(bound).chain(factor)
+    }
+}
+
 /// What a probability may be missing, because its counts were not followed all the way.
 #[derive(Clone, Copy)]
 pub struct Truncation {
@@ -127,15 +136,19 @@ impl Plan {
 
     /// Everything that the answers refer to.
     pub fn roots(&self) -> impl Iterator<Item = Id> {
-        self.answers.iter().flat_map(|answer| {
-            let factor = answer.proviso.map(|(Proviso::Converges(factor) | Proviso::Regular(factor))| factor);
-            std::iter::once(answer.value).chain(answer.truncation.map(|truncation| truncation.bound)).chain(factor)
-        })
+        self.answers.iter().flat_map(Answer::roots)
     }
 
     /// The nodes of the statistics, in order, down to where the formulas begin.
     pub fn nodes(&self) -> Vec<Id> {
         self.graph.needed(self.roots(), |id| self.graph.is_boundary(id))
+    }
+
+    /// The formulas whose values the statistics, and the conditions on them, take over.
+    pub fn given_formulas(&self) -> Vec<Id> {
+        let nodes = self.nodes();
+        let boundary = nodes.iter().chain(&self.rates).filter(|&&id| self.graph.is_boundary(id));
+        boundary.map(|&id| self.graph.operands(id)[0]).chain(self.assumptions.iter().copied()).collect()
     }
 
     /// Roughly the multiplications that one point takes.

@@ -1,6 +1,7 @@
 //! The facts about a point that decide the form of its plan, rather than just the numbers in it.
 
 use crate::graph::{ByNode, Id};
+use crate::math::Extended;
 use crate::model::Model;
 use crate::spec::Problem;
 use crate::spec::statistic::{ENTROPY, Observable, Statistic};
@@ -24,7 +25,7 @@ pub struct Regime {
 
 impl Regime {
     /// The regime of one point with valid rates. Ranges are rounded outward, so that nearby thresholds share a plan.
-    pub fn at(problem: &Problem, model: &Model, statistics: &[&Statistic], values: &ByNode<f64>) -> Result<Self> {
+    pub fn at(problem: &Problem, model: &Model, statistics: &[&Statistic], values: &ByNode<Extended>) -> Result<Self> {
         let mut regime = Self::covering(problem, model, statistics, std::slice::from_ref(values))?;
         let rounded = |count: i64| count.signum() * count.unsigned_abs().max(4).next_power_of_two() as i64;
         regime.thresholds.iter_mut().for_each(|(_, range)| *range = (rounded(range.0), rounded(range.1)));
@@ -36,7 +37,7 @@ impl Regime {
         problem: &Problem,
         model: &Model,
         statistics: &[&Statistic],
-        points: &[ByNode<f64>],
+        points: &[ByNode<Extended>],
     ) -> Result<Self> {
         let alive: Vec<bool> =
             model.jumps.iter().map(|jump| points.iter().any(|values| values[jump.rate] != 0.0)).collect();
@@ -51,7 +52,8 @@ impl Regime {
                 let weights = |values| whole_weights(problem, model, statistic, comparison.observable, values);
                 let weights: Vec<Vec<i64>> = points.iter().map(weights).collect::<Result<_>>()?;
                 regime.counts.extend(weights.into_iter().take(1).map(|weights| (comparison.observable, weights)));
-                let thresholds = points.iter().map(|values| values[comparison.threshold]).filter(|k| k.is_finite());
+                let thresholds =
+                    points.iter().map(|values| values[comparison.threshold].to_f64()).filter(|k| k.is_finite());
                 let thresholds = thresholds.map(|k| k.clamp(-LARGEST_COUNT, LARGEST_COUNT));
                 let (low, high) = thresholds.fold((0f64, 0f64), |(low, high), k| (low.min(k), high.max(k)));
                 regime.thresholds.push((comparison.threshold, (low.floor() as i64, high.ceil() as i64)));
@@ -74,7 +76,7 @@ fn whole_weights(
     model: &Model,
     statistic: &Statistic,
     observable: Observable,
-    values: &ByNode<f64>,
+    values: &ByNode<Extended>,
 ) -> Result<Vec<i64>> {
     let refusal = |reason: String| {
         let name = &problem.observables()[observable];
@@ -90,9 +92,9 @@ fn whole_weights(
         return Err(refusal("gathers with time".into()));
     }
     let whole = |(jump, &weight): (&crate::model::Jump, &Id)| match values[weight] {
-        weight if weight.fract() == 0.0 && weight.abs() <= LARGEST_WEIGHT => Ok(weight as i64),
+        weight if weight.floor() == weight && weight.abs() <= LARGEST_WEIGHT => Ok(weight.to_f64() as i64),
         _ if values[jump.rate] == 0.0 || model.bad_jump(values).is_some() => Ok(0),
-        weight => Err(refusal(format!("has the weight {} on {}", crate::math::text(weight), model.describe(jump)))),
+        weight => Err(refusal(format!("has the weight {weight} on {}", model.describe(jump)))),
     };
     model.jumps.iter().zip(&weights.per_jump).map(whole).collect()
 }

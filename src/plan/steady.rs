@@ -1,6 +1,6 @@
 //! The steady state, and the statistics of the whole process.
 
-use super::flow::{Flow, Gain, Move};
+use super::flow::{Expansion, Flow, Gain, Move};
 use super::{Planned, Planner};
 use crate::graph::Value;
 use crate::math::binomial;
@@ -68,16 +68,18 @@ impl<'g> Planner<'g> {
     /// current taken off the dwell rates, the first order vanishes and takes its cancellations with it.
     fn scaled_cumulant(&self, flow: &Flow<'g>, observable: Observable, order: usize) -> Value<'g> {
         let (g, amounts) = (self.g, self.amounts(flow, observable));
-        let Some(surprises) = self.surprises(flow, &amounts) else { return g.constant(f64::NAN) };
+        let Some(Expansion { per_move, known: mut vectors }) = self.expansion(flow, &amounts) else {
+            return g.constant(f64::NAN);
+        };
         let current = self.first_gain(flow, &amounts).average;
         let per_time: Vec<_> = amounts.per_time.iter().map(|&amount| amount - current).collect();
-        let mut vectors = vec![self.ones(), vec![g.zero(); per_time.len()]];
-        let mut cumulants = vec![g.zero(); 2];
-        for n in 2..=order {
+        let first = vectors.len();
+        let mut cumulants = vec![g.zero(); first];
+        for n in first..=order {
             let earlier = |state: usize| {
-                g.dot((2..n).map(|k| (cumulants[k] * g.constant(binomial(n, k)), vectors[n - k][state])))
+                g.dot((first..n).map(|k| (cumulants[k] * g.constant(binomial(n, k)), vectors[n - k][state])))
             };
-            let gained = self.gain(flow, &surprises, &per_time, &vectors).by_state;
+            let gained = self.gain(flow, &per_move, &per_time, &vectors).by_state;
             let by_state: Vec<_> =
                 gained.into_iter().enumerate().map(|(state, gained)| gained - earlier(state)).collect();
             let average = g.dot(flow.time.iter().copied().zip(by_state.iter().copied())) / flow.total;

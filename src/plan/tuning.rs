@@ -15,6 +15,9 @@ pub struct Tuning {
     pub(super) root: Option<usize>,
     /// All jumps, the busiest first.
     pub(super) busiest: Vec<usize>,
+    /// Whether cumulants come from raw moments and not from surprises. Behind a deep trap the amounts still to come
+    /// are vast and alike, so that their differences cancel far more than the moments do.
+    pub(super) uses_raw_moments: bool,
     /// The inputs at a point that the tuning suits, for choosing pivots.
     pub sample: Vec<f64>,
 }
@@ -66,7 +69,11 @@ impl Probe {
 impl Tuning {
     /// For a model of whose traffic nothing is known.
     pub fn blind(model: &Model, sample: &[f64]) -> Self {
-        Self { root: None, busiest: (0..model.jumps.len()).collect(), sample: sample.to_vec() }
+        Self { busiest: (0..model.jumps.len()).collect(), sample: sample.to_vec(), ..Self::default() }
+    }
+
+    pub fn with_raw_moments(&self) -> Self {
+        Self { uses_raw_moments: true, ..self.clone() }
     }
 
     /// The best compromise for all the trial points, and then the best for single ones where that differs.
@@ -105,6 +112,6 @@ impl Tuning {
             let mut idleness: Vec<i64> = trials.iter().map(|trial| -trial.by_jump[jump]).collect();
             *idleness.select_nth_unstable(trials.len() / 2).1
         });
-        Self { root: root.or(commonest), busiest, sample: trials[0].point.clone() }
+        Self { root: root.or(commonest), busiest, uses_raw_moments: false, sample: trials[0].point.clone() }
     }
 }

@@ -68,14 +68,14 @@ impl<const N: usize> Point<'_, N> {
             PerExcursion::NoiseTerm(Term::Covariance, x) => {
                 Wide::from(-2.0) * mean(x) * covariance(x, DURATION) / mu().powi(2)
             }
-            PerExcursion::Density(time) => excursion.density(self.values[time])?,
-            PerExcursion::Distribution(time) => excursion.distribution(self.values[time])?,
+            PerExcursion::Density(time) => excursion.density(self.argument(time))?,
+            PerExcursion::Distribution(time) => excursion.distribution(self.argument(time))?,
             PerExcursion::MeanGivenDuration(x, time) => {
-                excursion.mean_given_duration(&self.counted(x), self.values[time])?
+                excursion.mean_given_duration(&self.counted(x), self.argument(time))?
             }
             PerExcursion::Probability(ref condition) => self.probability(excursion, condition, None)?,
             PerExcursion::ProbabilityGivenDuration(ref condition, time) => {
-                self.probability(excursion, condition, Some(self.values[time]))?
+                self.probability(excursion, condition, Some(self.argument(time)))?
             }
             PerExcursion::Transform(transform, ref fields) => {
                 let nothing = Counted {
@@ -85,7 +85,7 @@ impl<const N: usize> Point<'_, N> {
                 let sum =
                     fields.iter().fold(nothing, |sum, &(x, field)| sum.plus(self.number(field), &self.counted(x)));
                 match transform {
-                    _ if fields.iter().any(|&(_, field)| self.values[field].is_nan()) => Wide::NAN,
+                    _ if fields.iter().any(|&(_, field)| self.argument(field).is_nan()) => Wide::NAN,
                     Transform::Generating => excursion.generating(&sum, self.is_decisive),
                     Transform::CharacteristicReal => excursion.characteristic(&sum).re,
                     Transform::CharacteristicImaginary => excursion.characteristic(&sum).im,

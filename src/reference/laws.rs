@@ -83,7 +83,7 @@ impl<const N: usize> Point<'_, N> {
         time: Option<f64>,
     ) -> Attempt<Wide<N>> {
         let edge = |comparison: &Comparison| {
-            Some(self.values[comparison.threshold].abs()).filter(|k| k.is_finite()).map_or(0, |k| k.min(1e18) as i64)
+            Some(self.argument(comparison.threshold).abs()).filter(|k| k.is_finite()).map_or(0, |k| k.min(1e18) as i64)
                 + 1
         };
         let tracker = |comparison: &Comparison| {
@@ -137,7 +137,7 @@ impl<const N: usize> Point<'_, N> {
         };
         let holds = |(comparison, range): (&Comparison, &[i64; 2])| {
             let (op, [a, b]) =
-                Operator::Compare(comparison.relation).applied(range[0] as f64, self.values[comparison.threshold]);
+                Operator::Compare(comparison.relation).applied(range[0] as f64, self.argument(comparison.threshold));
             if *range == [-FAR, FAR] { 1.0 } else { op.apply(a, b, 0.0) }
         };
         let (mut shares, total) = ([Wide::ZERO; 2], chain.leave(plain, &present));

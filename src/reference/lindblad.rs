@@ -61,7 +61,7 @@ impl<const N: usize> Point<'_, N> {
             let entries: Vec<_> = liouvillian.entries.iter().map(|entry| (entry.to, entry.from, entry.value)).collect();
             return Ok(average(
                 formula,
-                &evolve(&entries, unit(size, self.model.initial), self.values[time], self.most_work)?,
+                &evolve(&entries, unit(size, self.model.initial), self.argument(time), self.most_work)?,
             ));
         }
         let mut matrix = DMatrix::zeros(size, size);

@@ -17,6 +17,7 @@ use std::cell::OnceCell;
 use nalgebra::DVector;
 
 use crate::graph::{ByNode, Id};
+use crate::math::Extended;
 use crate::math::refine::{Depth, Refinable, refine};
 use crate::math::{Real, Wide};
 use crate::model::{Model, Topology};
@@ -71,14 +72,14 @@ pub fn evaluate(
 }
 
 /// The steady probability of each state, at a point with valid rates.
-pub fn steady_state(model: &Model, values: &ByNode<f64>) -> Result<Vec<f64>, Status> {
-    Ok(Point::<2>::new(model, values, false, PATIENT).steady()?.p.iter().map(|p| p.to_f64()).collect())
+pub fn steady_state(model: &Model, values: &ByNode<Extended>) -> Result<Vec<Extended>, Status> {
+    Ok(Point::<2>::new(model, values, false, PATIENT).steady()?.p.iter().map(|p| p.to_extended()).collect())
 }
 
 struct Refinement<'a> {
     model: &'a Model,
     statistics: &'a [&'a Kind],
-    values: ByNode<f64>,
+    values: ByNode<Extended>,
     depth: Depth,
     claimed: Option<&'a [f64]>,
     most_work: f64,
@@ -106,7 +107,7 @@ impl Refinable for Refinement<'_> {
 /// The model at one point.
 struct Point<'a, const N: usize> {
     model: &'a Model,
-    values: &'a ByNode<f64>,
+    values: &'a ByNode<Extended>,
     rates: Vec<Wide<N>>,
     topology: Topology,
     /// Whether the precision is high enough for a pivot that cancelled completely to be zero.
@@ -134,8 +135,8 @@ impl<const N: usize> Counted<N> {
 }
 
 impl<'a, const N: usize> Point<'a, N> {
-    fn new(model: &'a Model, values: &'a ByNode<f64>, is_decisive: bool, most_work: f64) -> Self {
-        let rates = model.jumps.iter().map(|jump| values[jump.rate].into()).collect();
+    fn new(model: &'a Model, values: &'a ByNode<Extended>, is_decisive: bool, most_work: f64) -> Self {
+        let rates = model.jumps.iter().map(|jump| Wide::from_extended(values[jump.rate])).collect();
         let topology = Topology::of(model, |_, jump| values[jump.rate] > 0.0);
         let (entropies, steady, excursions) = Default::default();
         Self { model, values, rates, topology, is_decisive, most_work, entropies, steady, excursions }
@@ -150,7 +151,12 @@ impl<'a, const N: usize> Point<'a, N> {
     }
 
     fn number(&self, formula: Id) -> Wide<N> {
-        self.values[formula].into()
+        Wide::from_extended(self.values[formula])
+    }
+
+    /// A time or a threshold.
+    fn argument(&self, formula: Id) -> f64 {
+        self.values[formula].to_f64()
     }
 
     fn vector(&self, formulas: &[Id]) -> Vector<N> {

@@ -57,7 +57,7 @@ impl<const N: usize> Point<'_, N> {
                 let p = evolve(
                     &generator,
                     unit(self.model.states.len(), self.model.initial),
-                    self.values[time],
+                    self.argument(time),
                     self.most_work,
                 )?;
                 p.dot(&self.vector(&self.model.state_values[formula]))

@@ -71,7 +71,7 @@ impl<'a> Run<'a> {
         let filter = |text: &String| {
             let formula = Expr::parse(text, &Span::whole("--where", text))?;
             let (graph, condition) = problem.outputs.condition(formula, &problem.scope)?;
-            Ok(Formulas::of(&graph, &[condition]))
+            Ok(Formulas::new(graph, vec![condition]))
         };
         let filter = options.filter.as_ref().map(filter).transpose()?;
         let range = options.shard.unwrap_or(Shard::WHOLE).range(sweep.points());
@@ -187,13 +187,13 @@ impl<'a> Run<'a> {
 fn kept_rows(filter: &Formulas, batch: &Batch) -> Vec<usize> {
     let feed = |input: usize, first: usize, out: &mut [f64]| {
         if input < batch.values.count() {
-            return out.copy_from_slice(&batch.values.column(input)[first..][..out.len()]);
+            return batch.values.copy_from(input, first, out);
         }
         for (code, &status) in out.iter_mut().zip(&batch.statuses[first..]) {
             *code = f64::from(status as u8);
         }
     };
     let mut truths = Columns::default();
-    filter.run(batch.rows(), feed, &mut truths);
+    filter.run(batch.rows(), &feed, &mut truths);
     (0..batch.rows()).filter(|&row| truths.column(0)[row].abs() > 0.0).collect()
 }

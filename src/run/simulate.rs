@@ -4,8 +4,9 @@ use std::fmt::Write as _;
 
 use crate::graph::ByNode;
 use crate::input::Sweep;
+use crate::math::Extended;
+use crate::math::elementary;
 use crate::math::random::Random;
-use crate::math::{elementary, text};
 use crate::model::{Model, Regions};
 use crate::reference::{self, Verdict};
 use crate::spec::Problem;
@@ -41,22 +42,29 @@ pub struct Simulation<'a> {
     exact: Vec<[f64; 2]>,
 }
 
-/// Jumps with their cumulative rates.
-#[derive(Clone, Default)]
-struct Choice(Vec<(f64, usize)>);
+/// Jumps to choose among by their rates.
+struct Choice {
+    /// Each jump after the sum of the rates up to its own. The sums are scaled, so that tiny rates do not all vanish.
+    sums: Vec<(f64, usize)>,
+    total_rate: f64,
+}
 
 impl Choice {
-    fn total(&self) -> f64 {
-        self.0.last().map_or(0.0, |&(total, _)| total)
-    }
-
-    fn add(&mut self, jump: usize, rate: f64) {
-        self.0.extend((rate > 0.0).then_some((self.total() + rate, jump)));
+    fn new(rates: &[(usize, Extended)]) -> Self {
+        let order = rates.iter().filter_map(|(_, rate)| rate.order()).max().unwrap_or(0);
+        let mut sums = Vec::new();
+        let mut sum = 0.0;
+        for &(jump, rate) in rates.iter().filter(|(_, rate)| *rate > 0.0) {
+            sum += (rate * Extended::scaled(1.0, -order)).to_f64();
+            sums.push((sum, jump));
+        }
+        Self { sums, total_rate: Extended::scaled(sum, order).to_f64() }
     }
 
     fn draw(&self, random: &mut Random) -> usize {
-        let target = random.unit() * self.total();
-        self.0[self.0.partition_point(|&(sum, _)| sum < target).min(self.0.len() - 1)].1
+        let last = self.sums.len() - 1;
+        let target = random.unit() * self.sums[last].0;
+        self.sums[self.sums.partition_point(|&(sum, _)| sum < target).min(last)].1
     }
 }
 
@@ -85,27 +93,31 @@ impl<'a> Simulation<'a> {
             return Err(impossible("it has no [excursion] table".into()));
         };
         if let Some(jump) = model.bad_jump(&values) {
-            return Err(impossible(format!("the rate of {} is {}", model.describe(jump), text(values[jump.rate]))));
+            return Err(impossible(format!("the rate of {} is {}", model.describe(jump), values[jump.rate])));
         }
         let start = match regions.start.only_state() {
-            Some(_) => vec![1.0; model.states.len()],
+            Some(_) => vec![Extended::ONE; model.states.len()],
             None => reference::steady_state(&model, &values).map_err(|status| impossible(status.name().into()))?,
         };
-        let (mut first_jumps, mut next_jumps) = (Choice::default(), vec![Choice::default(); model.states.len()]);
+        let mut entering = Vec::new();
+        let mut leaving = vec![Vec::new(); model.states.len()];
         for (index, jump) in model.jumps.iter().enumerate() {
-            next_jumps[jump.from].add(index, values[jump.rate]);
+            leaving[jump.from].push((index, values[jump.rate]));
             if regions.start.contains[jump.from] && !regions.in_a[jump.to] {
-                first_jumps.add(index, start[jump.from] * values[jump.rate]);
+                entering.push((index, start[jump.from] * values[jump.rate]));
             }
         }
-        if first_jumps.0.is_empty() {
+        let first_jumps = Choice::new(&entering);
+        let next_jumps = leaving.iter().map(|rates| Choice::new(rates)).collect();
+        if first_jumps.sums.is_empty() {
             return Err(impossible("no excursion starts".into()));
         }
         let per_jump = (0..model.jumps.len())
             .map(|jump| observables.iter().map(|&x| weight(&model, &values, x, jump)).collect())
             .collect();
-        let dwell =
-            |x: Observable, state: usize| model.weights[x].per_time.get(state).map_or(0.0, |&formula| values[formula]);
+        let dwell = |x: Observable, state: usize| {
+            model.weights[x].per_time.get(state).map_or(0.0, |&formula| values[formula].to_f64())
+        };
         let per_time =
             (0..model.states.len()).map(|state| observables.iter().map(|&x| dwell(x, state)).collect()).collect();
 
@@ -178,10 +190,13 @@ impl<'a> Simulation<'a> {
         let (mut start, mut state) = (0, None);
         for _ in 0..most_jumps {
             let jump = match state.map(|state: usize| (&self.next_jumps[state], &self.per_time[state])) {
-                Some((choice, _)) if choice.0.is_empty() => break,
+                Some((choice, _)) if choice.sums.is_empty() => break,
                 Some((choice, per_time)) => {
-                    let wait = -elementary::log(random.unit()) / choice.total();
-                    totals.iter_mut().zip(per_time).for_each(|(total, rate)| *total += rate * wait);
+                    let wait = -elementary::log(random.unit()) / choice.total_rate;
+                    // A wait may be too long for an f64, and still add nothing to a count.
+                    for (total, rate) in totals.iter_mut().zip(per_time).filter(|(_, rate)| **rate != 0.0) {
+                        *total += rate * wait;
+                    }
                     choice.draw(&mut random)
                 }
                 None => {
@@ -237,10 +252,11 @@ impl<'a> Simulation<'a> {
     }
 }
 
-fn weight(model: &Model, values: &ByNode<f64>, observable: Observable, jump: usize) -> f64 {
+fn weight(model: &Model, values: &ByNode<Extended>, observable: Observable, jump: usize) -> f64 {
     let rate = |jump: usize| values[model.jumps[jump].rate];
-    match observable {
-        ENTROPY => elementary::log(rate(jump)) - elementary::log(model.jumps[jump].reverse.map_or(0.0, rate)),
+    let weight = match observable {
+        ENTROPY => rate(jump).log() - model.jumps[jump].reverse.map_or(Extended::ZERO, rate).log(),
         _ => values[model.weights[observable].per_jump[jump]],
-    }
+    };
+    weight.to_f64()
 }

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use crate::graph::{Graph, Id, Op};
+use crate::graph::{Graph, Id, Op, Special};
 use crate::support::error::{Result, counted};
 use crate::support::source::Span;
 
@@ -36,6 +36,24 @@ const ALL: &[(&str, Function)] = &[
     ("mod", Function::Plain(Op::Mod)),
     ("pow", Function::Plain(Op::Pow)),
     ("if", Function::Plain(Op::If)),
+    ("round", Function::Plain(Op::Special(Special::Round))),
+    ("log2", Function::Plain(Op::Special(Special::Log2))),
+    ("asin", Function::Plain(Op::Special(Special::Asin))),
+    ("acos", Function::Plain(Op::Special(Special::Acos))),
+    ("atan", Function::Plain(Op::Special(Special::Atan))),
+    ("asinh", Function::Plain(Op::Special(Special::Asinh))),
+    ("acosh", Function::Plain(Op::Special(Special::Acosh))),
+    ("atanh", Function::Plain(Op::Special(Special::Atanh))),
+    ("erf", Function::Plain(Op::Special(Special::Erf))),
+    ("erfc", Function::Plain(Op::Special(Special::Erfc))),
+    ("gamma", Function::Plain(Op::Special(Special::Gamma))),
+    ("lgamma", Function::Plain(Op::Special(Special::Lgamma))),
+    ("binomial", Function::Plain(Op::Special(Special::Binomial))),
+    ("ceil", Function::Composed(ceil)),
+    ("sign", Function::Composed(sign)),
+    ("coth", Function::Composed(coth)),
+    ("factorial", Function::Composed(factorial)),
+    ("exprel", Function::Composed(exprel)),
     ("bose", Function::Composed(bose)),
     ("fermi", Function::Composed(fermi)),
 ];
@@ -73,6 +91,37 @@ fn tan(graph: &mut Graph, x: Id) -> Id {
     let sine = graph.formula(Op::Sin, &[x]);
     let cosine = graph.formula(Op::Cos, &[x]);
     graph.formula(Op::Div, &[sine, cosine])
+}
+
+fn ceil(graph: &mut Graph, x: Id) -> Id {
+    let negated = graph.formula(Op::Neg, &[x]);
+    let floor = graph.formula(Op::Floor, &[negated]);
+    graph.formula(Op::Neg, &[floor])
+}
+
+fn sign(graph: &mut Graph, x: Id) -> Id {
+    let is_positive = graph.formula(Op::Less, &[Id::ZERO, x]);
+    let is_negative = graph.formula(Op::Less, &[x, Id::ZERO]);
+    graph.formula(Op::Sub, &[is_positive, is_negative])
+}
+
+fn coth(graph: &mut Graph, x: Id) -> Id {
+    let tanh = graph.formula(Op::Tanh, &[x]);
+    graph.formula(Op::Div, &[Id::ONE, tanh])
+}
+
+fn factorial(graph: &mut Graph, n: Id) -> Id {
+    let next = graph.formula(Op::Add, &[n, Id::ONE]);
+    graph.formula(Op::Special(Special::Gamma), &[next])
+}
+
+fn exprel(graph: &mut Graph, x: Id) -> Id {
+    // The exponential is infinite well before this, and must stay so rather than be divided by infinity.
+    let ceiling = graph.constant(1e17);
+    let divisor = graph.formula(Op::Min, &[x, ceiling]);
+    let excess = graph.formula(Op::Expm1, &[x]);
+    let quotient = graph.formula(Op::Div, &[excess, divisor]);
+    graph.formula(Op::If, &[x, quotient, Id::ONE])
 }
 
 fn bose(graph: &mut Graph, x: Id) -> Id {

@@ -70,7 +70,7 @@ impl<'a> Lowering<'a> {
     fn name(&mut self, graph: &mut Graph, place: &Expr, name: &str) -> Result<Id> {
         let scope = self.scope;
         match (scope.meaning(name).ok_or_else(|| unknown::name(scope, place, name, &[]))?, &self.state) {
-            (Meaning::Fixed(value), _) => Ok(graph.constant(value)),
+            (Meaning::Fixed(value), _) => Ok(graph.extended_constant(value)),
             (Meaning::Input(index), _) => Ok(self.inputs[index]),
             (Meaning::Variable(index), State::Variables(values)) => Ok(values[index]),
             (Meaning::Variable(_), _) => Err(no_state(place)),

@@ -152,13 +152,19 @@ impl Binder<'_> {
             formula::Kind::Name(name) => match (self.columns_by_name.get(name), self.scope.meaning(name)) {
                 (_, Some(Meaning::Variable(_))) if has_state => return Ok(()),
                 (Some(&index), _) if index < self.visible => self.output(index, context)?,
-                (_, Some(_)) => return Ok(()),
-                (later, None) => return Err(self.unknown_name(formula, name, later.is_some())),
+                // A built-in constant yields to a later output, or to an observable, of its name.
+                (later, Some(_)) if self.scope.declares(name) || self.is_only_a_constant(name, later) => return Ok(()),
+                (later, _) => return Err(self.unknown_name(formula, name, later.is_some())),
             },
             _ => return formula.children_mut().into_iter().try_for_each(|child| self.bind(child, context, has_state)),
         };
         formula.kind = formula::Kind::Node(node);
         Ok(())
+    }
+
+    /// `pi` keeps its meaning beside a later output or an observable of that name, since released files may rely on that.
+    fn is_only_a_constant(&self, name: &str, output: Option<&usize>) -> bool {
+        matches!(name, "pi" | "π") || output.is_none() && self.scope.observables.find(name).is_none()
     }
 
     fn unknown_name(&self, place: &Expr, name: &str, is_later_output: bool) -> Error {

@@ -1,5 +1,7 @@
 //! What the names in formulas mean.
 
+use std::f64::consts::PI;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::formula::{Expr, Kind, is_name};
@@ -7,12 +9,16 @@ use super::functions::{self, check_arity};
 use super::lowering::{Lowering, State};
 use super::{Name, NamedFormula, unknown};
 use crate::graph::Graph;
+use crate::math::Extended;
 use crate::support::error::{Error, Result};
 use crate::support::numbering::Numbering;
 
+/// Each yields to a user's own name.
+const CONSTANTS: [(&str, f64); 5] = [("pi", PI), ("π", PI), ("inf", f64::INFINITY), ("true", 1.0), ("false", 0.0)];
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Meaning {
-    Fixed(f64),
+    Fixed(Extended),
     /// A parameter that differs from point to point.
     Input(usize),
     Variable(usize),
@@ -38,7 +44,8 @@ struct Definition {
 
 impl Scope {
     pub fn meaning(&self, name: &str) -> Option<Meaning> {
-        let constant = || matches!(name, "pi" | "π").then_some(Meaning::Fixed(std::f64::consts::PI));
+        let constant =
+            || CONSTANTS.iter().find(|(known, _)| *known == name).map(|&(_, value)| Meaning::Fixed(value.into()));
         self.meanings.get(name).copied().or_else(constant)
     }
 
@@ -71,6 +78,11 @@ impl Scope {
         Ok(())
     }
 
+    /// Whether the name is the user's own, and no built-in constant.
+    pub fn declares(&self, name: &str) -> bool {
+        self.meanings.contains_key(name)
+    }
+
     pub fn definition(&self, name: &str) -> Option<&Expr> {
         definition_index(self.meaning(name)?).map(|index| &self.definitions[index].formula)
     }
@@ -90,14 +102,14 @@ impl Scope {
         &self,
         formulas: impl IntoIterator<Item = &'a Expr>,
         inputs: usize,
-    ) -> Result<Vec<Option<f64>>> {
+    ) -> Result<Vec<Option<Extended>>> {
         let mut graph = Graph::default();
         let inputs: Vec<_> = (0..inputs).map(|index| graph.input(index)).collect();
         let mut lowering = Lowering::new(self, &inputs, State::None);
         let mut values = Vec::new();
         for formula in formulas {
             let node = lowering.lower(&mut graph, formula)?;
-            values.push(graph.as_constant(node));
+            values.push(graph.as_extended(node));
         }
         Ok(values)
     }

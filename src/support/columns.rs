@@ -14,6 +14,12 @@ impl Columns {
         self.values.resize(count * rows, 0.0);
     }
 
+    pub fn zeros(count: usize, rows: usize) -> Self {
+        let mut columns = Self::default();
+        columns.reshape(count, rows);
+        columns
+    }
+
     pub fn rows(&self) -> usize {
         self.rows
     }
@@ -28,6 +34,11 @@ impl Columns {
 
     pub fn column_mut(&mut self, index: usize) -> &mut [f64] {
         &mut self.values[index * self.rows..][..self.rows]
+    }
+
+    /// Fills `out` from a column, starting at a row.
+    pub fn copy_from(&self, column: usize, first: usize, out: &mut [f64]) {
+        out.copy_from_slice(&self.column(column)[first..][..out.len()]);
     }
 
     pub fn row(&self, row: usize) -> Vec<f64> {

@@ -31,7 +31,7 @@ const SETTINGS: [Setting; 7] = [
 pub fn tests() -> Vec<Trial> {
     let name = |group: &str, case: &PathBuf| format!("cases::{group}::{}", case.file_stem().unwrap().display());
     let mut trials = Vec::new();
-    for group in ["core", "hard", "paper", "large", "quantum"] {
+    for group in ["core", "edges", "hard", "paper", "large", "quantum"] {
         for case in files_in(&format!("tests/cases/{group}"), "toml") {
             // The GPU's refusal of the longest queue has a test of its own.
             let applies = |setting: &Setting| setting.need.is_none() || !case.ends_with("long_queue.toml");

@@ -4,8 +4,9 @@ use std::ops::{Add, Div, Mul, Neg, Range, Sub};
 
 use bytemuck::{Pod, Zeroable, cast_slice_mut};
 
+use super::simd::Vectorised;
 use crate::compile::{System, Tape, VOUCHED};
-use crate::graph::{Op, with_fixed_op};
+use crate::graph::{Op, Special, with_fixed_op};
 use crate::math::Field;
 use crate::math::lu;
 
@@ -25,9 +26,37 @@ impl<const W: usize> Lanes<W> {
     }
 }
 
-macro_rules! lanewise {
-    ($($Trait:ident $method:ident),*) => {$(
-        impl<const W: usize> $Trait for Lanes<W> {
+/// Makes a `Field` of a type of lanes that has `apply(op, a, b, c)`.
+macro_rules! field_of_lanes {
+    ([$($generics:tt)*] $Lanes:ty, $lift:expr) => {
+        $crate::backend::cpu::lanes::field_of_lanes!(@ [$($generics)*] $Lanes, Add add);
+        $crate::backend::cpu::lanes::field_of_lanes!(@ [$($generics)*] $Lanes, Sub sub);
+        $crate::backend::cpu::lanes::field_of_lanes!(@ [$($generics)*] $Lanes, Mul mul);
+        $crate::backend::cpu::lanes::field_of_lanes!(@ [$($generics)*] $Lanes, Div div);
+
+        impl<$($generics)*> Neg for $Lanes {
+            type Output = Self;
+
+            #[inline(always)]
+            fn neg(self) -> Self {
+                Self::apply(Op::Neg, &self, &self, &self)
+            }
+        }
+
+        impl<$($generics)*> Field for $Lanes {
+            #[inline(always)]
+            fn lift(self, constant: f64) -> Self {
+                $lift(constant)
+            }
+
+            #[inline(always)]
+            fn times_plus(self, factor: Self, term: Self) -> Self {
+                Self::apply(Op::MulAdd, &self, &factor, &term)
+            }
+        }
+    };
+    (@ [$($generics:tt)*] $Lanes:ty, $Trait:ident $method:ident) => {
+        impl<$($generics)*> $Trait for $Lanes {
             type Output = Self;
 
             #[inline(always)]
@@ -35,30 +64,11 @@ macro_rules! lanewise {
                 Self::apply(Op::$Trait, &self, &other, &other)
             }
         }
-    )*};
+    };
 }
-lanewise!(Add add, Sub sub, Mul mul, Div div);
+pub(super) use field_of_lanes;
 
-impl<const W: usize> Neg for Lanes<W> {
-    type Output = Self;
-
-    #[inline(always)]
-    fn neg(self) -> Self {
-        Self::apply(Op::Neg, &self, &self, &self)
-    }
-}
-
-impl<const W: usize> Field for Lanes<W> {
-    #[inline(always)]
-    fn lift(self, constant: f64) -> Self {
-        Self([constant; W])
-    }
-
-    #[inline(always)]
-    fn times_plus(self, factor: Self, term: Self) -> Self {
-        Self::apply(Op::MulAdd, &self, &factor, &term)
-    }
-}
+field_of_lanes!([const W: usize] Lanes<W>, |constant| Lanes([constant; W]));
 
 /// The memory that a tape works in, each part `width` numbers to an entry.
 pub struct Memory<'a> {
@@ -70,73 +80,24 @@ pub struct Memory<'a> {
 
 pub const WIDTHS: [usize; 3] = [64, 8, 1];
 
-/// The widest vector unit of this processor.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Simd {
-    /// Whatever the target always has, such as NEON.
-    Baseline,
-    Avx2,
-    Avx512,
+/// Some steps of a tape, on `width` points.
+pub struct Interpretation<'a> {
+    pub width: usize,
+    pub tape: &'a Tape,
+    pub steps: Range<usize>,
+    pub memory: Memory<'a>,
 }
 
-impl Simd {
-    pub fn detect() -> Self {
-        #[cfg(target_arch = "x86_64")]
-        if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
-            return if is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512dq") {
-                Self::Avx512
-            } else {
-                Self::Avx2
-            };
+impl Vectorised for Interpretation<'_> {
+    #[inline(always)]
+    fn run(self) {
+        let Self { width, tape, steps, memory } = self;
+        match width {
+            64 => run::<64>(tape, steps, memory),
+            8 => run::<8>(tape, steps, memory),
+            1 => run::<1>(tape, steps, memory),
+            _ => panic!("{width} is not one of {WIDTHS:?}"),
         }
-        Self::Baseline
-    }
-
-    /// The widest that the processor has, up to any limit.
-    pub fn within(limit: Option<Self>) -> Self {
-        limit.map_or(Self::detect(), |limit| limit.min(Self::detect()))
-    }
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Baseline => "baseline SIMD",
-            Self::Avx2 => "AVX2",
-            Self::Avx512 => "AVX-512",
-        }
-    }
-}
-
-pub fn interpret(simd: Simd, width: usize, tape: &Tape, steps: Range<usize>, memory: Memory) {
-    #[cfg(target_arch = "x86_64")]
-    {
-        #[target_feature(enable = "avx2,fma")]
-        fn with_avx2(width: usize, tape: &Tape, steps: Range<usize>, memory: Memory) {
-            at_width(width, tape, steps, memory);
-        }
-
-        #[target_feature(enable = "avx2,fma,avx512f,avx512dq")]
-        fn with_avx512(width: usize, tape: &Tape, steps: Range<usize>, memory: Memory) {
-            at_width(width, tape, steps, memory);
-        }
-
-        // SAFETY: no function is chosen beyond what the processor is detected to have.
-        #[allow(unsafe_code)]
-        match simd.min(Simd::detect()) {
-            Simd::Avx512 => return unsafe { with_avx512(width, tape, steps, memory) },
-            Simd::Avx2 => return unsafe { with_avx2(width, tape, steps, memory) },
-            Simd::Baseline => {}
-        }
-    }
-    let _ = simd;
-    at_width(width, tape, steps, memory);
-}
-
-#[inline(always)]
-fn at_width(width: usize, tape: &Tape, steps: Range<usize>, memory: Memory) {
-    match width {
-        64 => run::<64>(tape, steps, memory),
-        8 => run::<8>(tape, steps, memory),
-        _ => run::<1>(tape, steps, memory),
     }
 }
 
@@ -155,15 +116,18 @@ fn run<const W: usize>(tape: &Tape, steps: Range<usize>, memory: Memory) {
             Op::Factor | Op::Solve | Op::SolveTransposed => {
                 run_system(step.op, &tape.systems[step.target as usize], slots, factors, scratch);
             }
-            op => {
-                with_fixed_op!(op, OP => slots[step.target as usize] = Lanes::apply(OP, &slots[a], &slots[b], &slots[c]))
+            // Only f64 has this, and it is common enough to be worth a loop of its own.
+            Op::Special(Special::HasEscaped) => {
+                slots[step.target as usize] =
+                    Lanes::apply(Op::Special(Special::HasEscaped), &slots[a], &slots[b], &slots[c]);
             }
+            op => slots[step.target as usize] = with_fixed_op!(op => Lanes::apply(op, &slots[a], &slots[b], &slots[c])),
         }
     }
 }
 
 #[inline(always)]
-fn run_system<F: Field>(op: Op, system: &System, slots: &mut [F], factors: &mut [F], scratch: &mut [F]) {
+pub fn run_system<F: Field>(op: Op, system: &System, slots: &mut [F], factors: &mut [F], scratch: &mut [F]) {
     let pattern = &*system.pattern;
     let factors = &mut factors[system.offset..][..pattern.entries()];
     let (items, scratch) = scratch.split_at_mut(pattern.size());
@@ -173,7 +137,8 @@ fn run_system<F: Field>(op: Op, system: &System, slots: &mut [F], factors: &mut 
     match op {
         Op::Factor => lu::factor(pattern, factors, items, scratch),
         Op::Solve => lu::solve(pattern, factors, items),
-        _ => lu::solve_transposed(pattern, factors, items),
+        Op::SolveTransposed => lu::solve_transposed(pattern, factors, items),
+        _ => panic!("{op:?} is no operation on a system"),
     }
     for (&item, &slot) in items.iter().zip(&system.items) {
         slots[slot as usize] = item;

@@ -1,21 +1,25 @@
 //! The CPU kernel: a plan in f64, with one point in each SIMD lane.
 
+mod extended;
+mod formulas;
 mod jit;
 mod lanes;
 mod program;
+mod simd;
 
 use rustc_hash::FxHashMap;
 
 use super::forcing::Forcing;
 use super::hoisted::{Hoisted, Points};
 use super::scalar;
-use crate::compile::{Layout, Lowered, Precision, Slot, Step, Style, Target};
+use crate::compile::{Exponents, Layout, Lowered, Precision, Slot, Step, Style, Target, regime_checks};
 use crate::graph::{Graph, Op};
 use crate::plan::Plan;
 use crate::support::columns::Columns;
-pub use lanes::Simd;
-pub use program::Formulas;
+pub use extended::ExtendedProgram;
+pub use formulas::{Columnwise, Formulas};
 use program::Program;
+pub use simd::Simd;
 
 /// Beyond this much work in factorisations, loops beat straight-line code, which no longer fits the caches.
 const MOST_UNROLLED_WORK: u64 = 20_000;
@@ -29,20 +33,38 @@ pub struct Kernel {
     by_point: Vec<(usize, Slot)>,
 }
 
+fn lower(plan: &Plan, layout: &Layout, sample: &[f64], exponents: Exponents) -> Lowered {
+    let factors = plan.nodes().into_iter().filter(|&id| plan.graph.op(id) == Op::Factor);
+    let is_small = factors.map(|id| plan.graph.pattern(id).work()).sum::<u64>() <= MOST_UNROLLED_WORK;
+    let style = if is_small { Style::Straight } else { Style::Loops };
+    let pivoting = &|graph: &Graph, factor| scalar::exchanges(graph, factor, sample);
+    Lowered::new(plan, Target { precision: Precision::F64, exponents, is_gpu: false, style, layout, pivoting })
+}
+
+/// The same plan and the same checks of cancellation as a [`Kernel`] has, with no range to stay within.
+/// Its results are the answers, and then for each a 1 if it is accurate.
+pub fn extended_kernel(plan: &Plan, sample: &[f64], forcing: &Forcing) -> ExtendedProgram {
+    let lowered = lower(plan, &Layout::scattered(), sample, Exponents::Unbounded);
+    ExtendedProgram::new(&lowered.graph, &lowered.results, &lowered.checks, Simd::within(forcing.simd))
+}
+
+/// Has no results, and fails just the points to which the plan does not apply.
+pub fn regime_test(plan: &Plan, forcing: &Forcing) -> ExtendedProgram {
+    let mut graph = plan.graph.clone();
+    let checks = regime_checks(&mut graph, &plan.rates, &plan.assumptions);
+    ExtendedProgram::new(&graph, &[], &checks, Simd::within(forcing.simd))
+}
+
 impl Kernel {
     /// `sample` is a typical point, at which any pivots are chosen.
     pub fn new(plan: &Plan, layout: &Layout, sample: &[f64], forcing: &Forcing) -> Self {
-        let factors = plan.nodes().into_iter().filter(|&id| plan.graph.op(id) == Op::Factor);
-        let is_small = factors.map(|id| plan.graph.pattern(id).work()).sum::<u64>() <= MOST_UNROLLED_WORK;
-        let style = if is_small { Style::Straight } else { Style::Loops };
-        let pivoting = &|graph: &Graph, factor| scalar::exchanges(graph, factor, sample);
-        let lowered = Lowered::new(plan, Target { precision: Precision::F64, is_gpu: false, style, layout, pivoting });
+        let lowered = lower(plan, layout, sample, Exponents::Bounded);
         let tape = lowered.point_tape();
         let hoisted = Hoisted::new(&lowered, &tape.leaves.iter().map(|&(id, _)| id).collect::<Vec<_>>());
         let slots: FxHashMap<_, _> = tape.leaves.iter().copied().collect();
         let [by_row, by_column] =
             [&hoisted.by_row, &hoisted.by_column].map(|leaves| leaves.iter().map(|id| slots[id]).collect());
-        let by_point = hoisted.by_point.iter().map(|(id, input)| (*input, slots[id])).collect();
+        let by_point = hoisted.by_point.iter().map(|&id| (lowered.graph.detail(id), slots[&id])).collect();
         Self {
             program: Program::new(tape, Simd::within(forcing.simd), !forcing.interprets),
             hoisted,

@@ -6,9 +6,9 @@ use std::sync::{Mutex, PoisonError};
 use bytemuck::{Pod, Zeroable};
 
 use super::jit::Code;
-use super::lanes::{self, Memory, Simd, WIDTHS};
+use super::lanes::{Interpretation, Memory, WIDTHS};
+use super::simd::Simd;
 use crate::compile::{Slot, Tape, VOUCHED, is_arithmetic};
-use crate::graph::{Graph, Id, Op};
 use crate::support::columns::Columns;
 
 /// The most memory of a frame at each width: the second-level cache, a bound for each thread, and no bound.
@@ -78,10 +78,10 @@ impl Program {
 
     fn new_frame(&self) -> Frame {
         let lines = |entries: usize| vec![Line::zeroed(); (entries * self.width).div_ceil(8)];
-        let largest = self.tape.systems.iter().map(|system| system.pattern.size()).max().unwrap_or(0);
         let spills =
             self.segments.iter().filter_map(|(_, code)| code.as_ref().map(Code::spill_lines)).max().unwrap_or(0);
-        let (slots, factors, scratch) = (lines(self.tape.slots), lines(self.tape.factor_entries), lines(3 * largest));
+        let (slots, factors, scratch) =
+            (lines(self.tape.slots), lines(self.tape.factor_entries), lines(self.tape.scratch_entries()));
         let mut frame = Frame { width: self.width, slots, factors, scratch, spills: vec![Line::zeroed(); spills] };
         self.tape.constants.iter().for_each(|&(constant, slot)| frame.slot(slot).fill(constant));
         frame
@@ -96,7 +96,8 @@ impl Program {
                 code.run(slots, spills, rows.len());
             } else {
                 let [slots, factors, scratch] = [slots, factors, scratch].map(|lines| bytemuck::cast_slice_mut(lines));
-                lanes::interpret(self.simd, self.width, &self.tape, steps.clone(), Memory { slots, factors, scratch });
+                let memory = Memory { slots, factors, scratch };
+                self.simd.run(Interpretation { width: self.width, tape: &self.tape, steps: steps.clone(), memory });
             }
         }
         for (column, &slot) in self.tape.results.iter().enumerate() {
@@ -109,46 +110,5 @@ impl Program {
     pub fn pieces(&self, rows: Range<usize>) -> impl Iterator<Item = Range<usize>> + use<> {
         let width = self.width;
         rows.clone().step_by(width).map(move |start| start..rows.end.min(start + width))
-    }
-}
-
-/// A program all of whose leaves are inputs.
-pub struct Formulas {
-    program: Program,
-    /// The input and the slot of each leaf.
-    inputs: Vec<(usize, Slot)>,
-}
-
-impl Formulas {
-    pub fn new(graph: &Graph, tape: Tape) -> Self {
-        assert!(tape.leaves.iter().all(|&(id, _)| graph.op(id) == Op::Input));
-        // These run too seldom, or are too short, to repay compiling.
-        let inputs = tape.leaves.iter().map(|&(id, slot)| (graph.detail(id), slot)).collect();
-        Self { program: Program::new(tape, Simd::detect(), false), inputs }
-    }
-
-    pub fn of(graph: &Graph, results: &[Id]) -> Self {
-        Self::new(graph, Tape::new(graph, results, &[], |_| false))
-    }
-
-    /// Fills `results`, and returns which rows fail a check. `feed(input, first_row, values)` provides the inputs.
-    pub fn run(&self, rows: usize, feed: impl Fn(usize, usize, &mut [f64]), results: &mut Columns) -> Vec<bool> {
-        let mut doubtful = vec![false; rows];
-        results.reshape(self.program.tape.results.len(), rows);
-        self.program.with_frame(|frame| {
-            for piece in self.program.pieces(0..rows) {
-                self.inputs
-                    .iter()
-                    .for_each(|&(input, slot)| feed(input, piece.start, &mut frame.slot(slot)[..piece.len()]));
-                self.program.run(frame, piece, results, &mut doubtful);
-            }
-        });
-        doubtful
-    }
-
-    pub fn run_on(&self, inputs: &Columns, results: &mut Columns) -> Vec<bool> {
-        let feed =
-            |input, first, values: &mut [f64]| values.copy_from_slice(&inputs.column(input)[first..][..values.len()]);
-        self.run(inputs.rows(), feed, results)
     }
 }

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use super::device::{Device, Pipeline, Submission};
 use super::shader::{self, Batch, LANES, Source, Sources};
 use super::workgroup::{MOST_STATES, Program};
+use crate::backend::cpu::Columnwise;
 use crate::backend::hoisted::{Hoisted, Points};
-use crate::compile::{Layout, Lowered, Precision, Style, Target};
-use crate::graph::{Graph, Id, Op};
+use crate::compile::{Exponents, Layout, Lowered, Precision, Style, Target};
+use crate::graph::{Graph, Id};
 use crate::plan::Plan;
 use crate::support::columns::Columns;
 use crate::support::error::{Error, Result};
@@ -31,6 +32,8 @@ pub struct Compiled {
     program: Option<Program>,
     precision: Precision,
     hoisted: Hoisted,
+    /// Gives the leaves that differ at every point: inputs, and the functions that only the host has.
+    by_point: Columnwise,
     /// The table of columns, and any constants.
     tabulated: Vec<f64>,
     /// By statistic, its value if that is a constant. It may be one that a shader must not see.
@@ -52,7 +55,12 @@ impl Compiled {
     pub fn new(plan: &Plan, layout: &Layout, precision: Precision, form: Option<Form>) -> Result<Self> {
         Self::check_size(plan)?;
         let pivoting = &|_: &Graph, _| panic!("a plan that needs pivots is not sent to a GPU");
-        let lower = |style| Lowered::new(plan, Target { precision, is_gpu: true, style, layout, pivoting });
+        let lower = |style| {
+            Lowered::new(
+                plan,
+                Target { precision, exponents: Exponents::Bounded, is_gpu: true, style, layout, pivoting },
+            )
+        };
         if form.map_or(plan.work() <= MOST_UNROLLED_STEPS as u64, |form| form == Form::Unrolled) {
             let mut lowered = lower(Style::Straight);
             let constants = take_constants(&mut lowered);
@@ -66,7 +74,7 @@ impl Compiled {
         }
         let mut lowered = lower(Style::Workgroup);
         let constants = take_constants(&mut lowered);
-        let is_leaf = |id| lowered.is_hoisted(id) || lowered.graph.op(id) == Op::Input;
+        let is_leaf = |id| lowered.is_leaf(id);
         let nodes = lowered.graph.needed(lowered.results.iter().copied().chain(lowered.point_checks()), is_leaf);
         let (mut compiled, sources) =
             Self::start(&lowered, nodes.iter().copied().filter(|&id| is_leaf(id)), precision, constants);
@@ -103,7 +111,7 @@ impl Compiled {
         let by_column = hoisted.by_column.iter().zip(0..).map(|(&id, index)| (id, Source::Column(index)));
         let sources = by_row
             .chain(by_column)
-            .chain(hoisted.by_point.iter().zip(0..).map(|(&(id, _), index)| (id, Source::Point(index))))
+            .chain(hoisted.by_point.iter().zip(0..).map(|(&id, index)| (id, Source::Point(index))))
             .collect();
         let mut tabulated = Vec::new();
         if let Some(table) = &mut hoisted.columns {
@@ -115,6 +123,7 @@ impl Compiled {
                 source: String::new(),
                 program: None,
                 precision,
+                by_point: Columnwise::new(&lowered.graph, &hoisted.by_point, &[]),
                 hoisted,
                 tabulated,
                 constants,
@@ -225,10 +234,11 @@ impl Kernel {
                 .for_each(|value| append(&mut uploaded, value, *precision, std::slice::from_mut(doubtful)));
         }
         let points_start = uploaded.len() as u32;
-        hoisted
-            .by_point
-            .iter()
-            .for_each(|&(_, input)| append(&mut uploaded, points.inputs.column(input), *precision, &mut doubtful));
+        let mut by_point = Columns::default();
+        self.compiled.by_point.run_on(points.inputs, &mut by_point);
+        for index in 0..by_point.count() {
+            append(&mut uploaded, by_point.column(index), *precision, &mut doubtful);
+        }
         hoisted.spread_doubt(&rows, &runs, &mut doubtful);
 
         // A shader counts in 32 bits. Of a longer row, all it needs to know is where the row ends.

@@ -7,6 +7,7 @@ mod adapter;
 mod device;
 mod kernel;
 mod shader;
+mod steps;
 mod workgroup;
 
 pub use adapter::{Adapter, choose, list};

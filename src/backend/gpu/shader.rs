@@ -7,7 +7,7 @@ use std::fmt::Write;
 use rustc_hash::FxHashMap;
 
 use crate::compile::{Precision, Tape};
-use crate::graph::{Id, Op};
+use crate::graph::{Id, Op, not_scalar};
 
 pub const LANES: u32 = 64;
 
@@ -111,7 +111,8 @@ pub fn expression(op: Op, [a, b, c]: [&str; 3]) -> String {
         Op::Cosh => "hyperbolic_cosine",
         Op::Tanh => "hyperbolic_tangent",
         Op::Mod => "floored_remainder",
-        _ => unreachable!("{op:?} is not a scalar operation"),
+        Op::Special(_) => panic!("{op:?} is for the host"),
+        Op::Rate | not_scalar!() => panic!("{op:?} is not a scalar operation"),
     };
     format!("{function}({})", [a, b, c][..op.arity().unwrap_or(0)].join(", "))
 }

@@ -1,52 +1,33 @@
 //! Turns a plan into the tables that `shaders/workgroup.wgsl` works through.
 //!
-//! Nodes are sorted into levels that depend only on earlier levels, and each level becomes a few steps.
+//! Nodes are sorted into levels that depend only on earlier levels, and each level becomes a few steps. Every value of
+//! a point lives in a numbered *cell*.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
 use super::shader::{self, LANES, Source, Sources};
+use super::steps::{self, ABSENT, Step, Steps};
 use crate::compile::Precision;
 use crate::graph::{ByNode, Graph, Id, Op};
 use crate::math::lu::Pattern;
+use crate::support::numbering::Numbering;
 
 /// The table of places grows with its square.
 pub const MOST_STATES: usize = 256;
-/// Lavapipe silently ends loops after 65,535 iterations of one invocation, so a dispatch stays well below that.
-const MOST_ITERATIONS: usize = 24_000;
-/// Steps are cut to this many entries for each lane, so that any one fits a dispatch.
-const MOST_ENTRIES_PER_LANE: usize = 256;
 
-/// Declares constants for Rust and for WGSL at once.
-macro_rules! shared {
-    ($($name:ident = $value:expr),*) => {
-        $(const $name: u32 = $value;)*
-
-        fn shared_constants() -> String {
-            [$(format!("const {} = {}u;\n", stringify!($name), $name)),*].concat()
-        }
-    };
-}
-
-shared!(
-    LOAD = 0,
-    EVALUATE = 1,
-    CONTRACT = 2,
-    FACTOR = 3,
-    SOLVE = 4,
-    PUBLISH = 5,
-    BY_ROW = 0,
-    BY_COLUMN = 1,
-    BY_POINT = 2,
-    CONSTANT = 3,
-    ABSENT = u32::MAX
-);
-
-/// The first cell holds the doubt, and the second takes results that nothing reads.
+/// The first cell says whether the point is doubtful, and the second takes results that nothing reads.
 const DISCARDED: u32 = 1;
+const RESERVED_CELLS: u32 = 2;
+
+/// The loop iterations that one entry of a step costs. A contraction has up to 16 terms.
+const SCALAR_ITERATIONS: usize = 3;
+const CONTRACTION_ITERATIONS: usize = 20;
+/// Those of eliminating a state, besides the ones for its neighbours.
+const PIVOT_ITERATIONS: usize = 8;
 
 pub struct Program {
     pub words: Vec<u32>,
@@ -55,240 +36,253 @@ pub struct Program {
     pub cells: u32,
     /// The steps of each dispatch.
     pub dispatches: Vec<Range<u32>>,
-    ops: BTreeMap<u32, Op>,
-}
-
-struct Writer<'a> {
-    graph: &'a Graph,
-    /// Each step's words, and how many loop iterations it costs a lane.
-    steps: Vec<([u32; 4], usize)>,
-    /// Their offsets are final once the room for the steps has been added.
-    tables: Vec<u32>,
-    /// The words of `tables` that are such offsets.
-    offsets: Vec<usize>,
-    cells: ByNode<u32>,
-    free_cells: Vec<u32>,
-    cell_count: u32,
-    systems: FxHashMap<Id, u32>,
-    ops: BTreeMap<u32, Op>,
+    /// By the code that stands for each in `words`.
+    ops: Vec<Op>,
 }
 
 impl Program {
     /// `tabulated` is the length of the table of columns.
     pub fn new(graph: &Graph, nodes: &[Id], sources: &Sources, results: &[Id], tabulated: usize) -> Self {
-        let (steps, tables, offsets, free_cells, systems, ops) = Default::default();
-        let mut writer = Writer {
-            graph,
-            steps,
-            tables,
-            offsets,
-            cells: graph.table(DISCARDED),
-            free_cells,
-            cell_count: 2,
-            systems,
-            ops,
-        };
-        let (mut level_of, mut last_level, mut levels) = (graph.table(0), graph.table(0), vec![Vec::new()]);
-        for &id in nodes {
-            if !sources.contains_key(&id) && graph.op(id) != Op::Const {
-                let level = graph.operands(id).iter().map(|&operand| level_of[operand]).max().unwrap_or(0);
-                level_of[id] = level + usize::from(graph.op(id) != Op::Item);
-                graph
-                    .operands(id)
-                    .iter()
-                    .for_each(|&operand| last_level[operand] = level_of[id].max(last_level[operand]));
-            }
-            levels.resize(levels.len().max(level_of[id] + 1), Vec::new());
-            levels[level_of[id]].push(id);
+        let levels = Levels::new(graph, nodes, sources, results);
+        let mut writer = Writer::new(graph);
+        let constants = writer.load(&levels.nodes[0], sources, tabulated);
+        for level in 1..levels.nodes.len() {
+            writer.level(&levels.nodes[level]);
+            writer.release(levels.last_read_at(graph, level));
         }
-        results.iter().for_each(|&id| last_level[id] = usize::MAX);
-
-        let constants = writer.load(&levels[0], sources, tabulated);
-        for (level, nodes) in levels.iter().enumerate().skip(1) {
-            writer.level(nodes);
-            let operands = nodes
-                .iter()
-                .flat_map(|&id| graph.operands(id))
-                .filter(|&&id| last_level[id] == level && graph.op(id) != Op::Factor);
-            let dead: BTreeSet<u32> = operands
-                .filter(|&&id| graph.op(id).arity().is_some() || graph.op(id) == Op::Dot)
-                .map(|&id| writer.cells[id])
-                .collect();
-            writer.free_cells.extend(dead.into_iter().rev());
-        }
-        let published = writer.table(results.iter().map(|&id| writer.cells[id]).collect::<Vec<_>>());
-        writer.steps.push(([PUBLISH, published, results.len() as u32, 0], results.len() / LANES as usize + 2));
-        writer.finish(constants)
+        writer.publish(results);
+        let (words, dispatches) = writer.steps.finish();
+        Self { words, constants, cells: writer.cell_count, dispatches, ops: writer.ops.all }
     }
 
     pub fn shader(&self, precision: Precision) -> String {
-        let mut cases = String::new();
-        for (code, &op) in &self.ops {
-            let (assignment, expression) =
-                (if op == Op::Require { "" } else { "value = " }, shader::expression(op, ["a", "b", "c"]));
-            let _ = writeln!(cases, "        case {code}u: {{ {assignment}{expression}; }}");
-        }
-        let operate = format!(
-            "fn operate(op: u32, a: real, b: real, c: real) -> real {{\n    var value = a;\n    switch op {{\n{cases}        default: {{}}\n    }}\n    return value;\n}}\n"
-        );
-        let files = [
+        let mut source = shader::prelude(precision) + &steps::shared_constants();
+        let _ = writeln!(source, "const MOST_STATES = {MOST_STATES}u;");
+        source.extend([
             include_str!("../../../shaders/workgroup.wgsl"),
             include_str!("../../../shaders/factor.wgsl"),
             include_str!("../../../shaders/solve.wgsl"),
             include_str!("../../../shaders/contract.wgsl"),
-        ];
-        format!(
-            "{}{}const MOST_STATES = {MOST_STATES}u;\n{}\n{operate}",
-            shader::prelude(precision),
-            shared_constants(),
-            files.join("\n")
-        )
+        ]);
+        source += "fn operate(op: u32, a: real, b: real, c: real) -> real {\n    var value = a;\n    switch op {\n";
+        for (code, &op) in self.ops.iter().enumerate() {
+            let assignment = if op == Op::Require { "" } else { "value = " };
+            let expression = shader::expression(op, ["a", "b", "c"]);
+            let _ = writeln!(source, "        case {code}u: {{ {assignment}{expression}; }}");
+        }
+        source + "        default: {}\n    }\n    return value;\n}\n"
     }
 }
 
-impl Writer<'_> {
-    fn table(&mut self, words: impl IntoIterator<Item = u32>) -> u32 {
-        let start = self.tables.len();
-        self.tables.extend(words);
-        start as u32
+struct Levels {
+    /// The leaves are level 0.
+    nodes: Vec<Vec<Id>>,
+    /// The last level that reads each node.
+    last_read: ByNode<usize>,
+}
+
+impl Levels {
+    fn new(graph: &Graph, nodes: &[Id], sources: &Sources, results: &[Id]) -> Self {
+        let mut levels = Self { nodes: vec![Vec::new()], last_read: graph.table(0) };
+        let mut level_of = graph.table(0);
+        for &id in nodes {
+            if !sources.contains_key(&id) && graph.op(id) != Op::Const {
+                let operands = graph.operands(id);
+                let latest = operands.iter().map(|&operand| level_of[operand]).max().unwrap_or(0);
+                // An item is only a name for a cell of its system.
+                level_of[id] = latest + usize::from(graph.op(id) != Op::Item);
+                for &operand in operands {
+                    levels.last_read[operand] = levels.last_read[operand].max(level_of[id]);
+                }
+            }
+            if level_of[id] == levels.nodes.len() {
+                levels.nodes.push(Vec::new());
+            }
+            levels.nodes[level_of[id]].push(id);
+        }
+        for &id in results {
+            levels.last_read[id] = usize::MAX;
+        }
+        levels
     }
 
-    fn cell(&mut self, id: Id) -> u32 {
-        self.cells[id] = self.free_cells.pop().unwrap_or_else(|| self.block(1));
+    /// The single values that nothing needs after this level.
+    fn last_read_at(&self, graph: &Graph, level: usize) -> Vec<Id> {
+        let operands = self.nodes[level].iter().flat_map(|&id| graph.operands(id)).copied();
+        operands.filter(|&id| self.last_read[id] == level && !graph.op(id).has_items()).collect()
+    }
+}
+
+struct Writer<'a> {
+    graph: &'a Graph,
+    steps: Steps,
+    /// Of a system, the first of its items.
+    cells: ByNode<u32>,
+    free_cells: Vec<u32>,
+    cell_count: u32,
+    /// The table that describes each factor.
+    systems: FxHashMap<Id, u32>,
+    ops: Numbering<Op>,
+}
+
+impl<'a> Writer<'a> {
+    fn new(graph: &'a Graph) -> Self {
+        Self {
+            graph,
+            steps: Steps::default(),
+            cells: graph.table(DISCARDED),
+            free_cells: Vec::new(),
+            cell_count: RESERVED_CELLS,
+            systems: FxHashMap::default(),
+            ops: Numbering::default(),
+        }
+    }
+
+    fn new_cell(&mut self, id: Id) -> u32 {
+        self.cells[id] = self.free_cells.pop().unwrap_or_else(|| self.new_block(1));
         self.cells[id]
     }
 
-    fn block(&mut self, cells: usize) -> u32 {
+    /// The first of so many successive cells.
+    fn new_block(&mut self, cells: usize) -> u32 {
+        let first = self.cell_count;
         self.cell_count += cells as u32;
-        self.cell_count - cells as u32
+        first
     }
 
-    /// Adds steps in which the lanes share these entries, each of which costs some loop iterations.
-    fn shared<const N: usize>(&mut self, kind: u32, entries: &[[u32; N]], iterations: usize) {
-        for part in entries.chunks(MOST_ENTRIES_PER_LANE * LANES as usize) {
-            let table = self.table(part.iter().flatten().copied());
-            if kind == CONTRACT {
-                self.offsets.extend(
-                    (table as usize..self.tables.len()).filter(|word| !(word - table as usize).is_multiple_of(N)),
-                );
-            }
-            self.steps.push(([kind, table, part.len() as u32, 0], (part.len() / LANES as usize + 2) * iterations));
-        }
+    fn release(&mut self, nodes: Vec<Id>) {
+        let cells: BTreeSet<u32> = nodes.into_iter().map(|id| self.cells[id]).collect();
+        assert!(!cells.contains(&DISCARDED), "whatever is read has a cell");
+        self.free_cells.extend(cells.into_iter().rev());
     }
 
+    fn code(&mut self, op: Op) -> u32 {
+        self.ops.number(op) as u32
+    }
+
+    /// Returns the constants, which are read from after the `tabulated` numbers.
     fn load(&mut self, leaves: &[Id], sources: &Sources, tabulated: usize) -> Vec<f64> {
-        let (mut constants, mut entries) = (Vec::new(), Vec::new());
+        let mut constants = Vec::new();
+        let mut entries = Vec::new();
         for &id in leaves {
             let (table, index) = match sources.get(&id) {
-                Some(&Source::Row(index)) => (BY_ROW, index),
-                Some(&Source::Column(index)) => (BY_COLUMN, index),
-                Some(&Source::Point(index)) => (BY_POINT, index),
-                None => (CONSTANT, tabulated + constants.len()),
+                Some(&Source::Row(index)) => (steps::BY_ROW, index),
+                Some(&Source::Column(index)) => (steps::BY_COLUMN, index),
+                Some(&Source::Point(index)) => (steps::BY_POINT, index),
+                None => {
+                    constants.push(self.graph.as_constant(id).expect("a leaf without a source is a constant"));
+                    (steps::CONSTANT, tabulated + constants.len() - 1)
+                }
             };
-            constants.extend(self.graph.as_constant(id));
-            entries.push([self.cell(id), table, index as u32]);
+            entries.push([self.new_cell(id), table, index as u32]);
         }
-        self.shared(LOAD, &entries, 3);
+        self.steps.share(steps::LOAD, &entries, SCALAR_ITERATIONS, &[]);
         constants
     }
 
     fn level(&mut self, nodes: &[Id]) {
-        let (graph, mut operations, mut contractions, mut systems) = (self.graph, Vec::new(), Vec::new(), Vec::new());
+        let graph = self.graph;
+        let mut operations = Vec::new();
+        let mut contractions = Vec::new();
+        let mut systems = Vec::new();
         for &id in nodes {
-            let (op, operands): (_, Vec<u32>) =
-                (graph.op(id), graph.operands(id).iter().map(|&operand| self.cells[operand]).collect());
-            match op {
+            let operands: Vec<u32> = graph.operands(id).iter().map(|&operand| self.cells[operand]).collect();
+            match graph.op(id) {
                 Op::Item => self.cells[id] = operands[0] + graph.detail(id) as u32,
                 Op::Dot => {
-                    let pairs = self.table(operands);
-                    contractions.push([self.cell(id), pairs, self.tables.len() as u32]);
+                    let pairs = self.steps.table(&operands);
+                    contractions.push([self.new_cell(id), pairs, pairs + operands.len() as u32]);
                 }
-                Op::Factor | Op::Solve | Op::SolveTransposed => {
-                    // Its operands are copied side by side, to be worked on in place.
-                    let given = &operands[usize::from(op != Op::Factor)..];
-                    let block = self.block(given.len());
-                    operations
-                        .extend(given.iter().zip(block..).map(|(&from, to)| [Op::Given as u32, to, from, from, from]));
-                    self.cells[id] = if op == Op::Factor { self.block(graph.pattern(id).size()) } else { block };
-                    systems.push((id, block));
+                Op::Factor => {
+                    systems.push((id, self.gather(&operands, &mut operations)));
+                    self.cells[id] = self.new_block(graph.pattern(id).size());
                 }
-                _ => {
+                Op::Solve | Op::SolveTransposed => {
+                    self.cells[id] = self.gather(&operands[1..], &mut operations);
+                    systems.push((id, self.cells[id]));
+                }
+                // `shader::expression` refuses whatever is not a scalar operation.
+                op => {
                     let [a, b, c] = [0, 1, 2].map(|index| operands[index.min(operands.len() - 1)]);
-                    operations.push([op as u32, if op == Op::Require { DISCARDED } else { self.cell(id) }, a, b, c]);
-                    self.ops.insert(op as u32, op);
+                    let target = if op == Op::Require { DISCARDED } else { self.new_cell(id) };
+                    operations.push([self.code(op), target, a, b, c]);
                 }
             }
         }
         // Neighbouring lanes then take the same branch.
-        operations.sort_by_key(|operation| operation[0]);
-        self.shared(EVALUATE, &operations, 3);
-        self.shared(CONTRACT, &contractions, 20);
+        operations.sort_by_key(|&[code, ..]| code);
+        self.steps.share(steps::EVALUATE, &operations, SCALAR_ITERATIONS, &[]);
+        self.steps.share(steps::CONTRACT, &contractions, CONTRACTION_ITERATIONS, &[1, 2]);
         for (id, block) in systems {
             if graph.op(id) == Op::Factor { self.factor(id, block) } else { self.solve(id, block) }
         }
     }
 
+    /// Copies cells side by side, for a system to work on in place, and returns the first.
+    fn gather(&mut self, cells: &[u32], operations: &mut Vec<[u32; 5]>) -> u32 {
+        let block = self.new_block(cells.len());
+        let copy = self.code(Op::Given);
+        operations.extend(cells.iter().zip(block..).map(|(&from, to)| [copy, to, from, from, from]));
+        block
+    }
+
+    /// `entries` is the first cell of the matrix.
     fn factor(&mut self, id: Id, entries: u32) {
         let pattern: &Pattern = self.graph.pattern(id);
-        let (size, mut places, mut sources) =
-            (pattern.size(), vec![ABSENT; pattern.size().pow(2)], vec![Vec::new(); pattern.size()]);
+        let size = pattern.size();
+        // Where each entry of the dense matrix is among the stored ones, and the later rows that reach each state.
+        let mut places = vec![ABSENT; size * size];
+        let mut sources = vec![Vec::new(); size];
         for row in 0..size {
-            pattern.row(row).for_each(|at| places[row * size + pattern.columns[at] as usize] = at as u32);
-            pattern.lower(row).for_each(|at| sources[pattern.columns[at] as usize].push(row as u32));
+            for at in pattern.row(row) {
+                places[row * size + pattern.columns[at] as usize] = at as u32;
+            }
+            for at in pattern.lower(row) {
+                sources[pattern.columns[at] as usize].push(row as u32);
+            }
         }
-        let onward = |k: usize| &pattern.columns[pattern.diagonal(k)..pattern.row(k).end];
-        let mut starts: Vec<u32> =
-            (0..size).flat_map(|k| [onward(k), &sources[k]]).map(|list| self.table(list.iter().copied())).collect();
-        starts.push(self.tables.len() as u32);
-        let neighbours = self.table(starts);
-        self.offsets.extend(neighbours as usize..self.tables.len());
-        let places = self.table(places);
-        let system = self.table([size as u32, entries, self.cells[id], places, neighbours]);
-        self.offsets.extend([system as usize + 3, system as usize + 4]);
+        // A state itself, and the later states that it reaches.
+        let onward = |state: usize| &pattern.columns[pattern.diagonal(state)..pattern.row(state).end];
+        let mut list_starts = Vec::new();
+        for (state, sources) in sources.iter().enumerate() {
+            list_starts.push(self.steps.table(onward(state)));
+            list_starts.push(self.steps.table(sources));
+        }
+        list_starts.push(self.steps.table(&[]));
+        let neighbours = self.steps.table_with_offsets(&list_starts, 0..list_starts.len());
+        let places = self.steps.table(&places);
+        let system = self.steps.table_with_offsets(&[size as u32, entries, self.cells[id], places, neighbours], 3..5);
         self.systems.insert(id, system);
 
-        let (mut first, mut iterations) = (0, 0);
-        for (k, sources) in sources.iter().enumerate() {
-            iterations += onward(k).len() + onward(k).len() * (sources.len() + 1) / LANES as usize + 8;
-            if iterations > MOST_ITERATIONS / 2 || k + 1 == size {
-                self.steps.push(([FACTOR, system, first, k as u32 + 1], iterations));
-                (first, iterations) = (k as u32 + 1, 0);
+        let mut first = 0;
+        let mut iterations = 0;
+        for (state, sources) in sources.iter().enumerate() {
+            let targets = onward(state).len();
+            iterations += targets + targets * (sources.len() + 1) / LANES as usize + PIVOT_ITERATIONS;
+            if iterations > steps::MOST_ITERATIONS / 2 || state + 1 == size {
+                let end = state as u32 + 1;
+                self.steps.push(Step { kind: steps::FACTOR, table: system, arguments: [first, end], iterations });
+                first = end;
+                iterations = 0;
             }
         }
     }
 
+    /// `vector` is the first cell of the right-hand side, which becomes the solution.
     fn solve(&mut self, id: Id, vector: u32) {
-        let (factor, is_transposed) = (self.graph.operands(id)[0], self.graph.op(id) == Op::SolveTransposed);
+        let factor = self.graph.operands(id)[0];
         let size = self.graph.pattern(factor).size();
-        self.steps.push((
-            [SOLVE, self.systems[&factor], vector, is_transposed.into()],
-            (2 * size + 1) * (size / LANES as usize + 3),
-        ));
+        let is_transposed = self.graph.op(id) == Op::SolveTransposed;
+        // Down and up again, with the lanes sharing each state's neighbours.
+        let iterations = (2 * size + 1) * (size / LANES as usize + SCALAR_ITERATIONS);
+        let table = self.systems[&factor];
+        self.steps.push(Step { kind: steps::SOLVE, table, arguments: [vector, is_transposed.into()], iterations });
     }
 
-    fn finish(mut self, constants: Vec<f64>) -> Program {
-        // A software driver runs the loops of the branches not taken once each, too.
-        const OVERHEAD: usize = 32;
-        let room = 4 * self.steps.len() as u32;
-        self.offsets.iter().for_each(|&word| self.tables[word] += room);
-        let (mut dispatches, mut iterations): (Vec<Range<u32>>, _) = (Vec::new(), 0);
-        for (&(_, cost), step) in self.steps.iter().zip(0..) {
-            iterations += cost + OVERHEAD;
-            match dispatches.last_mut() {
-                Some(dispatch) if iterations <= MOST_ITERATIONS => dispatch.end += 1,
-                _ => {
-                    dispatches.push(step..step + 1);
-                    iterations = cost;
-                }
-            }
-        }
-        let steps = self.steps.into_iter().flat_map(|([kind, table, a, b], _)| [kind, table + room, a, b]);
-        Program {
-            words: steps.chain(self.tables).collect(),
-            constants,
-            cells: self.cell_count,
-            dispatches,
-            ops: self.ops,
-        }
+    fn publish(&mut self, results: &[Id]) {
+        let cells: Vec<u32> = results.iter().map(|&id| self.cells[id]).collect();
+        let table = self.steps.table(&cells);
+        let iterations = steps::rounds(cells.len());
+        self.steps.push(Step { kind: steps::PUBLISH, table, arguments: [cells.len() as u32, 0], iterations });
     }
 }

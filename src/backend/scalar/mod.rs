@@ -7,7 +7,7 @@ mod propagator;
 
 use crate::graph::{ByNode, Graph, Id, Op, formulas_only, with_items};
 use crate::math::lu::{self, Pattern, pivoted};
-use crate::math::{Complex, Real};
+use crate::math::{Complex, Extended, Real};
 use crate::support::cancel::checkpoint;
 pub use propagator::MOST_PROPAGATION_WORK;
 use propagator::Propagator;
@@ -19,7 +19,7 @@ pub struct Evaluation<'a, R> {
     graph: &'a Graph,
     formulas: Vec<Id>,
     nodes: Vec<Id>,
-    formula_values: ByNode<f64>,
+    formula_values: ByNode<Extended>,
     values: ByNode<R>,
     is_changed: ByNode<bool>,
     /// Whether a propagation that the node rests on has been given up.
@@ -51,7 +51,7 @@ impl<'a, R: Real> Evaluation<'a, R> {
             graph,
             formulas,
             nodes,
-            formula_values: graph.table(0.0),
+            formula_values: graph.table(Extended::ZERO),
             values: graph.table(0.0.into()),
             is_changed: graph.table(false),
             is_abandoned: graph.table(false),
@@ -93,7 +93,8 @@ impl<'a, R: Real> Evaluation<'a, R> {
         let (graph, is_fresh) = (self.graph, std::mem::take(&mut self.is_fresh));
         for &id in &self.formulas {
             let value = graph.formula_value(id, inputs, &self.formula_values);
-            let is_changed = value.to_bits() != std::mem::replace(&mut self.formula_values[id], value).to_bits();
+            let before = std::mem::replace(&mut self.formula_values[id], value);
+            let is_changed = (value.mantissa.to_bits(), value.exponent) != (before.mantissa.to_bits(), before.exponent);
             self.is_changed[id] = is_changed && graph.op(id) != Op::Const;
         }
         for index in 0..self.nodes.len() {
@@ -118,8 +119,8 @@ impl<'a, R: Real> Evaluation<'a, R> {
         let operands = self.graph.operands(id);
         let operand = |index: usize| self.values[operands[index]];
         match self.graph.op(id) {
-            Op::Const => self.graph.as_constant(id).unwrap_or_default().into(),
-            Op::Given | Op::Rate => self.formula_values[operands[0]].into(),
+            Op::Const => self.graph.as_constant(id).expect("it is one").into(),
+            Op::Given | Op::Rate => R::from_extended(self.formula_values[operands[0]]),
             Op::Item => self.items(operands[0])[self.graph.detail(id)],
             Op::Dot => {
                 operands.chunks_exact(2).fold(0.0.into(), |sum, pair| sum + self.values[pair[0]] * self.values[pair[1]])

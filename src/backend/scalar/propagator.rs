@@ -130,7 +130,10 @@ impl<R: Real> Propagator<R> {
             // A result that is still zero when every state has been reached stays so.
             let tail = weight.order() + 2 * (k as f64 + 2.0).order() + R::BITS;
             let is_final = |sum: &R| if sum.is_nothing() { k >= size } else { tail + largest + slack < sum.order() };
-            if weight.is_nothing() && k >= mode
+            // Relative to any component, however tiny, the terms fall off once every state has had time to be reached.
+            let has_had_enough = k > size + 8 * (mode + 1) + R::BITS as usize;
+            if has_had_enough
+                || weight.is_nothing() && k >= mode
                 || k > mode && tail < 0 && sums.iter().all(|sum| is_final(sum) || !sum.is_finite())
             {
                 break;

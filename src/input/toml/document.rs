@@ -84,6 +84,8 @@ fn convert(value: &DeValue, mut span: Span, file: &Span) -> Result<Item> {
             Ok(integer) => Data::Integer(integer),
             Err(_) => return Err(span.error("this integer is too large").help("write it with an exponent, as `1e40`")),
         },
+        // A formula can hold what a double cannot.
+        DeValue::Float(float) if crate::math::underflow(float.as_str()).is_some() => Data::Text(float.as_str().into()),
         DeValue::Float(float) => match float.as_str().parse::<f64>() {
             Ok(number) if number.is_finite() || !float.as_str().contains(|c: char| c.is_ascii_digit()) => {
                 Data::Float(number)

@@ -207,7 +207,7 @@ fn split(span: &Span, separator: char) -> Vec<Item> {
         start += piece.len() + 1;
         let data = match (piece.trim().parse(), piece.trim().parse::<f64>()) {
             (Ok(integer), _) => Data::Integer(integer),
-            (_, Ok(float)) if float.is_finite() => Data::Float(float),
+            (_, Ok(float)) if float.is_finite() && crate::math::underflow(piece.trim()).is_none() => Data::Float(float),
             _ => Data::Text(piece.into()),
         };
         Item::new(data, span.part(start - piece.len() - 1..start - 1))

@@ -7,6 +7,8 @@ use super::{Operator, Relation};
 #[derive(Clone, Debug, PartialEq)]
 pub enum Token<'a> {
     Number(f64),
+    /// Digits and a power of ten, which together are below the range of f64.
+    Tiny(f64, f64),
     Name(&'a str),
     Text(&'a str),
     Operator(Operator),
@@ -103,7 +105,11 @@ fn number(rest: &str) -> (Token<'_>, usize) {
         }
     }
     let written = &rest[..length];
-    let token = match written.replace(['−', '–'], "-").parse::<f64>() {
+    let plain = written.replace(['−', '–'], "-");
+    if let Some((digits, power)) = crate::math::underflow(&plain) {
+        return (Token::Tiny(digits, power), length);
+    }
+    let token = match plain.parse::<f64>() {
         Ok(value) if value.is_finite() => Token::Number(value),
         Ok(_) => Token::Invalid(format!("`{written}` is too large for a double")),
         Err(_) if written == "." => Token::Invalid("names have no dots: for `np.exp(x)`, write `exp(x)`".into()),

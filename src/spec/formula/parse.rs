@@ -87,12 +87,18 @@ impl Parser<'_> {
     fn operand(&mut self) -> Result<Expr> {
         let (token, start) = (self.token.clone(), self.place.start);
         let begins = matches!(token, Token::Operator(Operator::Add | Operator::Sub) | Token::Not | Token::Open);
-        if !begins && !matches!(token, Token::Number(_) | Token::Name(_) | Token::Text(_)) {
+        if !begins && !matches!(token, Token::Number(_) | Token::Tiny(..) | Token::Name(_) | Token::Text(_)) {
             return Err(self.unexpected("a number, a name or `(`"));
         }
         self.advance();
         let kind = match token {
             Token::Number(number) => Kind::Number(number),
+            Token::Tiny(digits, power) => {
+                let part = |kind| Expr { kind, span: self.span(start..self.last.end) };
+                let scale =
+                    Kind::Chain(Box::new(part(Kind::Number(10.0))), vec![(Operator::Pow, part(Kind::Number(power)))]);
+                Kind::Chain(Box::new(part(Kind::Number(digits))), vec![(Operator::Mul, part(scale))])
+            }
             Token::Text(text) => Kind::Text(text.into()),
             Token::Name(name) if self.token == Token::Open => Kind::Call(name.into(), self.arguments(name == "at")?),
             Token::Name(name) => Kind::Name(name.into()),
@@ -162,7 +168,7 @@ impl Parser<'_> {
                     "decimals take a point, `{last}.{decimals}`, and a list takes brackets, `[{last}, {decimals}]`"
                 ))
             }
-            Token::Number(_) | Token::Name(_) | Token::Open => self
+            Token::Number(_) | Token::Tiny(..) | Token::Name(_) | Token::Open => self
                 .here(format!("an operator is missing between `{last}` and `{found}`"))
                 .help(format!("to multiply, write `{last}*{found}`")),
             _ => self.here(format!("expected {expected}, found `{found}`")),

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::encode::{self, Assembler, Operand, Register};
-use crate::backend::cpu::lanes::Simd;
+use crate::backend::cpu::Simd;
 use crate::compile::{Slot, Step, VOUCHED};
 use crate::graph::Op;
 

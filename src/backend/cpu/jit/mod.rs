@@ -7,8 +7,8 @@ mod encode;
 
 use memmap2::{Mmap, MmapMut};
 
-use super::lanes::Simd;
 use super::program::Line;
+use crate::backend::cpu::Simd;
 use crate::compile::Step;
 
 pub struct Code {

@@ -1,0 +1,155 @@
+//! Runs a tape in [`Extended`] numbers, for points at which something leaves the range of f64.
+//!
+//! It is some ten times slower than the f64 kernel, and ten times quicker than wide numbers.
+
+use std::ops::{Add, Div, Mul, Neg, Sub};
+
+use super::lanes::run_system;
+use super::simd::{Simd, Vectorised};
+use crate::compile::{Slot, Tape, VOUCHED};
+use crate::graph::{Graph, Id, Op, with_fixed_op};
+use crate::math::{Extended, Field};
+use crate::support::cancel::checkpoint;
+use crate::support::columns::Columns;
+
+/// The points computed at once.
+const WIDTH: usize = 16;
+/// For each thread.
+const MOST_FRAME_BYTES: usize = 96 << 20;
+
+/// One value at each of some points.
+#[derive(Clone, Copy)]
+#[repr(C, align(64))]
+struct Lanes {
+    mantissas: [f64; WIDTH],
+    exponents: [i64; WIDTH],
+}
+
+impl Lanes {
+    #[inline(always)]
+    fn from_fn(value: impl Fn(usize) -> Extended) -> Self {
+        let mut lanes = Self { mantissas: [0.0; WIDTH], exponents: [0; WIDTH] };
+        for lane in 0..WIDTH {
+            Extended { mantissa: lanes.mantissas[lane], exponent: lanes.exponents[lane] } = value(lane);
+        }
+        lanes
+    }
+
+    #[inline(always)]
+    fn get(&self, lane: usize) -> Extended {
+        Extended { mantissa: self.mantissas[lane], exponent: self.exponents[lane] }
+    }
+
+    #[inline(always)]
+    fn apply(op: Op, a: &Self, b: &Self, c: &Self) -> Self {
+        let mut lanes = Self { mantissas: [0.0; WIDTH], exponents: [0; WIDTH] };
+        for lane in 0..WIDTH {
+            let result = op.apply_extended(a.get(lane), b.get(lane), c.get(lane));
+            Extended { mantissa: lanes.mantissas[lane], exponent: lanes.exponents[lane] } = result;
+        }
+        lanes
+    }
+}
+
+super::lanes::field_of_lanes!([] Lanes, |constant: f64| Lanes::from_fn(|_| constant.into()));
+
+pub struct ExtendedProgram {
+    tape: Tape,
+    simd: Simd,
+    constants: Vec<(Extended, Slot)>,
+    inputs: Vec<(usize, Slot)>,
+}
+
+/// The memory that a tape works in.
+struct Frame {
+    slots: Vec<Lanes>,
+    factors: Vec<Lanes>,
+    scratch: Vec<Lanes>,
+}
+
+impl ExtendedProgram {
+    pub fn new(graph: &Graph, results: &[Id], checks: &[Id], simd: Simd) -> Self {
+        let tape = Tape::new(graph, results, checks, |id| graph.as_extended(id).is_some());
+        let mut constants: Vec<_> = tape.constants.iter().map(|&(constant, slot)| (constant.into(), slot)).collect();
+        let mut inputs = Vec::new();
+        for &(id, slot) in &tape.leaves {
+            match graph.as_extended(id) {
+                Some(constant) => constants.push((constant, slot)),
+                None => inputs.push((graph.detail(id), slot)),
+            }
+        }
+        Self { tape, simd, constants, inputs }
+    }
+
+    /// Whether it takes so much memory that one point at a time is better.
+    pub fn is_too_large(&self) -> bool {
+        (self.tape.slots + self.tape.factor_entries) * size_of::<Lanes>() > MOST_FRAME_BYTES
+    }
+
+    /// Computes these `rows`, from `input(index, row)`. Returns those that fail a check, whose results are left alone.
+    pub fn run(&self, rows: &[usize], input: &dyn Fn(usize, usize) -> f64, results: &mut Columns) -> Vec<usize> {
+        let mut frame = self.new_frame();
+        let mut failed = Vec::new();
+        for piece in rows.chunks(WIDTH) {
+            checkpoint();
+            for &(index, slot) in &self.inputs {
+                // Idle lanes repeat a point, which keeps them off any slow path.
+                frame.slots[slot as usize] =
+                    Lanes::from_fn(|lane| input(index, piece[lane.min(piece.len() - 1)]).into());
+            }
+            frame.slots[VOUCHED as usize].mantissas = [1.0; WIDTH];
+            self.simd.run(Job { tape: &self.tape, frame: &mut frame });
+            for (lane, &row) in piece.iter().enumerate() {
+                if frame.slots[VOUCHED as usize].mantissas[lane] == 0.0 {
+                    failed.push(row);
+                    continue;
+                }
+                for (column, &slot) in self.tape.results.iter().enumerate() {
+                    results.column_mut(column)[row] = frame.slots[slot as usize].get(lane).to_f64();
+                }
+            }
+        }
+        failed
+    }
+
+    fn new_frame(&self) -> Frame {
+        let zeros = |count: usize| vec![Lanes::from_fn(|_| Extended::ZERO); count];
+        let mut slots = zeros(self.tape.slots);
+        for &(constant, slot) in &self.constants {
+            slots[slot as usize] = Lanes::from_fn(|_| constant);
+        }
+        Frame { slots, factors: zeros(self.tape.factor_entries), scratch: zeros(self.tape.scratch_entries()) }
+    }
+}
+
+struct Job<'a> {
+    tape: &'a Tape,
+    frame: &'a mut Frame,
+}
+
+impl Vectorised for Job<'_> {
+    #[inline(always)]
+    fn run(self) {
+        let Frame { slots, factors, scratch } = self.frame;
+        for step in &self.tape.steps {
+            let [a, b, c] = step.operands.map(|slot| slot as usize);
+            match step.op {
+                Op::Require => {
+                    let mut vouched = slots[VOUCHED as usize].mantissas;
+                    for (lane, vouched) in vouched.iter_mut().enumerate() {
+                        let (less, more, _) = slots[a].get(lane).aligned(slots[b].get(lane));
+                        *vouched = if less <= more { *vouched } else { 0.0 };
+                    }
+                    slots[VOUCHED as usize].mantissas = vouched;
+                }
+                Op::Factor | Op::Solve | Op::SolveTransposed => {
+                    run_system(step.op, &self.tape.systems[step.target as usize], slots, factors, scratch);
+                }
+                op => {
+                    slots[step.target as usize] =
+                        with_fixed_op!(op => Lanes::apply(op, &slots[a], &slots[b], &slots[c]));
+                }
+            }
+        }
+    }
+}
