@@ -2,7 +2,7 @@
 //!
 //! The count lets a caller see that a result needs more precision, however it was computed.
 
-use std::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Neg, Sub, SubAssign};
+use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
 
 use super::{Extended, Field};
 
@@ -173,24 +173,34 @@ impl<const N: usize> Wide<N> {
     }
 }
 
+/// A limb, or zero beyond either end.
 #[inline(always)]
-fn shifted_right<const N: usize>(limbs: [u64; N], bits: u32) -> [u64; N] {
-    let (whole, part) = (bits as usize / 64, bits % 64);
-    let limb = |i: usize| if i < N { u128::from(limbs[i]) } else { 0 };
-    std::array::from_fn(|i| ((limb(i + whole + 1) << 64 | limb(i + whole)) >> part) as u64)
+fn limb<const N: usize>(limbs: &[u64; N], index: usize) -> u128 {
+    if index < N { limbs[index].into() } else { 0 }
 }
 
-#[inline(always)]
+#[inline]
+fn shifted_right<const N: usize>(limbs: [u64; N], bits: u32) -> [u64; N] {
+    let whole = bits as usize / 64;
+    let mut shifted = [0; N];
+    for (i, place) in shifted.iter_mut().enumerate() {
+        *place = ((limb(&limbs, i + whole + 1) << 64 | limb(&limbs, i + whole)) >> (bits % 64)) as u64;
+    }
+    shifted
+}
+
+#[inline]
 fn shifted_left<const N: usize>(limbs: [u64; N], bits: u32) -> [u64; N] {
-    let (whole, part) = (bits as usize / 64, bits % 64);
-    let limb = |i: usize| if i < N { u128::from(limbs[i]) } else { 0 };
-    std::array::from_fn(|i| {
-        ((limb(i.wrapping_sub(whole)) << 64 | limb(i.wrapping_sub(whole + 1))) << part >> 64) as u64
-    })
+    let whole = bits as usize / 64;
+    let mut shifted = [0; N];
+    for (i, place) in shifted.iter_mut().enumerate() {
+        let pair = limb(&limbs, i.wrapping_sub(whole)) << 64 | limb(&limbs, i.wrapping_sub(whole + 1));
+        *place = (pair << (bits % 64) >> 64) as u64;
+    }
+    shifted
 }
 
 impl<const N: usize> From<f64> for Wide<N> {
-    #[inline]
     fn from(x: f64) -> Self {
         if x == 0.0 {
             return Self::ZERO;
@@ -208,7 +218,6 @@ impl<const N: usize> From<f64> for Wide<N> {
 impl<const N: usize> Add for Wide<N> {
     type Output = Self;
 
-    #[inline]
     fn add(self, other: Self) -> Self {
         if self.class != Class::Finite || other.class != Class::Finite {
             return if self.class == Class::Zero { other } else { self.add_special(other) };
@@ -243,7 +252,6 @@ impl<const N: usize> Add for Wide<N> {
 impl<const N: usize> Mul for Wide<N> {
     type Output = Self;
 
-    #[inline]
     fn mul(self, other: Self) -> Self {
         if self.class != Class::Finite || other.class != Class::Finite {
             return self.mul_special(other);
@@ -310,8 +318,6 @@ impl<const N: usize> Field for Wide<N> {
     }
 }
 
-// What nalgebra asks of a scalar.
-
 macro_rules! assign_with {
     ($($Trait:ident $method:ident $op:tt),*) => {$(
         impl<const N: usize> $Trait for Wide<N> {
@@ -322,26 +328,4 @@ macro_rules! assign_with {
         }
     )*};
 }
-assign_with!(AddAssign add_assign +, SubAssign sub_assign -, MulAssign mul_assign *, DivAssign div_assign /);
-
-impl<const N: usize> num_traits::Zero for Wide<N> {
-    fn zero() -> Self {
-        Self::ZERO
-    }
-
-    fn is_zero(&self) -> bool {
-        self.is_nothing()
-    }
-}
-
-impl<const N: usize> num_traits::One for Wide<N> {
-    fn one() -> Self {
-        1.0.into()
-    }
-}
-
-impl<const N: usize> std::iter::Sum for Wide<N> {
-    fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
-        terms.fold(Self::ZERO, Add::add)
-    }
-}
+assign_with!(AddAssign add_assign +, SubAssign sub_assign -, MulAssign mul_assign *);

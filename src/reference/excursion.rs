@@ -2,21 +2,21 @@
 
 use std::fmt::Debug;
 
-use nalgebra::DVector;
-
-use super::chain::{Chain, plain};
+use super::blocks::{Blocks, plain};
+use super::chain::Chain;
+use super::reach::Course;
 use super::resolvent::Resolvent;
-use super::{Attempt, Counted, Point, Vector};
+use super::vectors::{add_scaled, weighted};
+use super::{Attempt, Counted, Point, Vector, zeros};
 use crate::math::{Complex, Field, Real, Wide, binomial};
-use crate::model::{Passage, Regions};
+use crate::model::Regions;
 use crate::spec::statistic::{DURATION, PerExcursion, Term, Transform};
 use crate::support::status::Status;
 
 pub struct Excursion<const N: usize> {
-    pub passage: Passage,
-    /// `|x⟩`: one state, or the steady state on several.
-    pub start: Vector<N>,
-    pub chain: Chain<N>,
+    pub course: Course,
+    /// `|x⟩` is one state, or the steady state on several.
+    pub blocks: Blocks<N>,
     m: Resolvent<Wide<N>>,
     /// `M W_BA |x⟩`
     time: Vector<N>,
@@ -42,7 +42,7 @@ impl<const N: usize> Point<'_, N> {
             _ => one,
         };
         let excursion = self.excursion(regions, reversed)?;
-        if !excursion.passage.is_possible() {
+        if !excursion.course.inside.contains(&true) {
             return Ok((
                 if *statistic == PerExcursion::EndProbability { Wide::ZERO } else { Wide::NAN },
                 Status::NoExcursion,
@@ -51,8 +51,8 @@ impl<const N: usize> Point<'_, N> {
 
         let cumulant = |x: &Counted<N>, order| cumulants(&excursion.moments(x, order))[order];
         let mean = |x| cumulant(&self.counted(x), 1);
-        let covariance = |x, y| self.polarised(x, y, |sum| cumulant(sum, 2));
-        let escape = self.departures(regions, &excursion.start);
+        let covariance = |x, y| self.polarised(x, y, &|sum| cumulant(sum, 2));
+        let escape = self.departures(regions, &excursion.blocks.start);
         let mu = || mean(DURATION) + one / escape;
         let delta_squared = || covariance(DURATION, DURATION) + one / (escape * escape);
         let value = match *statistic {
@@ -78,12 +78,10 @@ impl<const N: usize> Point<'_, N> {
                 self.probability(excursion, condition, Some(self.argument(time)))?
             }
             PerExcursion::Transform(transform, ref fields) => {
-                let nothing = Counted {
-                    per_jump: DVector::zeros(self.rates.len()),
-                    per_time: DVector::zeros(excursion.start.len()),
-                };
-                let sum =
-                    fields.iter().fold(nothing, |sum, &(x, field)| sum.plus(self.number(field), &self.counted(x)));
+                let mut sum = Counted { per_jump: zeros(self.rates.len()), per_time: zeros(self.model.states.len()) };
+                for &(x, field) in fields {
+                    sum = sum.plus(self.number(field), &self.counted(x));
+                }
                 match transform {
                     _ if fields.iter().any(|&(_, field)| self.argument(field).is_nan()) => Wide::NAN,
                     Transform::Generating => excursion.generating(&sum, self.is_decisive),
@@ -97,56 +95,57 @@ impl<const N: usize> Point<'_, N> {
 
     fn excursion(&self, regions: &Regions, reversed: bool) -> Result<&Excursion<N>, Status> {
         let new = || {
-            let passage = self.topology.passage(regions, reversed)?;
-            let mut start = DVector::from_iterator(
-                passage.starts.len(),
-                passage.starts.iter().map(|&starts| f64::from(u8::from(starts)).into()),
-            );
-            if regions.ends(reversed).0.only_state().is_none() {
-                start.component_mul_assign(&self.steady()?.p);
+            let course = self.ways.course(regions, reversed)?;
+            let is_only_one = regions.ends(reversed).0.only_state().is_some();
+            let mut start = zeros(course.starts.len());
+            for state in (0..start.len()).filter(|&state| course.starts[state]) {
+                start[state] = if is_only_one { 1.0.into() } else { self.steady()?.p[state] };
             }
-            let chain = self.plain_chain(&passage, &start);
-            let m = chain.resolvent();
-            let time = m.apply(chain.enter(plain));
-            Ok(Excursion {
-                normalisation: Wide::from(1.0) / chain.leave(plain, &time),
-                passage,
-                start,
-                chain,
-                m,
-                time,
-                most_work: self.most_work,
-            })
+            let blocks = Blocks { chain: Chain::plain(self.ways, &course), rates: self.rates.clone(), start };
+            let m = blocks.resolvent();
+            let mut time = blocks.enter(&plain);
+            m.apply(time.as_mut_slice());
+            let normalisation = Wide::from(1.0) / blocks.leave(&plain, time.as_slice());
+            Ok(Excursion { course, blocks, m, time, normalisation, most_work: self.most_work })
         };
         self.excursions[usize::from(reversed)].get_or_init(new).as_ref().map_err(|&status| status)
     }
 
     /// `⟨1_B| W_BA |x⟩`
     fn departures(&self, regions: &Regions, x: &Vector<N>) -> Wide<N> {
-        let jumps = self.model.jumps.iter().zip(&self.rates);
-        jumps
-            .filter(|(jump, _)| regions.in_a[jump.from] && !regions.in_a[jump.to])
-            .map(|(jump, &rate)| rate * x[jump.from])
-            .sum()
+        let mut departures = Wide::ZERO;
+        for (index, jump) in self.model.jumps.iter().enumerate() {
+            if regions.in_a[jump.from] && !regions.in_a[jump.to] {
+                departures += self.rates[index] * x[jump.from];
+            }
+        }
+        departures
     }
 }
 
 impl<const N: usize> Excursion<N> {
     /// `E(Xⁿ)` up to `order`, by Leibniz's rule: `v[n]` is the n-th derivative of `M W_BA |x⟩` in the counting field.
     fn moments(&self, x: &Counted<N>, order: usize) -> Vec<Wide<N>> {
-        let (chain, dwell) = (&self.chain, self.chain.at_places(&x.per_time));
+        let blocks = &self.blocks;
+        let dwell = blocks.at_places(&x.per_time);
         let power = |k: usize| move |jump: usize| x.per_jump[jump].powi(k as u64);
         let mut v = vec![self.time.clone()];
+        let mut moments = vec![1.0.into()];
         for n in 1..=order {
-            let mut source = chain.enter(power(n)) + dwell.component_mul(&v[n - 1]) * Wide::from(n as f64);
+            let mut source = blocks.enter(&power(n));
+            add_scaled(&mut source, &weighted(&dwell, &v[n - 1]), (n as f64).into());
             for k in 1..=n {
-                source += chain.hop(power(k), &v[n - k]) * Wide::from(binomial(n, k));
+                add_scaled(&mut source, &blocks.hop(&power(k), &v[n - k]), binomial(n, k).into());
             }
-            v.push(self.m.apply(source));
+            self.m.apply(source.as_mut_slice());
+            v.push(source);
+            let mut moment = Wide::ZERO;
+            for k in 0..=n {
+                moment += Wide::from(binomial(n, k)) * blocks.leave(&power(k), v[n - k].as_slice());
+            }
+            moments.push(self.normalisation * moment);
         }
-        let moment =
-            |n: usize| (0..=n).map(|k| Wide::from(binomial(n, k)) * chain.leave(power(k), &v[n - k])).sum::<Wide<N>>();
-        (0..=order).map(|n| self.normalisation * moment(n)).collect()
+        moments
     }
 
     fn generating(&self, x: &Counted<N>, is_decisive: bool) -> Wide<N> {
@@ -176,38 +175,40 @@ impl<const N: usize> Excursion<N> {
         exponent: impl Fn(Wide<N>) -> F,
         tilt: impl Fn(Wide<N>) -> (F, F),
     ) -> (F, Vec<F>) {
-        let (chain, zero) = (&self.chain, real(Wide::ZERO));
-        let tilted_rate = |hop: &super::chain::Hop<N>| real(hop.rate) * tilt(x.per_jump[hop.jump]).0;
-        let dwell = chain.at_places(&x.per_time);
-        let mut leaks: Vec<F> =
-            chain.leaks().into_iter().zip(&dwell).map(|(leak, &dwell)| real(leak) - exponent(dwell)).collect();
-        chain
-            .inner
-            .iter()
-            .for_each(|hop| leaks[hop.from] = leaks[hop.from] - real(hop.rate) * tilt(x.per_jump[hop.jump]).1);
-        let rates: Vec<_> = chain
-            .inner
-            .iter()
-            .filter(|hop| hop.from != hop.to)
-            .map(|hop| (hop.to, hop.from, tilted_rate(hop)))
-            .collect();
-        let mut entered = DVector::from_element(leaks.len(), zero);
-        chain.entries.iter().for_each(|hop| entered[hop.to] = entered[hop.to] + tilted_rate(hop));
-
-        let m = Resolvent::new(&rates, leaks, zero);
-        let time = m.apply(entered);
-        (
-            chain.exits.iter().fold(zero, |sum, hop| sum + tilted_rate(hop) * time[hop.from])
-                * real(self.normalisation),
-            m.pivots,
-        )
+        let blocks = &self.blocks;
+        let chain = &blocks.chain;
+        let zero = real(Wide::ZERO);
+        let factor = |jump: usize| tilt(x.per_jump[jump]).0;
+        let tilted_rate = |jump: usize| real(blocks.rates[jump]) * factor(jump);
+        let mut leaks = Vec::new();
+        for (leak, &(state, _)) in blocks.leaks().into_iter().zip(&chain.places) {
+            leaks.push(real(leak) - exponent(x.per_time[state]));
+        }
+        for hop in &chain.inner {
+            let (_, excess) = tilt(x.per_jump[hop.jump]);
+            leaks[hop.from] = leaks[hop.from] - real(blocks.rates[hop.jump]) * excess;
+        }
+        let mut time = vec![zero; leaks.len()];
+        for hop in &chain.entries {
+            time[hop.to] = time[hop.to] + real(blocks.entry_rate(hop)) * factor(hop.jump);
+        }
+        let m = Resolvent::new(chain, &tilted_rate, leaks, zero);
+        m.apply(&mut time);
+        let mut left = zero;
+        for hop in &chain.exits {
+            left = left + tilted_rate(hop.jump) * time[hop.from];
+        }
+        (left * real(self.normalisation), m.pivots)
     }
 }
 
 fn cumulants<const N: usize>(moments: &[Wide<N>]) -> Vec<Wide<N>> {
     let mut cumulants = vec![Wide::ZERO];
     for n in 1..moments.len() {
-        let lower: Wide<N> = (1..n).map(|k| Wide::from(binomial(n - 1, k - 1)) * cumulants[k] * moments[n - k]).sum();
+        let mut lower = Wide::ZERO;
+        for k in 1..n {
+            lower += Wide::from(binomial(n - 1, k - 1)) * cumulants[k] * moments[n - k];
+        }
         cumulants.push(moments[n] - lower);
     }
     cumulants

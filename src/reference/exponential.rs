@@ -1,75 +1,95 @@
 //! `exp(A t) v` by Taylor's series.
 
-use nalgebra::{DMatrix, DVector};
-
+use super::vectors::{add_scaled, from_columns, scaled, times, unit, weighted};
 use super::{Attempt, Failure, Vector};
 use crate::math::{Field, Real, Wide};
 use crate::support::cancel::checkpoint;
 
-/// `(row, column, entry)`; entries at one place add up.
-pub type Entries<const N: usize> = [(usize, usize, Wide<N>)];
+/// The matrix is shifted by this many times its norm, which leaves the diagonal clear of cancellation.
+const SHIFT: f64 = 1.5;
+/// About how many terms a series takes beyond its peak.
+const SERIES_TAIL: f64 = 30.0;
+/// More steps than this could not be counted in an f64.
+const MOST_STEPS: f64 = 1e306;
+/// Terms of both signs cancel, and so need higher precisions, which cost about this much more.
+const COST_OF_ROTATION: f64 = 4.0;
 
-pub fn evolve<const N: usize>(matrix: &Entries<N>, v: Vector<N>, time: f64, most_work: f64) -> Attempt<Vector<N>> {
-    let (size, mut column_sums) = (v.len() as f64, vec![0.0; v.len()]);
-    matrix.iter().for_each(|&(_, column, entry)| {
-        column_sums[column] += Some(entry.to_f64().abs()).filter(|x| x.is_finite()).unwrap_or(0.0)
-    });
-    let norm = column_sums.into_iter().fold(0.0, f64::max);
-    if !(0.0..f64::INFINITY).contains(&time) {
-        return Ok(v.map(|_| Wide::NAN));
-    } else if norm * time >= 1e306 {
-        return Err(Failure::TooLarge);
-    }
-    let (entries, halvings) = (matrix.len() as f64 + size, (norm * time).order().max(0) + 1);
-    let by_squaring = size * size * size * halvings as f64 + size * (size + 30.0) * entries;
-    let rotates = matrix.iter().any(|&(row, column, entry)| row != column && (-entry).is_positive());
-    let in_one_step = (1.5 * norm * time + size + 30.0) * entries * if rotates { 4.0 } else { 1.0 };
-    let evolved = match by_squaring.min(in_one_step) {
-        work if work > most_work => return Err(Failure::TooLarge),
-        work if work == by_squaring => {
-            let step = Wide::from(time) / Wide::from(2.0).powi(halvings as u64);
-            let columns = DMatrix::identity(v.len(), v.len());
-            let columns: Vec<_> =
-                columns.column_iter().map(|unit| series(matrix, unit.into_owned(), step, norm)).collect();
-            (0..halvings).fold(DMatrix::from_columns(&columns), |power, _| squared(&power)) * v
-        }
-        _ => series(matrix, v, time.into(), norm),
-    };
-    Ok(evolved.map(|component| component.degraded(halvings + 4)))
+/// Entries at one place add up.
+#[derive(Clone, Copy)]
+pub struct Entry<const N: usize> {
+    pub row: usize,
+    pub column: usize,
+    pub value: Wide<N>,
 }
 
-/// Column by column, since one whole product can take minutes.
-fn squared<const N: usize>(matrix: &DMatrix<Wide<N>>) -> DMatrix<Wide<N>> {
-    let mut square = matrix.clone();
-    for index in 0..matrix.ncols() {
-        checkpoint();
-        square.set_column(index, &(matrix * matrix.column(index).into_owned()));
+pub fn evolve<const N: usize>(matrix: &[Entry<N>], v: Vector<N>, time: f64, most_work: f64) -> Attempt<Vector<N>> {
+    let size = v.len();
+    if !(0.0..f64::INFINITY).contains(&time) {
+        return Ok(vec![Wide::NAN; size].into());
     }
-    square
+    let mut column_sums = vec![0.0; size];
+    let mut rotates = false;
+    // An infinite weight makes the result infinite, however the series is cut.
+    for entry in matrix.iter().filter(|entry| entry.value.is_finite()) {
+        column_sums[entry.column] += entry.value.to_f64().abs();
+        rotates |= entry.row != entry.column && (-entry.value).is_positive();
+    }
+    let norm = column_sums.into_iter().fold(0.0, f64::max);
+    let halvings = (norm * time).order().max(0) + 1;
+    let mut evolved = if squaring_is_cheaper(size, matrix.len(), norm * time, rotates, most_work)? {
+        let step = Wide::from(time) / Wide::from(2.0).powi(halvings as u64);
+        let mut power = from_columns(size, &|column| series(matrix, unit(size, column), step, norm));
+        for _ in 0..halvings {
+            power = from_columns(size, &|column| times(&power, &power.as_slice()[column * size..][..size]));
+        }
+        times(&power, v.as_slice())
+    } else {
+        series(matrix, v, time.into(), norm)
+    };
+    for component in evolved.as_mut_slice() {
+        *component = component.degraded(halvings + 4);
+    }
+    Ok(evolved)
+}
+
+/// Than one long series. `steps` is the norm times the time.
+fn squaring_is_cheaper(size: usize, entries: usize, steps: f64, rotates: bool, most_work: f64) -> Attempt<bool> {
+    let size = size as f64;
+    let per_term = entries as f64 + size;
+    let halvings = (steps.order().max(0) + 1) as f64;
+    let by_squaring = size * size * size * halvings + size * (size + SERIES_TAIL) * per_term;
+    let in_one_step = (SHIFT * steps + size + SERIES_TAIL) * per_term * if rotates { COST_OF_ROTATION } else { 1.0 };
+    if by_squaring.min(in_one_step) > most_work || !(0.0..MOST_STEPS).contains(&steps) {
+        return Err(Failure::TooLarge);
+    }
+    Ok(by_squaring <= in_one_step)
 }
 
 /// Sums `exp((A + s) t) v` and divides by `exp(s t)`: for rates, the shift by the norm leaves nothing to cancel.
-fn series<const N: usize>(matrix: &Entries<N>, v: Vector<N>, time: Wide<N>, norm: f64) -> Vector<N> {
-    let (shift, peak) = (Wide::from(1.5 * norm), 1.5 * norm * time.to_f64());
-    let mut diagonal = DVector::from_element(v.len(), shift);
-    matrix.iter().filter(|(row, column, _)| row == column).for_each(|&(row, _, entry)| diagonal[row] += entry);
-    let (mut sum, mut term) = (v.clone(), v);
+fn series<const N: usize>(matrix: &[Entry<N>], v: Vector<N>, time: Wide<N>, norm: f64) -> Vector<N> {
+    let shift = Wide::from(SHIFT * norm);
+    let peak = SHIFT * norm * time.to_f64();
+    let mut diagonal: Vector<N> = vec![shift; v.len()].into();
+    for entry in matrix.iter().filter(|entry| entry.row == entry.column) {
+        diagonal[entry.row] += entry.value;
+    }
+    let mut sum = v.clone();
+    let mut term = v;
     for k in 1.. {
         checkpoint();
-        let mut next = diagonal.component_mul(&term);
-        matrix
-            .iter()
-            .filter(|(row, column, _)| row != column)
-            .for_each(|&(row, column, entry)| next[row] += entry * term[column]);
-        term = next * time.over(k);
-        sum += &term;
-        let is_negligible = |(term, sum): (&Wide<N>, &Wide<N>)| {
-            term.is_nothing() || !sum.is_finite() || term.order() + Wide::<N>::BITS < sum.order()
+        let mut next = weighted(&diagonal, &term);
+        for entry in matrix.iter().filter(|entry| entry.row != entry.column) {
+            next[entry.row] += entry.value * term[entry.column];
+        }
+        term = scaled(&next, time.over(k));
+        add_scaled(&mut sum, &term, 1.0.into());
+        let is_negligible = |i: usize| {
+            term[i].is_nothing() || !sum[i].is_finite() || term[i].order() + Wide::<N>::BITS < sum[i].order()
         };
         let has_had_enough = f64::from(k) > 8.0 * peak + (sum.len() as i64 + Wide::<N>::BITS) as f64;
-        if has_had_enough || f64::from(k) > peak && term.iter().zip(&sum).all(is_negligible) {
+        if has_had_enough || f64::from(k) > peak && (0..sum.len()).all(is_negligible) {
             break;
         }
     }
-    sum * (-shift * time).exp()
+    scaled(&sum, (-shift * time).exp())
 }

@@ -1,14 +1,24 @@
 //! The laws of the duration and of counts.
 
-use nalgebra::DVector;
-
-use super::chain::{Chain, plain};
+use super::blocks::{Blocks, plain};
+use super::chain::{Bounds, Chain};
 use super::excursion::Excursion;
-use super::exponential::evolve;
-use super::{Attempt, Counted, Failure, Point, resolvent};
+use super::exponential::{Entry, evolve};
+use super::{Attempt, Counted, Failure, Point, Vector, resolvent};
 use crate::math::{Field, Real, Wide};
-use crate::spec::formula::Operator;
+use crate::spec::formula::Relation;
 use crate::spec::statistic::Comparison;
+
+/// The bound of a count that has been let go.
+const FAR: i64 = 1 << 62;
+const UNKNOWN_COUNT: Bounds = [-FAR, FAR];
+/// No chain counts this far, and bounds stay well clear of `FAR`.
+const LARGEST_THRESHOLD: f64 = 1e18;
+/// A probability is done when what is still open is this many bits below it.
+const NEGLIGIBLE_BITS: i64 = 40;
+/// Listing a place costs about as much as this many multiplications.
+const WORK_PER_PLACE: f64 = 500.0;
+const MOST_PLACES: f64 = 1e6;
 
 impl<const N: usize> Excursion<N> {
     /// `C ⟨y| W_AB exp(𝕎_B t) W_BA |x⟩`
@@ -16,8 +26,8 @@ impl<const N: usize> Excursion<N> {
         if time < 0.0 {
             return Ok(Wide::ZERO);
         }
-        Ok(self.normalisation
-            * self.chain.leave(plain, &evolve(&self.chain.generator(), self.chain.enter(plain), time, self.most_work)?))
+        let present = evolve(&self.blocks.generator(), self.blocks.enter(&plain), time, self.most_work)?;
+        Ok(self.normalisation * self.blocks.leave(&plain, present.as_slice()))
     }
 
     /// The integral of the density is one more component of the same exponential.
@@ -25,31 +35,53 @@ impl<const N: usize> Excursion<N> {
         if time < 0.0 {
             return Ok(Wide::ZERO);
         }
-        let (mut generator, ended) = (self.chain.generator(), self.chain.places.len());
-        generator.extend(self.chain.exits.iter().map(|hop| (ended, hop.from, hop.rate)));
-        Ok(self.normalisation
-            * evolve(&generator, self.chain.enter(plain).push(Wide::ZERO), time, self.most_work)?[ended])
+        let blocks = &self.blocks;
+        let ended = blocks.size();
+        let mut generator = blocks.generator();
+        for hop in &blocks.chain.exits {
+            generator.push(Entry { row: ended, column: hop.from, value: blocks.rates[hop.jump] });
+        }
+        let entered = stacked(&blocks.enter(&plain), &[Wide::ZERO]);
+        Ok(self.normalisation * evolve(&generator, entered, time, self.most_work)?[ended])
     }
 
     /// The paper's integral over the time of the counted jump is the lower block of a doubled exponential.
     pub(super) fn mean_given_duration(&self, x: &Counted<N>, time: f64) -> Attempt<Wide<N>> {
-        let (chain, size, weight) = (&self.chain, self.chain.places.len(), |jump: usize| x.per_jump[jump]);
-        let mut doubled = chain.generator();
-        doubled.extend(chain.generator().into_iter().map(|(to, from, entry)| (size + to, size + from, entry)));
-        doubled.extend(chain.inner.iter().map(|hop| (size + hop.to, hop.from, hop.rate * weight(hop.jump))));
-        doubled.extend(
-            chain.at_places(&x.per_time).iter().enumerate().map(|(place, &dwell)| (size + place, place, dwell)),
-        );
-        let entered = DVector::from_iterator(2 * size, chain.enter(plain).iter().chain(&chain.enter(weight)).copied());
+        let blocks = &self.blocks;
+        let size = blocks.size();
+        let weight = |jump: usize| x.per_jump[jump];
+        let mut doubled = blocks.generator();
+        for entry in blocks.generator() {
+            doubled.push(Entry { row: size + entry.row, column: size + entry.column, ..entry });
+        }
+        for hop in &blocks.chain.inner {
+            doubled.push(Entry {
+                row: size + hop.to,
+                column: hop.from,
+                value: blocks.rates[hop.jump] * weight(hop.jump),
+            });
+        }
+        for (place, &(state, _)) in blocks.chain.places.iter().enumerate() {
+            doubled.push(Entry { row: size + place, column: place, value: x.per_time[state] });
+        }
+        let entered = stacked(&blocks.enter(&plain), blocks.enter(&weight).as_slice());
         let evolved = evolve(&doubled, entered, time, self.most_work)?;
-        let (present, gathered) = (evolved.rows(0, size).into_owned(), evolved.rows(size, size).into_owned());
-        Ok((chain.leave(weight, &present) + chain.leave(plain, &gathered)) / chain.leave(plain, &present))
+        let (present, gathered) = evolved.as_slice().split_at(size);
+        Ok((blocks.leave(&weight, present) + blocks.leave(&plain, gathered)) / blocks.leave(&plain, present))
     }
 }
 
-/// Follows a count as a range in which it must lie.
+fn stacked<const N: usize>(upper: &Vector<N>, lower: &[Wide<N>]) -> Vector<N> {
+    let mut both = upper.as_slice().to_vec();
+    both.extend_from_slice(lower);
+    both.into()
+}
+
+/// Follows the count of one comparison, as bounds between which it must lie.
 struct Tracker {
     weights: Vec<i64>,
+    relation: Relation,
+    threshold: f64,
     /// Just beyond the threshold, on either side of zero.
     edge: i64,
     /// How much further it is followed; none is needed if it cannot turn round.
@@ -58,20 +90,79 @@ struct Tracker {
     ample_room: f64,
 }
 
-const FAR: i64 = 1 << 62;
-
 impl Tracker {
-    /// At the end of the room, the far end of the range is let go, and the near end is held there.
-    fn after(&self, [least, most]: [i64; 2], jump: usize) -> [i64; 2] {
-        let (bound, moved) =
-            (self.edge + self.room, |end: i64| if end.abs() == FAR { end } else { end + self.weights[jump] });
-        match [moved(least), moved(most)] {
-            [least, _] if least >= bound => [bound, FAR],
-            [_, most] if most <= -bound => [-FAR, -bound],
-            [least, most] if least != most && least < self.edge && most > -self.edge => [-FAR, FAR],
-            range => range,
+    /// One for each comparison. `plain` is the chain without counts.
+    fn all<const N: usize>(point: &Point<N>, plain: &Chain, condition: &[Comparison]) -> Vec<Self> {
+        let mut trackers = Vec::new();
+        for comparison in condition {
+            let weights = &point.model.weights[comparison.observable].per_jump;
+            let weights = weights.iter().map(|&weight| point.argument(weight) as i64).collect();
+            trackers.push(Self::new(weights, comparison.relation, point.argument(comparison.threshold)));
+        }
+        Self::give_room(&mut trackers, plain);
+        trackers
+    }
+
+    fn new(weights: Vec<i64>, relation: Relation, threshold: f64) -> Self {
+        let distance = if threshold.is_finite() { threshold.abs().min(LARGEST_THRESHOLD) } else { 0.0 };
+        Self { weights, relation, threshold, edge: distance as i64 + 1, room: 0, ample_room: 0.0 }
+    }
+
+    fn give_room(trackers: &mut [Self], plain: &Chain) {
+        let forced: f64 = trackers.iter().map(|tracker| tracker.edge as f64).sum();
+        for tracker in trackers {
+            let used =
+                || plain.entries.iter().chain(&plain.inner).chain(&plain.exits).map(|hop| tracker.weights[hop.jump]);
+            let fall = -used().fold(0, i64::min);
+            let rise = used().fold(0, i64::max);
+            let step = if fall > 0 && rise > 0 { fall.max(rise) } else { 0 };
+            let cycle = (plain.places.len() + 1) as f64 * step as f64;
+            tracker.room = 3 * step;
+            tracker.ample_room = cycle * (cycle + forced);
         }
     }
+
+    /// At the end of the room, the far bound is let go, and the near one is held there.
+    fn after(&self, bounds: Bounds, jump: usize) -> Bounds {
+        let end = self.edge + self.room;
+        match bounds.map(|bound| if bound.abs() == FAR { bound } else { bound + self.weights[jump] }) {
+            [least, _] if least >= end => [end, FAR],
+            [_, most] if most <= -end => [-FAR, -end],
+            [least, most] if least != most && least < self.edge && most > -self.edge => UNKNOWN_COUNT,
+            moved => moved,
+        }
+    }
+
+    /// 1 if the comparison holds or may hold, 0 if not, and not a number if the threshold is none.
+    fn truth(&self, bounds: Bounds) -> f64 {
+        let count = bounds[0] as f64;
+        let holds = match self.relation {
+            _ if bounds == UNKNOWN_COUNT => true,
+            _ if self.threshold.is_nan() => return f64::NAN,
+            Relation::Less => count < self.threshold,
+            Relation::LessEq => count <= self.threshold,
+            Relation::Equal => count == self.threshold,
+            Relation::NotEqual => count != self.threshold,
+            Relation::GreaterEq => count >= self.threshold,
+            Relation::Greater => count > self.threshold,
+        };
+        f64::from(u8::from(holds))
+    }
+}
+
+fn counts_after(trackers: &[Tracker], counts: &[Bounds], jump: usize) -> Vec<Bounds> {
+    let after = |(index, tracker): (usize, &Tracker)| tracker.after(counts.get(index).copied().unwrap_or([0; 2]), jump);
+    trackers.iter().enumerate().map(after).collect()
+}
+
+fn joint_truth(trackers: &[Tracker], counts: &[Bounds]) -> f64 {
+    trackers.iter().zip(counts).map(|(tracker, &bounds)| tracker.truth(bounds)).product()
+}
+
+/// Whether solving on the band would take more than `most_work`. The second term stands for its memory.
+fn is_too_wide(chain: &Chain, most_work: f64) -> bool {
+    let reach = resolvent::reach(chain.inner.iter().map(|hop| (hop.to, hop.from))) as f64;
+    chain.places.len() as f64 * reach * (reach / 4.0 + 100.0) > most_work
 }
 
 impl<const N: usize> Point<'_, N> {
@@ -82,70 +173,42 @@ impl<const N: usize> Point<'_, N> {
         condition: &[Comparison],
         time: Option<f64>,
     ) -> Attempt<Wide<N>> {
-        let edge = |comparison: &Comparison| {
-            Some(self.argument(comparison.threshold).abs()).filter(|k| k.is_finite()).map_or(0, |k| k.min(1e18) as i64)
-                + 1
-        };
-        let tracker = |comparison: &Comparison| {
-            let weights: Vec<i64> =
-                self.counted(comparison.observable).per_jump.iter().map(|weight| weight.to_f64() as i64).collect();
-            let Chain { entries, inner, exits, places, .. } = &excursion.chain;
-            let used = || entries.iter().chain(inner).chain(exits).map(|hop| weights[hop.jump]);
-            let (fall, rise) = (-used().fold(0, i64::min), used().fold(0, i64::max));
-            let (step, cycle) = (if fall.min(rise) > 0 { fall.max(rise) } else { 0 }, (places.len() + 1) as f64);
-            let forced: f64 = condition.iter().map(|other| edge(other) as f64).sum();
-            Tracker {
-                edge: edge(comparison),
-                room: 3 * step,
-                ample_room: cycle * step as f64 * (cycle * step as f64 + forced),
-                weights,
-            }
-        };
-        let mut trackers: Vec<Tracker> = condition.iter().map(tracker).collect();
+        let mut trackers = Tracker::all(self, &excursion.blocks.chain, condition);
+        let most_places = (self.most_work / WORK_PER_PLACE).min(MOST_PLACES) as usize;
         loop {
-            let count = |ranges: &[i64], jump: usize| -> Vec<i64> {
-                let before = ranges.as_chunks().0.iter().copied().chain(std::iter::repeat([0; 2]));
-                trackers.iter().zip(before).flat_map(|(tracker, range)| tracker.after(range, jump)).collect()
-            };
-            let most_places = (self.most_work / 500.0).min(1e6) as usize;
+            let count = |counts: &[Bounds], jump| counts_after(&trackers, counts, jump);
             let mut chain =
-                self.chain(&excursion.passage, &excursion.start, count, most_places).ok_or(Failure::TooLarge)?;
+                Chain::counting(self.ways, &excursion.course, &count, most_places).ok_or(Failure::TooLarge)?;
             chain.sort_by_count();
-            let [sure, open] = self.shares(&chain, condition, time)?;
+            let blocks = Blocks { chain, rates: self.rates.clone(), start: excursion.blocks.start.clone() };
+            let [sure, open] = self.shares(&blocks, &trackers, time)?;
             let is_ample = trackers.iter().all(|tracker| tracker.room as f64 >= tracker.ample_room);
-            if open.to_f64() == 0.0
-                || open.order() + 40 < sure.order()
-                || sure.is_nothing() && is_ample
-                || sure.to_f64().is_nan()
-            {
+            let is_negligible = open.to_f64() == 0.0 || open.order() + NEGLIGIBLE_BITS < sure.order();
+            if is_negligible || sure.is_nothing() && is_ample || sure.to_f64().is_nan() {
                 return Ok(sure);
             }
-            trackers.iter_mut().for_each(|tracker| tracker.room *= 2);
+            for tracker in &mut trackers {
+                tracker.room *= 2;
+            }
         }
     }
 
     /// Of the excursions, or of those that end at `time`: the part that meets the condition, and the part that might.
-    fn shares(&self, chain: &Chain<N>, condition: &[Comparison], time: Option<f64>) -> Attempt<[Wide<N>; 2]> {
-        let reach = resolvent::reach(chain.inner.iter().map(|hop| (hop.to, hop.from))) as f64;
-        let present = match time {
-            Some(time) => evolve(&chain.generator(), chain.enter(plain), time, self.most_work)?,
-            // The second term stands for the memory of the band.
-            None if chain.places.len() as f64 * reach * (reach / 4.0 + 100.0) > self.most_work => {
-                return Err(Failure::TooLarge);
-            }
-            None => chain.resolvent().apply(chain.enter(plain)),
-        };
-        let holds = |(comparison, range): (&Comparison, &[i64; 2])| {
-            let (op, [a, b]) =
-                Operator::Compare(comparison.relation).applied(range[0] as f64, self.argument(comparison.threshold));
-            if *range == [-FAR, FAR] { 1.0 } else { op.apply(a, b, 0.0) }
-        };
-        let (mut shares, total) = ([Wide::ZERO; 2], chain.leave(plain, &present));
-        for hop in &chain.exits {
-            let ranges = chain.outcomes[hop.to].as_chunks().0;
-            let met: f64 = condition.iter().zip(ranges).map(holds).product();
-            shares[usize::from(ranges.contains(&[-FAR, FAR]))] += hop.rate * met.into() * present[hop.from];
+    fn shares(&self, blocks: &Blocks<N>, trackers: &[Tracker], time: Option<f64>) -> Attempt<[Wide<N>; 2]> {
+        let mut present = blocks.enter(&plain);
+        match time {
+            Some(time) => present = evolve(&blocks.generator(), present, time, self.most_work)?,
+            None if is_too_wide(&blocks.chain, self.most_work) => return Err(Failure::TooLarge),
+            None => blocks.resolvent().apply(present.as_mut_slice()),
         }
-        Ok(shares.map(|share| share / total))
+        let mut sure = Wide::ZERO;
+        let mut open = Wide::ZERO;
+        for hop in &blocks.chain.exits {
+            let counts = &blocks.chain.outcomes[hop.to];
+            let share = if counts.contains(&UNKNOWN_COUNT) { &mut open } else { &mut sure };
+            *share += blocks.rates[hop.jump] * joint_truth(trackers, counts).into() * present[hop.from];
+        }
+        let total = blocks.leave(&plain, present.as_slice());
+        Ok([sure / total, open / total])
     }
 }

@@ -1,187 +1,86 @@
-//! The full Liouvillian, from Kronecker products of the Hamiltonian and the jump operators.
-//!
-//! `A ρ B` acts on the element `(c, d)` of `ρ` as `A[a, c] B[d, b]`. The real and imaginary parts of all n² elements
-//! are the unknowns. The matrix splits into blocks, and the one that holds the populations is solved.
+//! The statistics of the whole process under the Lindblad equation.
 
-use std::collections::BTreeMap;
-
-use nalgebra::{DMatrix, DVector};
-
-use super::exponential::evolve;
-use super::process::{Stationary, unit};
-use super::{Attempt, Counted, Point, Vector};
-use crate::graph::Id;
+use super::exponential::{Entry, evolve};
+use super::liouvillian::{Amount, Liouvillian};
+use super::process::Stationary;
+use super::vectors::{Matrix, from_columns, times, total, unit, zero_matrix};
+use super::{Attempt, Counted, Point, Vector, zeros};
 use crate::math::{Field, Real, Wide};
 use crate::spec::statistic::OfProcess;
 use crate::support::cancel::checkpoint;
-use crate::support::numbering::Numbering;
 use crate::support::status::Status;
 
-/// An entry of a real operator, and the jump that it stands for, if it does.
-#[derive(Clone, Copy)]
-struct Element<const N: usize> {
-    row: usize,
-    column: usize,
-    value: Wide<N>,
-    jump: Option<usize>,
-}
-
-/// An element of the density matrix, and whether this is its imaginary part.
-type Unknown = (usize, usize, bool);
-
-struct Entry<Place, const N: usize> {
-    to: Place,
-    from: Place,
-    value: Wide<N>,
-    jumps: Option<(usize, usize)>,
-}
-
-struct Liouvillian<const N: usize> {
-    /// The populations come first.
-    unknowns: Vec<Unknown>,
-    populations: usize,
-    entries: Vec<Entry<usize, N>>,
-}
-
 struct Solved<const N: usize> {
-    liouvillian: Liouvillian<N>,
+    liouvillian: Liouvillian,
+    /// One for each of its terms.
+    entries: Vec<Entry<N>>,
+    populations: usize,
     /// Of `−ℒ` with the trace in place of its first row.
-    inverse: DMatrix<Wide<N>>,
+    inverse: Matrix<N>,
     state: Vector<N>,
 }
 
 impl<const N: usize> Point<'_, N> {
     pub(super) fn quantum(&self, statistic: &OfProcess) -> Attempt<Wide<N>> {
-        let (liouvillian, states) = (self.liouvillian(), self.model.states.len());
+        let liouvillian = Liouvillian::new(self.model, self.ways);
+        let entries = self.multiplied_out(&liouvillian);
         let size = liouvillian.unknowns.len();
-        let average = |formula: usize, state: &Vector<N>| {
-            state.rows(0, states).dot(&self.vector(&self.model.state_values[formula]))
-        };
         if let OfProcess::Transient(formula, time) = *statistic {
-            let entries: Vec<_> = liouvillian.entries.iter().map(|entry| (entry.to, entry.from, entry.value)).collect();
-            return Ok(average(
-                formula,
-                &evolve(&entries, unit(size, self.model.initial), self.argument(time), self.most_work)?,
-            ));
+            let state = evolve(&entries, unit(size, self.model.initial), self.argument(time), self.most_work)?;
+            return Ok(self.average(formula, &state));
         }
-        let mut matrix = DMatrix::zeros(size, size);
-        liouvillian
-            .entries
-            .iter()
-            .filter(|entry| entry.to > 0)
-            .for_each(|entry| matrix[(entry.to, entry.from)] -= entry.value);
-        matrix.view_mut((0, 0), (1, states)).fill(1.0.into());
+        let populations = self.model.states.len();
+        let mut matrix = zero_matrix(size);
+        for entry in entries.iter().filter(|entry| entry.row > 0) {
+            matrix[(entry.row, entry.column)] -= entry.value;
+        }
+        for population in 0..populations {
+            matrix[(0, population)] = 1.0.into();
+        }
         let inverse = match inverse(matrix) {
             Some(inverse) => inverse,
             None if self.is_decisive => return Err(Status::NoSteadyState.into()),
             None => return Ok(Wide::UNKNOWN),
         };
-        let solved = Solved { liouvillian, state: inverse.column(0).into_owned(), inverse };
-        Ok(if let OfProcess::Steady(formula) = *statistic {
-            average(formula, &solved.state)
-        } else {
-            self.counting(statistic, &solved)
-        })
+        let state = inverse.as_slice()[..size].to_vec().into();
+        Ok(self.of_steady_state(statistic, &Solved { liouvillian, entries, populations, inverse, state }))
     }
 
-    /// `ℒ ρ = −i [H, ρ] + Σ (L ρ L† − ½ {L†L, ρ})`
-    fn liouvillian(&self) -> Liouvillian<N> {
-        let (model, element) = (self.model, |row, column, value| Element { row, column, value, jump: None });
-        let identity: Vec<_> = (0..model.states.len()).map(|state| element(state, state, 1.0.into())).collect();
-        let mut hamiltonian: Vec<_> = model
-            .energies
-            .iter()
-            .enumerate()
-            .map(|(state, &energy)| element(state, state, self.number(energy)))
-            .collect();
-        let mut operators: BTreeMap<_, Vec<Element<N>>> = BTreeMap::new();
-        for (index, jump) in model.jumps.iter().enumerate() {
-            match jump.coherent {
-                Some(strength) if jump.is_back || strength == Id::ZERO => {}
-                None if self.rates[index].is_nothing() => {}
-                Some(strength) => hamiltonian.extend(
-                    [(jump.to, jump.from), (jump.from, jump.to)].map(|(a, b)| element(a, b, self.number(strength))),
-                ),
-                None => operators
-                    .entry((jump.transition, jump.is_back))
-                    .or_default()
-                    .push(Element { jump: Some(index), ..element(jump.to, jump.from, self.rates[index].sqrt()) }),
-            }
-        }
+    fn multiplied_out(&self, liouvillian: &Liouvillian) -> Vec<Entry<N>> {
+        let amplitudes: Vec<Wide<N>> = self.rates.iter().map(|rate| rate.sqrt()).collect();
+        let value = |amount| match amount {
+            Amount::One => 1.0.into(),
+            Amount::Formula(formula) => self.number(formula),
+            Amount::Amplitude(jump) => amplitudes[jump],
+            Amount::Amplitudes(first, second) => amplitudes[first] * amplitudes[second],
+        };
         let mut entries = Vec::new();
-        sandwich(&mut entries, &hamiltonian, &identity, -1.0, true);
-        sandwich(&mut entries, &identity, &hamiltonian, 1.0, true);
-        for operator in operators.values() {
-            let pairs = operator.iter().flat_map(|a| operator.iter().filter(|b| a.row == b.row).map(move |b| (a, b)));
-            let product: Vec<_> = pairs.map(|(a, b)| element(a.column, b.column, a.value * b.value)).collect();
-            sandwich(&mut entries, operator, operator, 1.0, false);
-            sandwich(&mut entries, &product, &identity, -0.5, false);
-            sandwich(&mut entries, &identity, &product, -0.5, false);
+        for term in &liouvillian.terms {
+            let value = value(term.left) * value(term.right) * term.factor.into();
+            entries.push(Entry { row: term.to, column: term.from, value });
         }
-        block_of_populations(entries, model.states.len())
+        entries
     }
-}
-
-/// Adds `factor A ρ Bᵀ`, times i if `is_imaginary`.
-fn sandwich<const N: usize>(
-    entries: &mut Vec<Entry<Unknown, N>>,
-    left: &[Element<N>],
-    right: &[Element<N>],
-    factor: f64,
-    is_imaginary: bool,
-) {
-    for (a, b) in left.iter().flat_map(|a| right.iter().map(move |b| (a, b))) {
-        let value = a.value * b.value * factor.into();
-        for part in [false, true] {
-            let (to, from) = ((a.row, b.row, part != is_imaginary), (a.column, b.column, part));
-            entries.push(Entry {
-                to,
-                from,
-                value: if part && is_imaginary { -value } else { value },
-                jumps: a.jump.zip(b.jump),
-            });
-        }
-    }
-}
-
-/// `ρ` is Hermitian, so an element below the diagonal is folded onto its conjugate above. Entries that are zero at this
-/// point still link, so that both parts of an element belong to the block or neither does.
-fn block_of_populations<const N: usize>(mut all: Vec<Entry<Unknown, N>>, populations: usize) -> Liouvillian<N> {
-    let is_unknown = |(row, column, is_imaginary): Unknown| row < column || (row == column && !is_imaginary);
-    all.retain(|entry| is_unknown(entry.to));
-    for entry in all.iter_mut().filter(|entry| entry.from.0 > entry.from.1) {
-        entry.from = (entry.from.1, entry.from.0, entry.from.2);
-        entry.value = if entry.from.2 { -entry.value } else { entry.value };
-    }
-    all.sort_by_key(|entry| entry.from);
-    let (mut unknowns, mut entries) = (Numbering::default(), Vec::new());
-    (0..populations).for_each(|state| _ = unknowns.number((state, state, false)));
-    for from in 0.. {
-        let Some(&source) = unknowns.all.get(from) else { break };
-        for entry in
-            all[all.partition_point(|entry| entry.from < source)..].iter().take_while(|entry| entry.from == source)
-        {
-            entries.push(Entry { to: unknowns.number(entry.to), from, value: entry.value, jumps: entry.jumps });
-        }
-    }
-    Liouvillian { unknowns: unknowns.all, populations, entries }
 }
 
 /// Gauss–Jordan elimination with partial pivoting; `None` if a column has nothing but noise left.
-fn inverse<const N: usize>(mut matrix: DMatrix<Wide<N>>) -> Option<DMatrix<Wide<N>>> {
+fn inverse<const N: usize>(mut matrix: Matrix<N>) -> Option<Matrix<N>> {
     let size = matrix.nrows();
-    let mut inverse = DMatrix::identity(size, size);
+    let mut inverse = from_columns(size, &|column| unit(size, column));
     for k in 0..size {
-        checkpoint();
-        let candidates = (k..size).filter(|&row| !matrix[(row, k)].is_nothing() && !matrix[(row, k)].is_noise());
-        let pivot = candidates.max_by_key(|&row| matrix[(row, k)].order())?;
-        let (mut column, scale) = (matrix.column(k).into_owned(), Wide::from(1.0) / matrix[(pivot, k)]);
-        column.swap_rows(k, pivot);
+        let mut column = matrix.as_slice()[k * size..][..size].to_vec();
+        let candidates = (k..size).filter(|&row| !column[row].is_nothing() && !column[row].is_noise());
+        let pivot = candidates.max_by_key(|&row| column[row].order())?;
+        column.swap(k, pivot);
+        let scale = Wide::from(1.0) / column[k];
         for side in [&mut matrix, &mut inverse] {
-            side.swap_rows(k, pivot);
-            for mut target in side.column_iter_mut().filter(|target| !target[k].is_nothing()) {
+            checkpoint();
+            for target in side.as_mut_slice().chunks_exact_mut(size) {
+                target.swap(k, pivot);
                 let leading = target[k] * scale;
-                target.axpy(-leading, &column, 1.0.into());
+                for row in (0..size).filter(|_| !leading.is_nothing()) {
+                    target[row] -= leading * column[row];
+                }
                 target[k] = leading;
             }
         }
@@ -195,17 +94,20 @@ impl<const N: usize> Stationary<N> for Solved<N> {
     }
 
     fn trace(&self, v: &Vector<N>) -> Wide<N> {
-        v.rows(0, self.liouvillian.populations).sum()
+        total(&v.as_slice()[..self.populations])
     }
 
     fn tilt(&self, x: &Counted<N>, k: usize, v: &Vector<N>) -> Vector<N> {
-        let dwell = |unknown: usize| self.liouvillian.unknowns[unknown];
-        let waiting = |unknown, _| (x.per_time[dwell(unknown).0] + x.per_time[dwell(unknown).1]).over(2) * v[unknown];
-        let mut tilted = if k == 1 { DVector::from_fn(v.len(), waiting) } else { DVector::zeros(v.len()) };
-        for entry in &self.liouvillian.entries {
-            if let Some((left, right)) = entry.jumps {
-                tilted[entry.to] +=
-                    entry.value * (x.per_jump[left] + x.per_jump[right]).over(2).powi(k as u64) * v[entry.from];
+        let mut tilted = zeros(v.len());
+        if k == 1 {
+            for (index, unknown) in self.liouvillian.unknowns.iter().enumerate() {
+                tilted[index] = (x.per_time[unknown.row] + x.per_time[unknown.column]).over(2) * v[index];
+            }
+        }
+        for (term, entry) in self.liouvillian.terms.iter().zip(&self.entries) {
+            if let (Amount::Amplitude(left), Amount::Amplitude(right)) = (term.left, term.right) {
+                let weight = (x.per_jump[left] + x.per_jump[right]).over(2);
+                tilted[entry.row] += entry.value * weight.powi(k as u64) * v[entry.column];
             }
         }
         tilted
@@ -213,6 +115,6 @@ impl<const N: usize> Stationary<N> for Solved<N> {
 
     fn relax(&self, mut v: Vector<N>) -> Vector<N> {
         v[0] = Wide::ZERO;
-        &self.inverse * v
+        times(&self.inverse, v.as_slice())
     }
 }

@@ -2,35 +2,40 @@
 //!
 //! Vectors are columns and `W[(to, from)]` is a rate, as in the paper. Moments are raw, and variances differences of
 //! them. That would lose digits on stiff models, so it is all done in [`Wide`] numbers, at whatever precision leaves
-//! enough. Nothing here uses a plan, a tape or their LU.
+//! enough. Nothing here uses a plan, a tape, their LU or their analysis of the graph of jumps.
+//!
+//! Whatever is generic over the precision is compiled five times, so what needs no numbers is kept apart.
 
+mod blocks;
 mod chain;
 mod excursion;
 mod exponential;
 mod laws;
 mod lindblad;
+mod liouvillian;
 mod process;
+mod reach;
 mod resolvent;
+mod vectors;
 
 use std::cell::OnceCell;
 
-use nalgebra::DVector;
+use rustc_hash::FxHashMap;
 
 use crate::graph::{ByNode, Id};
-use crate::math::Extended;
 use crate::math::refine::{Depth, Refinable, refine};
-use crate::math::{Real, Wide};
-use crate::model::{Model, Topology};
+use crate::math::{Extended, Real, Wide};
+use crate::model::Model;
 use crate::spec::statistic::{ENTROPY, Kind, Observable};
 use crate::support::status::Status;
-
-type Vector<const N: usize> = DVector<Wide<N>>;
+use reach::Ways;
+use vectors::{Vector, add_scaled, zeros};
 
 /// What the reference makes of a statistic at a point.
 #[derive(Clone, Copy, Debug)]
 pub enum Verdict {
     Value(f64, Status),
-    /// The plain method would take too long.
+    /// The plain method would take too long, or more than the highest precision.
     TooLarge,
 }
 
@@ -61,25 +66,29 @@ pub fn evaluate(
     most_work: f64,
 ) -> Vec<Verdict> {
     let values = model.graph.evaluate(inputs);
-    if model.bad_jump(&values).is_some() {
-        return vec![Verdict::Value(f64::NAN, Status::BadRate); statistics.len()];
-    }
+    let ways = match Ways::new(model, &values) {
+        Ok(ways) => ways,
+        Err(status) => return vec![Verdict::Value(f64::NAN, status); statistics.len()],
+    };
     let depth = model.depth(statistics, &values);
-    let mut refinement =
-        Refinement { model, statistics, values, depth, claimed, most_work, verdicts: vec![None; statistics.len()] };
+    let verdicts = vec![None; statistics.len()];
+    let mut refinement = Refinement { model, statistics, values, ways, depth, claimed, most_work, verdicts };
     refine(&mut refinement);
     refinement.verdicts.into_iter().map(|verdict| verdict.unwrap_or(Verdict::TooLarge)).collect()
 }
 
-/// The steady probability of each state, at a point with valid rates.
+/// The steady probability of each state.
 pub fn steady_state(model: &Model, values: &ByNode<Extended>) -> Result<Vec<Extended>, Status> {
-    Ok(Point::<2>::new(model, values, false, PATIENT).steady()?.p.iter().map(|p| p.to_extended()).collect())
+    let ways = Ways::new(model, values)?;
+    let point = Point::<2>::new(model, values, &ways, false, PATIENT);
+    Ok(point.steady()?.p.as_slice().iter().map(|p| p.to_extended()).collect())
 }
 
 struct Refinement<'a> {
     model: &'a Model,
     statistics: &'a [&'a Kind],
     values: ByNode<Extended>,
+    ways: Ways,
     depth: Depth,
     claimed: Option<&'a [f64]>,
     most_work: f64,
@@ -88,7 +97,7 @@ struct Refinement<'a> {
 
 impl Refinable for Refinement<'_> {
     fn attempt<const N: usize>(&mut self) -> bool {
-        let point = Point::<N>::new(self.model, &self.values, self.depth.is_reached::<N>(), self.most_work);
+        let point = Point::<N>::new(self.model, &self.values, &self.ways, self.depth.is_reached::<N>(), self.most_work);
         for (index, verdict) in self.verdicts.iter_mut().enumerate().filter(|(_, verdict)| verdict.is_none()) {
             let is_claimed_zero = self.claimed.is_some_and(|claimed| claimed[index] == 0.0);
             *verdict = match point.statistic(self.statistics[index]) {
@@ -109,11 +118,11 @@ struct Point<'a, const N: usize> {
     model: &'a Model,
     values: &'a ByNode<Extended>,
     rates: Vec<Wide<N>>,
-    topology: Topology,
+    ways: &'a Ways,
     /// Whether the precision is high enough for a pivot that cancelled completely to be zero.
     is_decisive: bool,
     most_work: f64,
-    entropies: OnceCell<Vec<Wide<N>>>,
+    entropies: OnceCell<Vector<N>>,
     steady: OnceCell<Result<process::Steady<N>, Status>>,
     excursions: [OnceCell<Result<excursion::Excursion<N>, Status>>; 2],
 }
@@ -127,19 +136,26 @@ struct Counted<const N: usize> {
 
 impl<const N: usize> Counted<N> {
     fn plus(&self, factor: Wide<N>, other: &Self) -> Self {
-        Self {
-            per_jump: &self.per_jump + &other.per_jump * factor,
-            per_time: &self.per_time + &other.per_time * factor,
-        }
+        let mut sum = self.clone();
+        add_scaled(&mut sum.per_jump, &other.per_jump, factor);
+        add_scaled(&mut sum.per_time, &other.per_time, factor);
+        sum
     }
 }
 
 impl<'a, const N: usize> Point<'a, N> {
-    fn new(model: &'a Model, values: &'a ByNode<Extended>, is_decisive: bool, most_work: f64) -> Self {
-        let rates = model.jumps.iter().map(|jump| Wide::from_extended(values[jump.rate])).collect();
-        let topology = Topology::of(model, |_, jump| values[jump.rate] > 0.0);
-        let (entropies, steady, excursions) = Default::default();
-        Self { model, values, rates, topology, is_decisive, most_work, entropies, steady, excursions }
+    fn new(model: &'a Model, values: &'a ByNode<Extended>, ways: &'a Ways, is_decisive: bool, most_work: f64) -> Self {
+        Self {
+            model,
+            values,
+            rates: model.jumps.iter().map(|jump| Wide::from_extended(values[jump.rate])).collect(),
+            ways,
+            is_decisive,
+            most_work,
+            entropies: OnceCell::new(),
+            steady: OnceCell::new(),
+            excursions: Default::default(),
+        }
     }
 
     fn statistic(&self, kind: &Kind) -> Attempt<(Wide<N>, Status)> {
@@ -160,40 +176,50 @@ impl<'a, const N: usize> Point<'a, N> {
     }
 
     fn vector(&self, formulas: &[Id]) -> Vector<N> {
-        DVector::from_iterator(formulas.len(), formulas.iter().map(|&formula| self.number(formula)))
+        let mut vector = zeros(formulas.len());
+        for (index, &formula) in formulas.iter().enumerate() {
+            vector[index] = self.number(formula);
+        }
+        vector
     }
 
     fn counted(&self, observable: Observable) -> Counted<N> {
         if observable == ENTROPY {
-            return Counted {
-                per_jump: self.entropies().clone().into(),
-                per_time: DVector::zeros(self.model.states.len()),
-            };
+            let per_jump = self.entropies.get_or_init(|| self.entropies()).clone();
+            return Counted { per_jump, per_time: zeros(self.model.states.len()) };
         }
         let weights = &self.model.weights[observable];
         Counted { per_jump: self.vector(&weights.per_jump), per_time: self.vector(&weights.per_time) }
     }
 
-    fn entropies(&self) -> &Vec<Wide<N>> {
-        self.entropies.get_or_init(|| {
-            let mut logarithms = rustc_hash::FxHashMap::default();
-            let mut log =
-                |jump: usize| *logarithms.entry(self.model.jumps[jump].rate).or_insert_with(|| self.rates[jump].log());
-            let weight = |(index, jump): (usize, &crate::model::Jump)| match jump.reverse {
+    /// By jump.
+    fn entropies(&self) -> Vector<N> {
+        let jumps = &self.model.jumps;
+        // Many jumps share a rate, and logarithms are slow.
+        let mut first_with_rate = FxHashMap::default();
+        let mut logarithms: Vec<Wide<N>> = Vec::new();
+        for (index, jump) in jumps.iter().enumerate() {
+            let first = *first_with_rate.entry(jump.rate).or_insert(index);
+            logarithms.push(if first < index { logarithms[first] } else { self.rates[index].log() });
+        }
+        let mut entropies = zeros(jumps.len());
+        for (index, jump) in jumps.iter().enumerate() {
+            entropies[index] = match jump.reverse {
                 Some(reverse) if self.rates[reverse] == self.rates[index] => Wide::ZERO,
-                Some(reverse) => log(index) - log(reverse),
+                Some(reverse) => logarithms[index] - logarithms[reverse],
                 None => f64::INFINITY.into(),
             };
-            self.model.jumps.iter().enumerate().map(weight).collect()
-        })
+        }
+        entropies
     }
 
     /// A covariance from two variances: `(var(X + Y) − var(X − Y))/4`.
-    fn polarised(&self, x: Observable, y: Observable, variance: impl Fn(&Counted<N>) -> Wide<N>) -> Wide<N> {
+    fn polarised(&self, x: Observable, y: Observable, variance: &dyn Fn(&Counted<N>) -> Wide<N>) -> Wide<N> {
+        let of_x = self.counted(x);
         if x == y {
-            return variance(&self.counted(x));
+            return variance(&of_x);
         }
-        let (x, y) = (self.counted(x), self.counted(y));
-        (variance(&x.plus(1.0.into(), &y)) - variance(&x.plus((-1.0).into(), &y))).over(4)
+        let of_y = self.counted(y);
+        (variance(&of_x.plus(1.0.into(), &of_y)) - variance(&of_x.plus((-1.0).into(), &of_y))).over(4)
     }
 }

@@ -1,15 +1,18 @@
 //! Full counting statistics: derivatives of the leading eigenvalue of the tilted generator.
 
-use nalgebra::DVector;
-
-use super::chain::{Chain, plain};
-use super::exponential::evolve;
+use super::blocks::{Blocks, plain};
+use super::chain::Chain;
+use super::exponential::{Entry, evolve};
+use super::reach::Course;
 use super::resolvent::Resolvent;
-use super::{Attempt, Counted, Point, Vector};
+use super::vectors::{add_scaled, dot, scaled, total, unit, weighted};
+use super::{Attempt, Counted, Point, Vector, zeros};
 use crate::math::{Real, Wide, binomial};
-use crate::model::{Passage, members};
 use crate::spec::statistic::OfProcess;
 use crate::support::status::Status;
+
+/// Measured from a state that is more bits rarer than the commonest, the noise would cancel by as many.
+const MOST_RARITY: i64 = 16;
 
 /// A generator with one steady state, classical or quantum.
 pub trait Stationary<const N: usize> {
@@ -19,87 +22,90 @@ pub trait Stationary<const N: usize> {
     fn tilt(&self, x: &Counted<N>, k: usize, v: &Vector<N>) -> Vector<N>;
     /// The traceless `u` with `−𝕎 u = v`, for a traceless `v`.
     fn relax(&self, v: Vector<N>) -> Vector<N>;
-
-    /// Differentiates `𝕎(s) p(s) = λ(s) p(s)` again and again.
-    fn scaled_cumulant(&self, x: &Counted<N>, order: usize) -> Wide<N> {
-        let (mut lambda, mut p) = (vec![Wide::ZERO], vec![self.state().clone()]);
-        for n in 1..=order {
-            let sum = |term: &dyn Fn(usize) -> Vector<N>| {
-                (1..=n).fold(DVector::zeros(p[0].len()), |sum, k| sum + term(k) * Wide::from(binomial(n, k)))
-            };
-            let pushed = sum(&|k| self.tilt(x, k, &p[n - k]));
-            lambda.push(self.trace(&pushed));
-            if n < order {
-                p.push(self.relax(pushed - sum(&|k| &p[n - k] * lambda[k])));
-            }
-        }
-        lambda[order]
-    }
 }
 
-/// With one state of the closed class for A, the steady state is `p_B = M W_BA p_A`.
+/// Differentiates `𝕎(s) p(s) = λ(s) p(s)` again and again.
+fn scaled_cumulant<const N: usize>(generator: &dyn Stationary<N>, x: &Counted<N>, order: usize) -> Wide<N> {
+    let size = generator.state().len();
+    let mut lambda = vec![Wide::ZERO];
+    let mut p = vec![generator.state().clone()];
+    for n in 1..=order {
+        let mut pushed = zeros(size);
+        for k in 1..=n {
+            add_scaled(&mut pushed, &generator.tilt(x, k, &p[n - k]), binomial(n, k).into());
+        }
+        lambda.push(generator.trace(&pushed));
+        if n < order {
+            for k in 1..=n {
+                add_scaled(&mut pushed, &p[n - k], -lambda[k] * binomial(n, k).into());
+            }
+            p.push(generator.relax(pushed));
+        }
+    }
+    lambda[order]
+}
+
+/// With one recurrent state for A, the steady state is `p_B = M W_BA p_A`.
 pub struct Steady<const N: usize> {
     pub p: Vector<N>,
-    chain: Chain<N>,
+    blocks: Blocks<N>,
     m: Resolvent<Wide<N>>,
 }
 
 impl<const N: usize> Point<'_, N> {
     pub(super) fn of_process(&self, statistic: &OfProcess) -> Attempt<Wide<N>> {
-        let classical = || self.steady().map(|steady| (self, steady));
-        Ok(match *statistic {
-            OfProcess::Steady(formula) => self.steady()?.p.dot(&self.vector(&self.model.state_values[formula])),
-            OfProcess::Transient(formula, time) => {
-                let moving = self.model.jumps.iter().zip(&self.rates).filter(|(jump, _)| jump.from != jump.to);
-                let generator: Vec<_> = moving
-                    .flat_map(|(jump, &rate)| [(jump.to, jump.from, rate), (jump.from, jump.from, -rate)])
-                    .collect();
-                let p = evolve(
-                    &generator,
-                    unit(self.model.states.len(), self.model.initial),
-                    self.argument(time),
-                    self.most_work,
-                )?;
-                p.dot(&self.vector(&self.model.state_values[formula]))
-            }
-            _ => self.counting(statistic, &classical()?),
-        })
+        let OfProcess::Transient(formula, time) = *statistic else {
+            return Ok(self.of_steady_state(statistic, &(self, self.steady()?)));
+        };
+        let mut generator = Vec::new();
+        for (index, jump) in self.model.jumps.iter().enumerate().filter(|(_, jump)| jump.from != jump.to) {
+            generator.push(Entry { row: jump.to, column: jump.from, value: self.rates[index] });
+            generator.push(Entry { row: jump.from, column: jump.from, value: -self.rates[index] });
+        }
+        let initial = unit(self.model.states.len(), self.model.initial);
+        Ok(self.average(formula, &evolve(&generator, initial, self.argument(time), self.most_work)?))
     }
 
-    /// `J`, `D` or a higher scaled cumulant.
-    pub(super) fn counting(&self, statistic: &OfProcess, generator: &impl Stationary<N>) -> Wide<N> {
+    /// The probabilities of the states come first in `p`.
+    pub(super) fn average(&self, formula: usize, p: &Vector<N>) -> Wide<N> {
+        dot(&self.vector(&self.model.state_values[formula]), p)
+    }
+
+    pub(super) fn of_steady_state(&self, statistic: &OfProcess, generator: &dyn Stationary<N>) -> Wide<N> {
         match *statistic {
-            OfProcess::Current(x) => generator.scaled_cumulant(&self.counted(x), 1),
-            OfProcess::Noise(x, y) => self.polarised(x, y, |sum| generator.scaled_cumulant(sum, 2)),
-            OfProcess::ScaledCumulant(x, order) => generator.scaled_cumulant(&self.counted(x), order),
-            OfProcess::Steady(_) | OfProcess::Transient(..) => unreachable!("these count nothing"),
+            OfProcess::Steady(formula) => self.average(formula, generator.state()),
+            OfProcess::Current(x) => scaled_cumulant(generator, &self.counted(x), 1),
+            OfProcess::Noise(x, y) => self.polarised(x, y, &|sum| scaled_cumulant(generator, sum, 2)),
+            OfProcess::ScaledCumulant(x, order) => scaled_cumulant(generator, &self.counted(x), order),
+            OfProcess::Transient(..) => unreachable!("a transient needs no steady state"),
         }
     }
 
     pub(super) fn steady(&self) -> Result<&Steady<N>, Status> {
         let new = || {
-            let closed = self.topology.closed_class()?;
-            let first = members(&closed).next().unwrap_or(0);
-            let steady = self.steady_from(&closed, first);
-            // Measured from a very rare state, the noise would cancel by as many bits.
-            let commonest = members(&closed).max_by_key(|&state| steady.p[state].order()).unwrap_or(first);
-            Ok(if steady.p[first].order() + 16 < steady.p[commonest].order() {
-                self.steady_from(&closed, commonest)
-            } else {
-                steady
-            })
+            let recurrent = self.ways.recurrent()?;
+            let first = recurrent.iter().position(|&is_recurrent| is_recurrent).expect("a process ends up somewhere");
+            let steady = self.steady_from(&recurrent, first);
+            let commonest = (0..recurrent.len()).max_by_key(|&state| steady.p[state].order()).unwrap_or(first);
+            let is_rare = steady.p[first].order() + MOST_RARITY < steady.p[commonest].order();
+            Ok(if is_rare { self.steady_from(&recurrent, commonest) } else { steady })
         };
         self.steady.get_or_init(new).as_ref().map_err(|&status| status)
     }
 
-    fn steady_from(&self, closed: &[bool], ground: usize) -> Steady<N> {
-        let only: Vec<bool> = (0..closed.len()).map(|state| state == ground).collect();
-        let inside = (0..closed.len()).map(|state| closed[state] && state != ground).collect();
-        let mut p = unit(closed.len(), ground);
-        let chain = self.plain_chain(&Passage { starts: only.clone(), inside, ends: only, is_certain: true }, &p);
-        let m = chain.resolvent();
-        chain.places.iter().zip(&m.apply(chain.enter(plain))).for_each(|(&(state, _), &time)| p[state] = time);
-        Steady { p: &p * (Wide::from(1.0) / p.sum()), chain, m }
+    fn steady_from(&self, recurrent: &[bool], ground: usize) -> Steady<N> {
+        let mut only = vec![false; recurrent.len()];
+        only[ground] = true;
+        let mut inside = recurrent.to_vec();
+        inside[ground] = false;
+        let chain = Chain::plain(self.ways, &Course { starts: only.clone(), inside, ends: only });
+        let blocks = Blocks { chain, rates: self.rates.clone(), start: unit(recurrent.len(), ground) };
+        let m = blocks.resolvent();
+        let mut times = blocks.enter(&plain);
+        m.apply(times.as_mut_slice());
+        let mut p = blocks.at_states(&times);
+        p[ground] = 1.0.into();
+        Steady { p: scaled(&p, Wide::from(1.0) / total(p.as_slice())), blocks, m }
     }
 }
 
@@ -109,24 +115,25 @@ impl<const N: usize> Stationary<N> for (&Point<'_, N>, &Steady<N>) {
     }
 
     fn trace(&self, v: &Vector<N>) -> Wide<N> {
-        v.sum()
+        total(v.as_slice())
     }
 
     fn tilt(&self, x: &Counted<N>, k: usize, v: &Vector<N>) -> Vector<N> {
-        let mut tilted = if k == 1 { x.per_time.component_mul(v) } else { DVector::zeros(v.len()) };
-        for (index, (jump, &rate)) in self.0.model.jumps.iter().zip(&self.0.rates).enumerate() {
-            tilted[jump.to] += rate * x.per_jump[index].powi(k as u64) * v[jump.from];
+        let (point, _) = self;
+        let mut tilted = if k == 1 { weighted(&x.per_time, v) } else { zeros(v.len()) };
+        for (index, jump) in point.model.jumps.iter().enumerate() {
+            tilted[jump.to] += point.rates[index] * x.per_jump[index].powi(k as u64) * v[jump.from];
         }
         tilted
     }
 
     fn relax(&self, v: Vector<N>) -> Vector<N> {
-        let (Steady { p, chain, m }, mut u) = (self.1, DVector::zeros(v.len()));
-        chain.places.iter().zip(&m.apply(chain.at_places(&v))).for_each(|(&(state, _), &value)| u[state] = value);
-        &u - p * u.sum()
+        let (_, Steady { p, blocks, m }) = self;
+        let mut solved = blocks.at_places(&v);
+        m.apply(solved.as_mut_slice());
+        let mut u = blocks.at_states(&solved);
+        let trace = total(u.as_slice());
+        add_scaled(&mut u, p, -trace);
+        u
     }
-}
-
-pub fn unit<const N: usize>(size: usize, index: usize) -> Vector<N> {
-    DVector::from_fn(size, |row, _| f64::from(u8::from(row == index)).into())
 }

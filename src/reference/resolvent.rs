@@ -5,8 +5,9 @@
 
 use std::fmt::Debug;
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 
+use super::chain::Chain;
 use crate::math::Field;
 use crate::support::cancel::checkpoint;
 
@@ -20,23 +21,35 @@ pub struct Resolvent<F> {
 }
 
 impl<F: Field + PartialEq + Debug + 'static> Resolvent<F> {
-    /// `rates` are `(to, from, rate)` between different states.
-    pub fn new(rates: &[(usize, usize, F)], mut leaks: Vec<F>, zero: F) -> Self {
-        let (size, reach) = (leaks.len(), reach(rates.iter().map(|&(to, from, _)| (to, from))));
-        let band = DMatrix::from_element(size.min(2 * reach + 1), size, zero);
+    /// `rate` is by jump, and `leaks` by place.
+    pub fn new(chain: &Chain, rate: &dyn Fn(usize) -> F, mut leaks: Vec<F>, zero: F) -> Self {
+        let size = leaks.len();
+        let reach = reach(chain.inner.iter().map(|hop| (hop.to, hop.from)));
+        let height = size.min(2 * reach + 1);
+        let band = DMatrix::from_vec(height, size, vec![zero; height * size]);
         let mut this = Self { reach, band, pivots: Vec::new(), inverse_pivots: Vec::new() };
-        rates.iter().for_each(|&(to, from, rate)| this.add(to, from, rate));
+        for hop in chain.moving() {
+            this.add(hop.to, hop.from, rate(hop.jump));
+        }
+        let mut column = Vec::new();
         for k in 0..size {
             checkpoint();
-            let column: Vec<_> =
-                this.after(k).map(|i| (i, this.get(i, k))).filter(|(_, rate)| !rate.is_nothing()).collect();
-            let pivot = column.iter().fold(leaks[k], |sum, &(_, rate)| sum + rate);
+            let mut pivot = leaks[k];
+            column.clear();
+            for i in this.after(k) {
+                if !this.get(i, k).is_nothing() {
+                    pivot = pivot + this.get(i, k);
+                    column.push((i, this.get(i, k)));
+                }
+            }
             let inverse = zero.lift(1.0) / pivot;
             for j in this.after(k) {
                 let share = this.get(k, j) * inverse;
                 if !share.is_nothing() {
                     leaks[j] = leaks[j] + share * leaks[k];
-                    column.iter().for_each(|&(i, rate)| this.add(i, j, rate * share));
+                    for &(i, rate) in &column {
+                        this.add(i, j, rate * share);
+                    }
                 }
             }
             this.pivots.push(pivot);
@@ -45,17 +58,23 @@ impl<F: Field + PartialEq + Debug + 'static> Resolvent<F> {
         this
     }
 
-    /// `M v`
-    pub fn apply(&self, mut v: DVector<F>) -> DVector<F> {
+    /// Replaces `v` by `M v`.
+    pub fn apply(&self, v: &mut [F]) {
+        assert_eq!(v.len(), self.pivots.len());
         for k in 0..v.len() {
             checkpoint();
             let time = v[k] * self.inverse_pivots[k];
-            self.after(k).for_each(|i| v[i] = v[i] + self.get(i, k) * time);
+            for i in self.after(k) {
+                v[i] = v[i] + self.get(i, k) * time;
+            }
         }
         for k in (0..v.len()).rev() {
-            v[k] = self.after(k).fold(v[k], |sum, j| sum + self.get(k, j) * v[j]) * self.inverse_pivots[k];
+            checkpoint();
+            for j in self.after(k) {
+                v[k] = v[k] + self.get(k, j) * v[j];
+            }
+            v[k] = v[k] * self.inverse_pivots[k];
         }
-        v
     }
 
     fn after(&self, k: usize) -> std::ops::Range<usize> {
