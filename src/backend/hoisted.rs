@@ -54,9 +54,9 @@ impl Hoisted {
     /// The table of the rows that these runs are in.
     pub fn rows(&self, points: Points, runs: &[Run]) -> Table {
         let feed = |input: usize, first: usize, out: &mut [f64]| {
-            out.iter_mut()
-                .zip(&runs[first..])
-                .for_each(|(value, run)| *value = points.inputs.column(input)[run.points.start]);
+            for (value, run) in out.iter_mut().zip(&runs[first..]) {
+                *value = points.inputs.column(input)[run.points.start];
+            }
         };
         let mut values = Columns::default();
         Table { doubtful: self.rows.run(runs.len(), &feed, &mut values), values }
@@ -68,10 +68,11 @@ impl Hoisted {
             let doubtful = &mut doubtful[run.points.clone()];
             match &self.columns {
                 _ if rows.doubtful[run.row] => doubtful.fill(true),
-                Some(columns) => doubtful
-                    .iter_mut()
-                    .zip(&columns.doubtful[run.first_column..])
-                    .for_each(|(point, column)| *point |= column),
+                Some(columns) => {
+                    for (point, column) in doubtful.iter_mut().zip(&columns.doubtful[run.first_column..]) {
+                        *point |= column;
+                    }
+                }
                 None => {}
             }
         }

@@ -47,10 +47,11 @@ struct Report<'a> {
 }
 
 pub fn check(arguments: &Arguments) -> Result<()> {
-    let (sweep, options) = (arguments.sweep.load()?, arguments.device.options());
+    let sweep = arguments.sweep.load()?;
+    let options = arguments.device.options();
     let engine = engine_for(&sweep, &options)?;
-    let (first, own_observables): (_, Vec<_>) =
-        (sweep.grid.point(0), (BUILT_IN_OBSERVABLES.len()..sweep.problem.observables().len()).collect());
+    let first = sweep.grid.point(0);
+    let own_observables: Vec<_> = (BUILT_IN_OBSERVABLES.len()..sweep.problem.observables().len()).collect();
     let model = Model::with_observables(&sweep.problem, &first, &own_observables)?;
     let most_listed = if arguments.all { usize::MAX } else { LISTED };
     let report = Report { sweep: &sweep, values: model.graph.evaluate(&first), model, own_observables, most_listed };
@@ -71,11 +72,9 @@ pub fn check(arguments: &Arguments) -> Result<()> {
         });
         print(lines.collect::<Vec<_>>().join("\n"))?;
     }
-    report
-        .warnings()
-        .into_iter()
-        .chain(engine.remarks().warnings)
-        .for_each(|warning| tell(format!("warning: {warning}")));
+    for warning in report.warnings().into_iter().chain(engine.remarks().warnings) {
+        tell(format!("warning: {warning}"));
+    }
     Ok(())
 }
 
@@ -122,7 +121,8 @@ impl Report<'_> {
     }
 
     fn process(&self) -> Vec<(&'static str, Vec<String>)> {
-        let (model, sweep) = (&self.model, self.sweep);
+        let model = &self.model;
+        let sweep = self.sweep;
         let at_first = if sweep.points() > 1 {
             format!(", at the first point ({})", sweep.problem.describe(&sweep.grid.point(0)))
         } else {
@@ -156,7 +156,8 @@ impl Report<'_> {
     }
 
     fn table(&self) -> Vec<(&'static str, Vec<String>)> {
-        let (sweep, grid) = (self.sweep, &self.sweep.grid);
+        let sweep = self.sweep;
+        let grid = &self.sweep.grid;
         let fixed =
             sweep.problem.scope.names.iter().filter_map(|name| match sweep.problem.scope.meaning(&name.value)? {
                 Meaning::Fixed(value) => Some(format!("{} = {value}", name.value)),
@@ -164,8 +165,8 @@ impl Report<'_> {
             });
         let last = grid.point(grid.points() - 1);
         let axes = grid.swept.iter().zip(grid.point(0)).zip(last).map(|((swept, first), last)| {
-            let (count, scale) =
-                (counted(grid.lengths[swept.dimension], "value"), if swept.is_log() { ", log" } else { "" });
+            let count = counted(grid.lengths[swept.dimension], "value");
+            let scale = if swept.is_log() { ", log" } else { "" };
             match swept.values {
                 Values::Axis(Axis::Random { low, high, .. }) => {
                     format!("{}: {count}, random between {} and {}{scale}", swept.name.value, text(low), text(high))
@@ -180,7 +181,8 @@ impl Report<'_> {
             .columns
             .iter()
             .map(|output| format!("{} = {}", output.name.value, output.formula.span.text()));
-        let (points, columns) = (sweep.points(), sweep.columns().len() as u64);
+        let points = sweep.points();
+        let columns = sweep.columns().len() as u64;
         let size = |row_bytes: u64| indicatif::DecimalBytes(points.saturating_mul(row_bytes));
         let table = format!(
             "{} of {}: about {} as CSV, {} as NPY",
@@ -200,7 +202,8 @@ impl Report<'_> {
     }
 
     fn warnings(&self) -> Vec<String> {
-        let (sweep, model) = (self.sweep, &self.model);
+        let sweep = self.sweep;
+        let model = &self.model;
         let unused = sweep.problem.unused_parameters().into_iter();
         let mut warnings: Vec<String> =
             unused.map(|name| format!("the parameter `{}` is unused ({})", name.value, name.span.place())).collect();

@@ -18,7 +18,9 @@ pub(super) const CASES: [(&str, &str); 5] = [
 ];
 
 pub fn selftest(wanted: Option<String>) -> Result<()> {
-    let (version, os, architecture) = (env!("CARGO_PKG_VERSION"), std::env::consts::OS, std::env::consts::ARCH);
+    let version = env!("CARGO_PKG_VERSION");
+    let os = std::env::consts::OS;
+    let architecture = std::env::consts::ARCH;
     print(format!("exsweep {version} on {os} {architecture}\ncpu      {}", devices::cpu()))?;
     let adapter = gpu::choose(&gpu::list(), wanted.as_deref())?;
     let limits = adapter.limits();
@@ -33,7 +35,8 @@ pub fn selftest(wanted: Option<String>) -> Result<()> {
         limits.max_storage_buffer_binding_size, limits.max_compute_workgroups_per_dimension
     ))?;
 
-    let (mut failures, mut passed) = (Vec::new(), 0);
+    let mut failures = Vec::new();
+    let mut passed = 0;
     for precision in [Precision::F32, Precision::F64].into_iter().take(1 + usize::from(adapter.has_f64())) {
         for (name, text) in CASES {
             // The dense model is too large to unroll.

@@ -25,7 +25,9 @@ fn translate(source: &str, precision: Precision) {
     let info = validated.unwrap_or_else(|error| panic!("{}", error.emit_to_string(source)));
 
     assert!(spv::write_vec(&module, &info, &Default::default(), None).unwrap().len() > 100);
-    let (mut text, options, pipeline) = (String::new(), Default::default(), Default::default());
+    let mut text = String::new();
+    let options = Default::default();
+    let pipeline = Default::default();
     let reflection = hlsl::Writer::new(&mut text, &options, &pipeline).write(&module, &info, None).unwrap();
     assert!(reflection.entry_point_names.iter().all(Result::is_ok) && text.contains("numthreads"));
     // Metal has no doubles.

@@ -35,7 +35,8 @@ pub struct Arguments {
 }
 
 pub fn simulate(arguments: &Arguments) -> Result<()> {
-    let (sweep, threads) = (arguments.sweep.load()?, arguments.threads.unwrap_or_else(crate::engine::cores));
+    let sweep = arguments.sweep.load()?;
+    let threads = arguments.threads.unwrap_or_else(crate::engine::cores);
     let points = counted(sweep.points(), "point");
     if let Some(point) = arguments.point.filter(|&point| point >= sweep.points()) {
         return Err(Error::input(format!("there is no point {point}: the sweep has {points}, counted from 0")));

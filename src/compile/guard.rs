@@ -225,7 +225,8 @@ impl<'g> Guard<'g> {
     }
 
     fn analyse(&mut self, value: Value<'g>) -> Accuracy {
-        let (g, operands) = (self.g, value.operands());
+        let g = self.g;
+        let operands = value.operands();
         let accurate = |is_nonnegative| Accuracy { is_nonnegative, size: None };
         let sized = |is_nonnegative, size: Value| Accuracy { is_nonnegative, size: Some(size.id) };
         if g.graph().is_boundary(value.id) {
@@ -322,7 +323,8 @@ impl<'g> Guard<'g> {
 
     /// What is returned describes the items of the node.
     fn analyse_system(&mut self, node: Value<'g>, operands: &[Value<'g>]) -> Accuracy {
-        let (g, is_plain) = (self.g, operands.iter().all(|&operand| self.is_positive_and_accurate(operand)));
+        let g = self.g;
+        let is_plain = operands.iter().all(|&operand| self.is_positive_and_accurate(operand));
         let is_bounded = self.range.is_some();
         match node.op() {
             Op::Factor => self.analyse_factor(node, operands, is_plain),
@@ -346,14 +348,16 @@ impl<'g> Guard<'g> {
                     self.require_not_small(pivot.apply(Op::Abs), |range| range.least_result);
                 }
                 let condition = self.times_inverse_magnitudes(node, &self.times_sizes(operands, &ones));
-                condition
-                    .into_iter()
-                    .for_each(|condition| self.require(self.blur * condition, g.constant(MOST_CHANGE_OF_INVERSE)));
+                for condition in condition {
+                    self.require(self.blur * condition, g.constant(MOST_CHANGE_OF_INVERSE));
+                }
             }
             Op::PivotedSolve => self.analyse_pivoted_solve(node, operands[0], &operands[1..]),
             Op::Propagate => {
-                let (system, time) = (operands[0].operands(), operands[1]);
-                let (wiring, detail) = (g.graph().wiring(operands[0].id).clone(), g.graph().detail(operands[0].id));
+                let system = operands[0].operands();
+                let time = operands[1];
+                let wiring = g.graph().wiring(operands[0].id).clone();
+                let detail = g.graph().detail(operands[0].id);
                 let fastest =
                     wiring.parts(&system)[1].iter().fold(g.zero(), |fastest, &decay| fastest.with(Op::Max, decay));
                 self.strain_by(fastest * time * g.constant(ROUNDINGS_PER_DECAY));
@@ -370,7 +374,8 @@ impl<'g> Guard<'g> {
     }
 
     fn analyse_factor(&mut self, factor: Value<'g>, entries: &[Value<'g>], is_plain: bool) {
-        let (g, pattern) = (self.g, self.g.graph().pattern(factor.id).clone());
+        let g = self.g;
+        let pattern = self.g.graph().pattern(factor.id).clone();
         for pivot in factor.items(pattern.size()) {
             self.require_not_small(pivot, |range| range.least_result);
         }
@@ -387,7 +392,9 @@ impl<'g> Guard<'g> {
 
     /// The error is the inverse times the residual, so this bound holds whichever pivots were taken.
     fn analyse_pivoted_solve(&mut self, node: Value<'g>, factor: Value<'g>, given: &[Value<'g>]) {
-        let (g, matrix, solution) = (self.g, factor.operands(), node.items(given.len()));
+        let g = self.g;
+        let matrix = factor.operands();
+        let solution = node.items(given.len());
         let magnitudes: Vec<_> = solution.iter().map(|x| x.apply(Op::Abs)).collect();
         let rows = matrix.chunks(given.len()).zip(given).zip(self.times_sizes(&matrix, &magnitudes));
         let uncertainties = rows.map(|((row, &given), size)| {
@@ -406,7 +413,8 @@ impl<'g> Guard<'g> {
     }
 
     fn times_inverse_magnitudes(&self, factor: Value<'g>, vector: &[Value<'g>]) -> Vec<Value<'g>> {
-        let (g, size) = (self.g, vector.len());
+        let g = self.g;
+        let size = vector.len();
         let unit = |column| (0..size).map(|row| if row == column { g.one() } else { g.zero() }).collect::<Vec<_>>();
         let inverse: Vec<_> = (0..size).map(|column| g.solve(Op::PivotedSolve, factor, &unit(column))).collect();
         (0..size)

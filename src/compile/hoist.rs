@@ -94,10 +94,9 @@ impl Layout {
         let leaves = graph.needed(roots.iter().copied(), |id| varies[id] != Varies::ByPoint);
         let columns = leaves.into_iter().filter(|&id| varies[id] == Varies::ByColumn).count() as u64;
         if columns.saturating_mul(self.row_length) > MOST_TABULATED {
-            self.inputs
-                .iter_mut()
-                .filter(|varies| **varies == Varies::ByColumn)
-                .for_each(|varies| *varies = Varies::ByPoint);
+            for varies in self.inputs.iter_mut().filter(|varies| **varies == Varies::ByColumn) {
+                *varies = Varies::ByPoint;
+            }
         }
         self
     }
@@ -120,6 +119,8 @@ impl Layout {
 pub(super) fn cheap_multiples(graph: &Graph) -> Vec<Id> {
     let mut multiples: FxHashMap<Id, usize> = FxHashMap::default();
     let base = |id| graph.as_multiple(id).map(|(_, base)| base).filter(|&base| graph.op(base) != Op::Const);
-    graph.ids().filter_map(base).for_each(|base| *multiples.entry(base).or_default() += 1);
+    for base in graph.ids().filter_map(base) {
+        *multiples.entry(base).or_default() += 1;
+    }
     graph.ids().filter(|&id| base(id).is_some_and(|base| multiples[&base] > MOST_MULTIPLES)).collect()
 }

@@ -107,7 +107,9 @@ impl Lowered {
         };
         unrolled.prepared.extend(&of_range);
         let mut may_hoist = graph.table(!target.is_gpu);
-        graph.needed(unrolled.prepared, |_| false).into_iter().for_each(|id| may_hoist[id] = true);
+        for id in graph.needed(unrolled.prepared, |_| false) {
+            may_hoist[id] = true;
+        }
         let varies = layout.classify(&graph, |id| may_hoist[id] && is_not_kept(id));
 
         let mut results: Vec<Id> = roots.into_iter().map(|id| unrolled.nodes[id]).collect();

@@ -22,7 +22,8 @@ struct Analysis<'a, 'g> {
 
 /// Strains `guard` by the errors of the `given` formulas, and adds the checks that those bounds rest on.
 pub fn analyse(guard: &mut Guard, graph: &Graph, given: &[Id], on_device: &dyn Fn(Id) -> bool) {
-    let (g, uploaded) = (guard.g, f64::from(u8::from(guard.precision == Precision::F32)));
+    let g = guard.g;
+    let uploaded = f64::from(u8::from(guard.precision == Precision::F32));
     let mut analysis = Analysis { guard, errors: FxHashMap::default() };
     for id in graph.needed(given.iter().copied(), |id| !on_device(id)) {
         let error = match graph.as_constant(id) {
@@ -68,7 +69,8 @@ impl<'g> Analysis<'_, 'g> {
 
     /// A factor that is zero or of moderate size cannot make a product overflow or underflow.
     fn require_moderate(&mut self, id: Id) {
-        let (g, magnitude) = (self.guard.g, self.magnitude(id));
+        let g = self.guard.g;
+        let magnitude = self.magnitude(id);
         let most = if self.guard.precision == Precision::F32 { 1e18 } else { 1e150 };
         let least = match magnitude.as_constant() {
             Some(constant) => g.constant((2.0 * constant).min(1.0 / most)),
@@ -91,9 +93,14 @@ impl<'g> Analysis<'_, 'g> {
 
     fn of_operation(&mut self, op: Op, id: Id, operands: &[Id]) -> Error<'g> {
         use Error::{Absolute, Relative};
-        let (g, a, b) = (self.guard.g, operands[0], operands[operands.len().min(2) - 1]);
-        let (number, exact) = (|constant: f64| g.constant(constant), Relative(g.zero()));
-        let (result, argument, error) = (self.magnitude(id), self.magnitude(a), self.absolute(a));
+        let g = self.guard.g;
+        let a = operands[0];
+        let b = operands[operands.len().min(2) - 1];
+        let number = |constant: f64| g.constant(constant);
+        let exact = Relative(g.zero());
+        let result = self.magnitude(id);
+        let argument = self.magnitude(a);
+        let error = self.absolute(a);
         match op {
             Op::Neg | Op::Abs => self.errors[&a],
             Op::Add | Op::Sub => Absolute(error + self.absolute(b) + result),

@@ -63,7 +63,8 @@ impl Tape {
         let is_given = |id| is_leaf(id) || graph.operands(id).is_empty() && !graph.op(id).has_items();
         let needed = graph.needed(results.iter().chain(checks).copied(), is_given);
         let (given, computed): (Vec<Id>, Vec<Id>) = needed.into_iter().partition(|&id| is_given(id));
-        let (mut tape, mut slots) = (Self { slots: 2, ..Self::default() }, graph.table(DISCARDED));
+        let mut tape = Self { slots: 2, ..Self::default() };
+        let mut slots = graph.table(DISCARDED);
         for id in given {
             slots[id] = tape.slots as Slot;
             tape.slots += 1;
@@ -90,14 +91,22 @@ impl Tape {
     fn emit(&mut self, graph: &Graph, order: &[Id], results: &[Id], slots: &mut ByNode<Slot>) {
         let stepped = || order.iter().copied().filter(|&id| graph.op(id) != Op::Item);
         let mut needed_until = graph.table(0);
-        stepped()
-            .zip(0..)
-            .for_each(|(id, step)| graph.operands(id).iter().for_each(|&operand| needed_until[operand] = step));
-        results.iter().for_each(|&id| needed_until[id] = u32::MAX);
+        for (id, step) in stepped().zip(0..) {
+            for &operand in graph.operands(id) {
+                needed_until[operand] = step;
+            }
+        }
+        for &id in results.iter() {
+            needed_until[id] = u32::MAX;
+        }
 
-        let (first_free, mut free, mut offsets) = (self.slots as Slot, Vec::new(), rustc_hash::FxHashMap::default());
+        let first_free = self.slots as Slot;
+        let mut free = Vec::new();
+        let mut offsets = rustc_hash::FxHashMap::default();
         for &id in order {
-            let (op, operands, now) = (graph.op(id), graph.operands(id), self.steps.len() as u32);
+            let op = graph.op(id);
+            let operands = graph.operands(id);
+            let now = self.steps.len() as u32;
             for &operand in operands.iter().filter(|_| op != Op::Item) {
                 if needed_until[operand] == now && slots[operand] >= first_free {
                     needed_until[operand] = u32::MAX;
@@ -120,7 +129,8 @@ impl Tape {
                     let offset = *offsets.entry(factor).or_insert(self.factor_entries);
                     self.factor_entries = self.factor_entries.max(offset + pattern.entries());
                     step.target = self.systems.len() as Slot;
-                    let (given, items) = (given.iter().map(|&id| slots[id]).collect(), vec![DISCARDED; pattern.size()]);
+                    let given = given.iter().map(|&id| slots[id]).collect();
+                    let items = vec![DISCARDED; pattern.size()];
                     self.systems.push(System { pattern, offset, given, items });
                 }
                 _ if matches!(op, not_scalar!()) => panic!("{op:?} must be unrolled before it goes on a tape"),
@@ -140,10 +150,15 @@ impl Tape {
 fn interleaved(graph: &Graph, order: Vec<Id>) -> Vec<Id> {
     const LOOKAHEAD: usize = 16;
     let latency = |id| if matches!(graph.op(id), Op::Div | Op::Sqrt) { 16 } else { 4 };
-    let (mut done_at, mut now, mut interleaved) = (graph.table(0), 0, Vec::with_capacity(order.len()));
-    order.iter().for_each(|&id| done_at[id] = u32::MAX);
+    let mut done_at = graph.table(0);
+    let mut now = 0;
+    let mut interleaved = Vec::with_capacity(order.len());
+    for &id in order.iter() {
+        done_at[id] = u32::MAX;
+    }
     for run in order.chunk_by(|&a, &b| is_arithmetic(graph.op(a)) && is_arithmetic(graph.op(b))) {
-        let (mut rest, mut window) = (run.iter().copied(), Vec::new());
+        let mut rest = run.iter().copied();
+        let mut window = Vec::new();
         loop {
             window.extend(rest.by_ref().take(LOOKAHEAD - window.len()));
             let start = |id: Id| graph.operands(id).iter().map(|&operand| done_at[operand]).fold(now, u32::max);
@@ -171,9 +186,12 @@ struct Scheduler<'a> {
 
 impl<'a> Scheduler<'a> {
     fn new(graph: &'a Graph, computed: &[Id]) -> Self {
-        let (mut is_pending, mut uses_left, mut operands_missing) =
-            (graph.table(false), graph.table(0), graph.table(0));
-        computed.iter().for_each(|&id| is_pending[id] = true);
+        let mut is_pending = graph.table(false);
+        let mut uses_left = graph.table(0);
+        let mut operands_missing = graph.table(0);
+        for &id in computed.iter() {
+            is_pending[id] = true;
+        }
         let edges = || {
             computed
                 .iter()
@@ -184,9 +202,13 @@ impl<'a> Scheduler<'a> {
             uses_left[operand] += 1;
             operands_missing[user] += 1;
         }
-        let (mut first_user, mut total) = (graph.table(0), 0);
-        computed.iter().for_each(|&id| (first_user[id], total) = (total, total + uses_left[id]));
-        let (mut users, mut user_count) = (vec![Id::ZERO; total as usize], graph.table(0));
+        let mut first_user = graph.table(0);
+        let mut total = 0;
+        for &id in computed.iter() {
+            (first_user[id], total) = (total, total + uses_left[id]);
+        }
+        let mut users = vec![Id::ZERO; total as usize];
+        let mut user_count = graph.table(0);
         for (operand, user) in edges() {
             users[(first_user[operand] + user_count[operand]) as usize] = user;
             user_count[operand] += 1;
@@ -217,7 +239,8 @@ impl<'a> Scheduler<'a> {
         let mut candidates = Vec::new();
         self.append(id, &mut candidates);
         while let Some(id) = candidates.pop().filter(|_| is_eager) {
-            let (op, operands) = (self.graph.op(id), self.graph.operands(id));
+            let op = self.graph.op(id);
+            let operands = self.graph.operands(id);
             let ends_a_life = |operand: &Id| {
                 self.uses_left[*operand] as usize == operands.iter().filter(|&other| other == operand).count()
             };

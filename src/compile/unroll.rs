@@ -40,14 +40,17 @@ pub fn unroll(g: &Builder, roots: &[Id], style: Style, pivoting: Pivoting) -> Un
     };
     let mut expansions = FxHashMap::default();
     for &id in &needed {
-        let (old, detail) = (g.value(id), g.graph().detail(id));
-        let (op, sources) = (old.op(), old.operands());
+        let old = g.value(id);
+        let detail = g.graph().detail(id);
+        let op = old.op();
+        let sources = old.operands();
         let operands: Vec<Value> = sources.iter().map(|source| g.value(nodes[source.id])).collect();
         is_solved[id] =
             matches!(op, Op::Factor | Op::PivotedFactor) || sources.iter().any(|source| is_solved[source.id]);
         let expansion = match op {
             Op::Factor if style == Style::Straight => {
-                let (pattern, mut entries) = (g.graph().pattern(id).clone(), operands.clone());
+                let pattern = g.graph().pattern(id).clone();
+                let mut entries = operands.clone();
                 Some(Expansion::Factors { pivots: lu::factored(&pattern, &mut entries), entries })
             }
             Op::PivotedFactor => {

@@ -218,10 +218,14 @@ impl Graph {
     /// The nodes that `roots` need, in order. Operands of nodes for which `is_leaf` holds are not followed.
     pub fn needed(&self, roots: impl IntoIterator<Item = Id>, is_leaf: impl Fn(Id) -> bool) -> Vec<Id> {
         let mut is_needed = self.table(false);
-        roots.into_iter().for_each(|root| is_needed[root] = true);
+        for root in roots {
+            is_needed[root] = true;
+        }
         for id in self.ids().rev() {
             if is_needed[id] && !is_leaf(id) {
-                self.operands(id).iter().for_each(|&operand| is_needed[operand] = true);
+                for &operand in self.operands(id).iter() {
+                    is_needed[operand] = true;
+                }
             }
         }
         self.ids().filter(|&id| is_needed[id]).collect()

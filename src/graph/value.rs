@@ -54,7 +54,8 @@ impl Builder {
 
     /// The value of a formula.
     pub fn given(&self, formula: Id) -> Value<'_> {
-        let (constant, op) = (self.graph().as_constant(formula), self.graph().op(formula));
+        let constant = self.graph().as_constant(formula);
+        let op = self.graph().op(formula);
         match (constant, op) {
             (Some(constant), _) => self.constant(constant),
             (_, Op::Neg) => {
@@ -182,7 +183,9 @@ impl Field for Value<'_> {
     }
 
     fn times_plus(self, factor: Self, term: Self) -> Self {
-        let ((minus_a, a), (minus_b, b), (minus_term, c)) = (self.signed(), factor.signed(), term.signed());
+        let (minus_a, a) = self.signed();
+        let (minus_b, b) = factor.signed();
+        let (minus_term, c) = term.signed();
         if a.id <= Id::ONE || b.id <= Id::ONE || c.is_nothing() {
             return self * factor + term;
         }
@@ -217,7 +220,8 @@ impl Add for Value<'_> {
         } else if let Some((a, b)) = self.small_integers(other) {
             return self.lift(a + b);
         }
-        let ((minus_a, a), (minus_b, b)) = (self.signed(), other.signed());
+        let (minus_a, a) = self.signed();
+        let (minus_b, b) = other.signed();
         match a.id.cmp(&b.id) {
             _ if minus_a == minus_b => a.commuting(Op::Add, b).negated_if(minus_a),
             std::cmp::Ordering::Equal if a.as_constant().is_none_or(f64::is_finite) => self.builder.zero(),
@@ -239,7 +243,8 @@ impl Mul for Value<'_> {
     type Output = Self;
 
     fn mul(self, other: Self) -> Self {
-        let ((minus_a, a), (minus_b, b)) = (self.signed(), other.signed());
+        let (minus_a, a) = self.signed();
+        let (minus_b, b) = other.signed();
         let magnitude = match (a.id, b.id) {
             (Id::ZERO, _) | (_, Id::ONE) => a,
             (_, Id::ZERO) | (Id::ONE, _) => b,

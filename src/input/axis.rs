@@ -100,11 +100,15 @@ impl Axis {
             Self::Linear { first, step, last, len } => {
                 // An end far smaller than the other would be lost in the sum.
                 let value = |i: u64| if i + 1 == len { last } else { (first + step * (i as f64).into()).to_f64() };
-                out.iter_mut().zip(start..).for_each(|(x, i)| *x = value(i));
+                for (x, i) in out.iter_mut().zip(start..) {
+                    *x = value(i);
+                }
             }
             Self::Log { first, ratio, .. } => {
                 let mut value = first * ratio.powi(start);
-                out.iter_mut().for_each(|x| (*x, value) = (value.to_f64(), value * ratio));
+                for x in out.iter_mut() {
+                    (*x, value) = (value.to_f64(), value * ratio);
+                }
             }
             Self::Random { low, high, log, stream } => {
                 let (a, b) = if log { (elementary::log(low), elementary::log(high)) } else { (low, high) };

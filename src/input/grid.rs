@@ -91,7 +91,9 @@ impl Grid {
     /// The swept parameters at one point.
     pub fn point(&self, index: u64) -> Vec<f64> {
         let mut values = vec![0.0; self.swept.len()];
-        values.chunks_mut(1).enumerate().for_each(|(parameter, value)| self.fill(parameter, index, value));
+        for (parameter, value) in values.chunks_mut(1).enumerate() {
+            self.fill(parameter, index, value);
+        }
         values
     }
 
@@ -102,7 +104,8 @@ impl Grid {
             let at_far_end = long.iter().enumerate().filter(|(bit, _)| choice >> bit & 1 == 1);
             at_far_end.map(|(_, &dimension)| (self.lengths[dimension] - 1) * self.stride(dimension)).sum()
         };
-        let (all, mut random) = ((1u64 << long.len()) - 1, Random::new(0, "corners"));
+        let all = (1u64 << long.len()) - 1;
+        let mut random = Random::new(0, "corners");
         let between = (1..all).map(|choice| if all < most as u64 { choice } else { random.below(all) });
         [0].into_iter().chain((all > 0).then_some(all)).chain(between).take(most).map(corner).collect()
     }

@@ -159,7 +159,8 @@ impl PointsFile {
     fn read_column(&self, column: usize, mut row: u64, mut out: &mut [f64]) -> io::Result<()> {
         let mut spool = self.spool.lock().unwrap_or_else(PoisonError::into_inner);
         while !out.is_empty() {
-            let (block, within) = (row / BLOCK as u64, row % BLOCK as u64);
+            let block = row / BLOCK as u64;
+            let within = row % BLOCK as u64;
             let piece;
             (piece, out) = out.split_at_mut(out.len().min(BLOCK - within as usize));
             spool.seek(SeekFrom::Start(

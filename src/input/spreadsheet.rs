@@ -46,7 +46,8 @@ impl Spreadsheet {
         let mut file = BufReader::new(File::open(path).map_err(unreadable)?);
         let encoding = crate::input::encoding::unmarked_utf16(file.fill_buf().map_err(unreadable)?);
         let decoded = DecodeReaderBytesBuilder::new().encoding(encoding).bom_override(true).strip_bom(true).build(file);
-        let (mut text, mut preamble) = (UnixLines { inner: decoded, after_return: false }, Vec::new());
+        let mut text = UnixLines { inner: decoded, after_return: false };
+        let mut preamble = Vec::new();
         text.by_ref().take(PREAMBLE).read_to_end(&mut preamble).map_err(unreadable)?;
 
         let header = Header::find(&preamble, is_wanted)
@@ -211,7 +212,8 @@ struct Header {
 impl Header {
     /// Of the lines above the first row of numbers, the one with the most names that the sweep knows.
     fn find(preamble: &[u8], is_wanted: &dyn Fn(&str) -> bool) -> Option<Self> {
-        let (mut best, mut end) = (None, 0);
+        let mut best = None;
+        let mut end = 0;
         for (text, line) in preamble.split_inclusive(|&byte| byte == b'\n').zip(1..).take(1000) {
             end += text.len();
             if is_numeric(text) {
@@ -273,7 +275,8 @@ impl DecimalMarks {
                 "has `{mark}`, but a number in row {first_line} has `{first_mark}`: only one can be the decimal mark"
             ));
         }
-        let (whole, decimals) = (cell[..at].trim_start_matches(['+', '-', '−', '–']), &cell[at + 1..]);
+        let whole = cell[..at].trim_start_matches(['+', '-', '−', '–']);
+        let decimals = &cell[at + 1..];
         let could_group = (1..=3).contains(&whole.len())
             && !whole.starts_with('0')
             && decimals.len() == 3
@@ -298,7 +301,8 @@ struct UnixLines<R> {
 impl<R: Read> Read for UnixLines<R> {
     fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
         loop {
-            let (read, mut kept) = (self.inner.read(buffer)?, 0);
+            let read = self.inner.read(buffer)?;
+            let mut kept = 0;
             for at in 0..read {
                 let byte = buffer[at];
                 if !(self.after_return && byte == b'\n') {

@@ -10,7 +10,9 @@ pub(super) const ROUNDER: f64 = (3u64 << 51) as f64;
 
 /// 1/2!, 1/3!, ...
 const EXP_SERIES: [f64; 12] = {
-    let (mut series, mut factorial, mut k) = ([0.0; 12], 1.0, 0);
+    let mut series = [0.0; 12];
+    let mut factorial = 1.0;
+    let mut k = 0;
     while k < series.len() {
         factorial *= (k + 2) as f64;
         series[k] = 1.0 / factorial;
@@ -21,7 +23,8 @@ const EXP_SERIES: [f64; 12] = {
 
 /// 2/3, 2/5, ...
 const ATANH_SERIES: [f64; 10] = {
-    let (mut series, mut k) = ([0.0; 10], 0);
+    let mut series = [0.0; 10];
+    let mut k = 0;
     while k < series.len() {
         series[k] = 2.0 / (2 * k + 3) as f64;
         k += 1;

@@ -145,7 +145,8 @@ pub fn binomial(n: usize, k: usize) -> f64 {
 /// The digits and the power of ten of a written number that is not zero, but that f64 would read as zero.
 pub fn underflow(written: &str) -> Option<(f64, f64)> {
     let (digits, power) = written.split_once(['e', 'E'])?;
-    let (digits, power) = (digits.parse::<f64>().ok()?, power.parse().ok()?);
+    let digits = digits.parse::<f64>().ok()?;
+    let power = power.parse().ok()?;
     (digits != 0.0 && written.parse() == Ok(0.0)).then_some((digits, power))
 }
 

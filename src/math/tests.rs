@@ -56,7 +56,8 @@ fn wide_functions_agree_with_f64() {
 fn wide_identities_hold_to_full_precision() {
     let one = Wide::<8>::from(1.0);
     for x in samples().take(100).map(|x| Wide::<8>::from(x.abs()).over(3)) {
-        let (sine, half_sine) = (x.sin(), x.over(2).sin());
+        let sine = x.sin();
+        let half_sine = x.over(2).sin();
         let cosine = one - half_sine * half_sine * 2.0.into();
         for nearly_one in
             [x.log().exp() / x, x.sqrt() * x.sqrt() / x, (x.expm1() + one) / x.exp(), sine * sine + cosine * cosine]
@@ -79,7 +80,8 @@ fn cancellation_is_counted() {
 
 #[test]
 fn a_difference_with_few_bits_left_still_counts_in_a_sum() {
-    let (one, small) = (Wide::<1>::from(1.0), 2f64.powi(-50));
+    let one = Wide::<1>::from(1.0);
+    let small = 2f64.powi(-50);
     assert_eq!(((one + small.into()) - one + one).to_f64(), 1.0 + small);
 }
 

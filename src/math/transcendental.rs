@@ -9,7 +9,9 @@ impl<const N: usize> Wide<N> {
 
     /// Sums `first`, `next(first, 2)`, `next(that, 3)`, ... until the terms stop mattering.
     fn series(first: Self, next: impl Fn(Self, u32) -> Self) -> Self {
-        let (mut sum, mut term, mut index) = (first, first, 1);
+        let mut sum = first;
+        let mut term = first;
+        let mut index = 1;
         while term.class == Class::Finite && term.exponent > first.exponent - Self::PRECISION {
             index += 1;
             term = next(term, index);
@@ -85,7 +87,8 @@ impl<const N: usize> Real for Wide<N> {
         }
         let half = self.exponent.div_euclid(2);
         let square = self.with_lost(0).times_power_of_two(-2 * half);
-        let (mut root, mut correct_bits) = (Self::from(square.rounded().sqrt()), 50);
+        let mut root = Self::from(square.rounded().sqrt());
+        let mut correct_bits = 50;
         while correct_bits < Self::PRECISION {
             root = (root + square / root).times_power_of_two(-1);
             correct_bits *= 2;
@@ -134,7 +137,9 @@ impl<const N: usize> Real for Wide<N> {
             _ => self.fraction().ln() + self.exponent as f64 * std::f64::consts::LN_2,
         };
         let excess = self * Self::from(-rough).exp() - 1.0.into();
-        let (mut sum, mut power, mut index) = (Self::from(rough) + excess, excess, 1);
+        let mut sum = Self::from(rough) + excess;
+        let mut power = excess;
+        let mut index = 1;
         while power.class == Class::Finite && power.exponent > -Self::PRECISION {
             index += 1;
             power *= -excess;

@@ -113,7 +113,8 @@ impl<const N: usize> Wide<N> {
         if self.class != Class::Finite {
             return self;
         }
-        let (mut limbs, mut remainder) = (self.limbs, 0u64);
+        let mut limbs = self.limbs;
+        let mut remainder = 0u64;
         for limb in limbs.iter_mut().rev() {
             let dividend = u128::from(remainder) << 64 | u128::from(*limb);
             (*limb, remainder) = ((dividend / u128::from(divisor)) as u64, (dividend % u128::from(divisor)) as u64);
@@ -137,8 +138,10 @@ impl<const N: usize> Wide<N> {
             Class::Infinite => return Self::ZERO,
             Class::Undefined => return self,
         }
-        let (one, fraction) = (Self::from(1.0), Self { exponent: 0, lost: 0, negative: false, ..self });
-        let (mut estimate, mut correct_bits) = (Self::from(1.0 / self.fraction()), 50);
+        let one = Self::from(1.0);
+        let fraction = Self { exponent: 0, lost: 0, negative: false, ..self };
+        let mut estimate = Self::from(1.0 / self.fraction());
+        let mut correct_bits = 50;
         while correct_bits < Self::PRECISION {
             estimate = (estimate + estimate * (one - fraction * estimate)).with_lost(0);
             correct_bits *= 2;
@@ -207,7 +210,8 @@ impl<const N: usize> From<f64> for Wide<N> {
         } else if !x.is_finite() {
             return if x.is_nan() { Self::NAN } else { Self::infinity(x < 0.0) };
         }
-        let (biased, fraction) = ((x.to_bits() >> 52 & 0x7ff) as i64, x.to_bits() & ((1 << 52) - 1));
+        let biased = (x.to_bits() >> 52 & 0x7ff) as i64;
+        let fraction = x.to_bits() & ((1 << 52) - 1);
         let significand = if biased == 0 { fraction << 1 } else { fraction | 1 << 52 };
         let mut limbs = [0; N];
         limbs[N - 1] = significand << significand.leading_zeros();
@@ -228,7 +232,8 @@ impl<const N: usize> Add for Wide<N> {
         let gap = large.exponent - small.exponent;
         let lost = i64::from(large.lost).max(i64::from(small.lost) - gap);
         let aligned = shifted_right(small.limbs, gap.min(Self::PRECISION) as u32);
-        let (mut limbs, mut carry) = (large.limbs, false);
+        let mut limbs = large.limbs;
+        let mut carry = false;
         if large.negative == small.negative {
             for (limb, term) in limbs.iter_mut().zip(aligned) {
                 let sum = u128::from(*limb) + u128::from(term) + u128::from(carry);
@@ -244,7 +249,8 @@ impl<const N: usize> Add for Wide<N> {
         }
         let top = limbs.iter().rposition(|&limb| limb != 0);
         let cancelled = top.map_or(64 * N as u32, |top| 64 * (N - 1 - top) as u32 + limbs[top].leading_zeros());
-        let (limbs, cancelled) = (shifted_left(limbs, cancelled), i64::from(cancelled));
+        let limbs = shifted_left(limbs, cancelled);
+        let cancelled = i64::from(cancelled);
         Self::finite(limbs, large.exponent - cancelled, lost + cancelled, large.negative)
     }
 }
@@ -257,7 +263,8 @@ impl<const N: usize> Mul for Wide<N> {
             return self.mul_special(other);
         }
         // Long multiplication that keeps a running upper half, and one limb below it.
-        let (mut upper, mut below) = ([0u64; N], 0);
+        let mut upper = [0u64; N];
+        let mut below = 0;
         for multiplier in other.limbs {
             let mut carry = 0u128;
             for i in 0..N {

@@ -29,8 +29,11 @@ impl Model {
 
     fn build(problem: &Problem, point: &[f64], used: &[Observable]) -> Result<Self> {
         let explored = explore(problem, point)?;
-        let (mut graph, mut inputs) = (problem.outputs.graph.clone(), problem.outputs.inputs.clone());
-        problem.structural.iter().for_each(|&index| inputs[index] = graph.constant(point[index]));
+        let mut graph = problem.outputs.graph.clone();
+        let mut inputs = problem.outputs.inputs.clone();
+        for &index in problem.structural.iter() {
+            inputs[index] = graph.constant(point[index]);
+        }
         let state = |index: usize| match explored.values.get(index) {
             Some(values) => State::Variables(values.iter().map(|&value| graph.constant(value)).collect()),
             None => State::Named(index),
@@ -49,7 +52,9 @@ impl Model {
             .map_or(Ok(vec![Id::ZERO; explored.names.len()]), |energy| reader.everywhere(energy))?;
         let regions =
             problem.rules.excursion.as_ref().map(|excursion| reader.regions(excursion, &explored.names)).transpose()?;
-        let (graph, states, initial) = (reader.graph, explored.names, explored.initial);
+        let graph = reader.graph;
+        let states = explored.names;
+        let initial = explored.initial;
         let mut model = Self { graph, states, initial, jumps, weights, state_values, energies, regions };
         if used.contains(&ENTROPY) {
             model.pair_one_way_jumps(problem)?;
@@ -98,7 +103,8 @@ impl Reader<'_> {
         let rules = &self.problem.rules;
         let mut jumps = Vec::new();
         for &Arrow { from, to, transition } in arrows {
-            let (rule, forward) = (&rules.transitions[transition], jumps.len());
+            let rule = &rules.transitions[transition];
+            let forward = jumps.len();
             let coherent = rule.coherent.as_ref().map(|strength| self.read(strength, from)).transpose()?;
             let rate = rule.rate.as_ref().map_or(Ok(Id::ZERO), |rate| self.read(rate, from))?;
             let reverse = rule.back.as_ref().map(|_| forward + 1);
@@ -157,14 +163,19 @@ impl Reader<'_> {
                 None => Ok(Subregion { contains, is_given: true }),
             }
         };
-        let (start, end) = (part(&excursion.start, "start")?, part(&excursion.end, "end")?);
+        let start = part(&excursion.start, "start")?;
+        let end = part(&excursion.end, "end")?;
         Ok(Regions { in_a, start, end })
     }
 
     fn region(&mut self, region: &Placed<Region>, key: &str) -> Result<Vec<bool>> {
         let mut contains = vec![false; self.states.len()];
         match &region.value {
-            Region::States(states) => states.iter().for_each(|&state| contains[state] = true),
+            Region::States(states) => {
+                for &state in states {
+                    contains[state] = true;
+                }
+            }
             Region::Condition(condition) => {
                 for (state, truth) in self.everywhere(condition)?.into_iter().enumerate() {
                     let truth = self.graph.as_extended(truth).filter(|truth| !truth.is_nan());

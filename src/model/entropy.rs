@@ -22,7 +22,8 @@ impl Model {
             opposite.copied().filter(|&other| other != index).take(2).collect()
         };
         for index in one_way {
-            let (jump, candidates) = (self.jumps[index], reverses(index, &self.jumps));
+            let jump = self.jumps[index];
+            let candidates = reverses(index, &self.jumps);
             let obstacle = match candidates[..] {
                 [other] if reverses(other, &self.jumps) == [index] => {
                     self.jumps[index].reverse = Some(other);

@@ -41,7 +41,8 @@ pub fn explore(problem: &Problem, point: &[f64]) -> Result<Explored> {
 }
 
 fn named(problem: &Problem, initial: usize) -> Result<Explored> {
-    let (mut arrows, mut jumps) = (Vec::new(), 0);
+    let mut arrows = Vec::new();
+    let mut jumps = 0;
     for (transition, rule) in problem.rules.transitions.iter().enumerate() {
         if let Path::Named { from, to } = rule.path {
             count_jumps(&mut jumps, rule)?;
@@ -111,7 +112,8 @@ impl<'a> Explorer<'a> {
             Self { problem, point, digits: Vec::new(), codes: Vec::new(), indices: FxHashMap::default() };
         let mut combinations = 1.0;
         for variable in &problem.rules.variables {
-            let (min, max) = (explorer.whole_number(&variable.min)?, explorer.whole_number(&variable.max)?);
+            let min = explorer.whole_number(&variable.min)?;
+            let max = explorer.whole_number(&variable.max)?;
             let unit = combinations as u32;
             combinations *= max - min + 1.0;
             if max < min {
@@ -150,7 +152,8 @@ impl<'a> Explorer<'a> {
     fn rule(&self, transition: &'a Transition) -> Result<Rule<'a>> {
         let mut graph = Graph::default();
         let state = State::Variables((0..self.digits.len()).map(|index| graph.input(index)).collect());
-        let (mut when, mut set) = (Id::ONE, Vec::new());
+        let mut when = Id::ONE;
+        let mut set = Vec::new();
         if let Path::Rule { when: condition, set: assignments } = &transition.path {
             when = condition.as_ref().map_or(Ok(when), |condition| self.lower(&mut graph, condition, state.clone()))?;
             for (variable, value) in assignments {
@@ -172,8 +175,8 @@ impl<'a> Explorer<'a> {
     fn assigned(&self, code: Code, variable: usize, value: f64, formula: &Expr) -> Result<Code> {
         let digit = self.digits[variable];
         digit.write(value).map(|part| code - digit.part_of(code) + part).ok_or_else(|| {
-            let (name, max) =
-                (&self.problem.rules.variables[variable].name.value, digit.min + f64::from(digit.count - 1));
+            let name = &self.problem.rules.variables[variable].name.value;
+            let max = digit.min + f64::from(digit.count - 1);
             formula.span.error(format!(
                 "`{name}` would be {}, outside its range of whole numbers from {} to {max}",
                 text(value),
@@ -204,11 +207,15 @@ impl<'a> Explorer<'a> {
             |transition: &Transition| transition.back.is_some() || is_quantum && transition.coherent.is_some();
 
         // Forward jumps first: they are cheap, and reach the limits soonest.
-        let (mut arrows, mut jumps, mut forward_done, mut backward_done) = (Vec::new(), 0, 0, 0);
+        let mut arrows = Vec::new();
+        let mut jumps = 0;
+        let mut forward_done = 0;
+        let mut backward_done = 0;
         while backward_done < self.codes.len() {
             checkpoint();
             if forward_done < self.codes.len() {
-                let (from, code) = (forward_done, self.codes[forward_done]);
+                let from = forward_done;
+                let code = self.codes[forward_done];
                 let values = self.values(code);
                 for (index, (rule, transition)) in rules.iter_mut().zip(transitions).enumerate() {
                     if let Some(target) = self.target(rule, transition, code, &values)? {
@@ -233,7 +240,9 @@ impl<'a> Explorer<'a> {
     }
 
     fn target(&self, rule: &mut Rule, transition: &Transition, code: Code, values: &[f64]) -> Result<Option<Code>> {
-        rule.graph.ids().for_each(|id| rule.values[id] = rule.graph.formula_value(id, values, &rule.values));
+        for id in rule.graph.ids() {
+            rule.values[id] = rule.graph.formula_value(id, values, &rule.values);
+        }
         let in_state = |error: crate::Error| error.note(format!("in the state {}", self.name(code)));
         match rule.values[rule.when].mantissa {
             0.0 => Ok(None),
@@ -266,7 +275,8 @@ impl<'a> Explorer<'a> {
     fn invert(&self, rule: &Rule, context: Code) -> Vec<(Code, Code)> {
         let set: Vec<Digit> = rule.set.iter().map(|&(variable, ..)| self.digits[variable]).collect();
         let total: usize = set.iter().map(|digit| digit.count as usize).product();
-        let (mut columns, mut pairs) = (rule.graph.table([0.0; BLOCK]), Vec::new());
+        let mut columns = rule.graph.table([0.0; BLOCK]);
+        let mut pairs = Vec::new();
         for first in (0..total).step_by(BLOCK) {
             checkpoint();
             let sources: [Code; BLOCK] = std::array::from_fn(|lane| {
@@ -277,7 +287,9 @@ impl<'a> Explorer<'a> {
             });
             for id in rule.graph.ids() {
                 let operand = |index: usize| &columns[rule.graph.operands(id).get(index).copied().unwrap_or(Id::ZERO)];
-                let (a, b, c) = (operand(0), operand(1), operand(2));
+                let a = operand(0);
+                let b = operand(1);
+                let c = operand(2);
                 columns[id] = match rule.graph.op(id) {
                     Op::Const => [rule.graph.as_constant(id).unwrap_or_default(); BLOCK],
                     Op::Input => sources.map(|source| self.digits[rule.graph.detail(id)].read(context + source)),

@@ -22,7 +22,8 @@ pub struct Passage {
 
 impl Topology {
     pub fn new(states: usize, edges: impl IntoIterator<Item = (usize, usize)>) -> Self {
-        let (mut next, mut previous) = (vec![Vec::new(); states], vec![Vec::new(); states]);
+        let mut next = vec![Vec::new(); states];
+        let mut previous = vec![Vec::new(); states];
         for (from, to) in edges {
             next[from].push(to);
             previous[to].push(from);
@@ -42,7 +43,8 @@ impl Topology {
         from: impl IntoIterator<Item = usize>,
         passes: impl Fn(usize) -> bool,
     ) -> Vec<bool> {
-        let (mut reached, mut pending): (_, Vec<_>) = (vec![false; links.len()], from.into_iter().collect());
+        let mut reached = vec![false; links.len()];
+        let mut pending: Vec<_> = from.into_iter().collect();
         while let Some(state) = pending.pop() {
             for &other in &links[state] {
                 if !std::mem::replace(&mut reached[other], true) && passes(other) {
@@ -62,7 +64,8 @@ impl Topology {
     /// A label for each state, equal for states that can reach each other (Kosaraju's method).
     pub fn components(&self) -> Vec<usize> {
         let size = self.next.len();
-        let (mut seen, mut finished) = (vec![false; size], Vec::new());
+        let mut seen = vec![false; size];
+        let mut finished = Vec::new();
         for root in 0..size {
             let mut path = Vec::from_iter((!std::mem::replace(&mut seen[root], true)).then_some((root, 0)));
             while let Some((state, index)) = path.pop() {
@@ -107,7 +110,8 @@ impl Topology {
 
     /// `inside` is empty where excursions start and return, but none to `end`.
     pub fn passage(&self, regions: &Regions, reversed: bool) -> Result<Passage, Status> {
-        let ((start, end), in_b) = (regions.ends(reversed), |state: usize| !regions.in_a[state]);
+        let (start, end) = regions.ends(reversed);
+        let in_b = |state: usize| !regions.in_a[state];
         let starts = match start.only_state() {
             Some(_) => start.contains.clone(),
             None => self.closed_class()?.iter().zip(&start.contains).map(|(&closed, &start)| closed && start).collect(),
@@ -118,7 +122,9 @@ impl Topology {
             return Err(Status::NoExcursion);
         }
         let mut reached = Self::spread(&self.next, entered.iter().copied(), in_b);
-        entered.into_iter().for_each(|state| reached[state] = true);
+        for state in entered {
+            reached[state] = true;
+        }
         let returns = Self::spread(&self.previous, members(&regions.in_a), in_b);
         let arrives = Self::spread(&self.previous, members(&end.contains), in_b);
         let inside: Vec<bool> =

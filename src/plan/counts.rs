@@ -58,7 +58,8 @@ impl<'g> Planner<'g> {
             let presence = terms.iter().fold(Id::ZERO, |any, &(_, holds)| self.formula(Op::Max, &[any, holds]));
             (self.g.dot(terms.into_iter().map(|(weight, holds)| (weight, self.g.given(holds)))) / total, presence)
         };
-        let ((value, presence), (truncation, _)) = (share(false), share(true));
+        let (value, presence) = share(false);
+        let (truncation, _) = share(true);
         let is_exhaustive = windows.iter().all(|window| window.is_exhaustive);
         let truncation = (truncation != self.g.zero()).then_some(Truncation { bound: truncation.id, is_exhaustive });
         Ok(Answer { presence: self.g.given(presence).id, truncation, ..value.into() })
@@ -88,9 +89,13 @@ impl<'g> Planner<'g> {
                 .collect()
         };
         let mut leaving = vec![Vec::new(); self.model.states.len()];
-        self.jumps().for_each(|(index, jump)| leaving[jump.from].push((index, jump.to)));
+        for (index, jump) in self.jumps() {
+            leaving[jump.from].push((index, jump.to));
+        }
 
-        let (mut chain, mut states, mut outcomes) = (Expanded::default(), Numbering::default(), Numbering::default());
+        let mut chain = Expanded::default();
+        let mut states = Numbering::default();
+        let mut outcomes = Numbering::default();
         for (index, jump) in self.jumps().filter(|(_, jump)| passage.enters(jump)) {
             chain.entries.push((index, states.number((jump.to, after(&vec![0; windows.len()], index)))));
         }
@@ -109,7 +114,9 @@ impl<'g> Planner<'g> {
             chain.states.push(state);
             chain.size += 1;
         }
-        chain.steps.iter_mut().for_each(|(_, _, to)| *to = chain.size.min(*to));
+        for (_, _, to) in chain.steps.iter_mut() {
+            *to = chain.size.min(*to);
+        }
         Ok(Expanded { outcomes: outcomes.all, ..chain })
     }
 

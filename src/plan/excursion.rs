@@ -33,7 +33,8 @@ impl<'g> Planner<'g> {
             let value = self.g.constant(if *statistic == PerExcursion::EndProbability { 0.0 } else { f64::NAN });
             return Ok(Answer { status: Status::NoExcursion, ..value.into() });
         }
-        let (g, flow) = (self.g, &excursion.flow);
+        let g = self.g;
+        let flow = &excursion.flow;
         let rest = g.one() / excursion.departures;
         let cycle_mean = || self.mean(flow, DURATION) + rest;
         let cycle_variance = || self.duration_variance(flow) + rest * rest;
@@ -106,7 +107,9 @@ impl<'g> Planner<'g> {
 
     /// Conditioning on the end multiplies each rate by the chance after the jump over the chance before it (Doob).
     fn excursion_flow(&self, passage: &Passage, start: &[Value<'g>]) -> Flow<'g> {
-        let (g, size, resolvent) = (self.g, start.len(), self.resolvent(&passage.inside));
+        let g = self.g;
+        let size = start.len();
+        let resolvent = self.resolvent(&passage.inside);
         let chance = (!passage.is_certain).then(|| {
             let ending = self.jumps().filter(|(_, jump)| passage.ends[jump.to]);
             resolvent.still_to_come(
@@ -121,7 +124,8 @@ impl<'g> Planner<'g> {
 
         let taken = self.jumps().filter(|(_, jump)| passage.enters(jump) || passage.continues(jump));
         let moves = taken.map(|(index, jump)| {
-            let (is_entry, onward) = (passage.enters(jump), self.rates[index] * chance_at(jump.to));
+            let is_entry = passage.enters(jump);
+            let onward = self.rates[index] * chance_at(jump.to);
             let (rate, held) =
                 if is_entry { (g.zero(), start) } else { (onward / chance_at(jump.from), &unconditioned_time[..]) };
             Move { jump: index, from: jump.from, to: jump.to, rate, flux: held[jump.from] * onward, is_entry }
@@ -172,7 +176,8 @@ impl<'g> Planner<'g> {
 
     /// With surprises for weights, the moments are the central ones.
     fn cumulant(&self, flow: &Flow<'g>, observable: Observable, order: usize) -> Value<'g> {
-        let (g, amounts) = (self.g, self.amounts(flow, observable));
+        let g = self.g;
+        let amounts = self.amounts(flow, observable);
         let Some(Expansion { per_move, known }) = self.expansion(flow, &amounts) else { return g.constant(f64::NAN) };
         let first = known.len();
         let mut moments = vec![g.zero(); first];

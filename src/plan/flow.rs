@@ -106,7 +106,8 @@ impl<'g> Planner<'g> {
         per_time: &[Value<'g>],
         lower: &[Vec<Value<'g>>],
     ) -> Gain<'g> {
-        let (g, order) = (self.g, lower.len());
+        let g = self.g;
+        let order = lower.len();
         let across = |(step, weight): (&Move<'g>, &Value<'g>)| {
             g.dot((0..order).map(|k| (weight.powi(order - k) * g.constant(binomial(order, k)), lower[k][step.to])))
         };
@@ -190,7 +191,8 @@ impl<'g> Planner<'g> {
             return self.g.constant(f64::NAN);
         };
         // A jump and its reverse often have the same product, and then count as one term.
-        let (mut terms, mut places): (Vec<(Value, Value)>, _) = (Vec::new(), FxHashMap::default());
+        let mut terms: Vec<(Value, Value)> = Vec::new();
+        let mut places = FxHashMap::default();
         for (step, product) in flow.moves.iter().zip(of_x.into_iter().zip(of_y).map(|(a, b)| a * b)) {
             match *places.entry(product.id).or_insert(terms.len()) {
                 place if place == terms.len() => terms.push((step.flux, product)),

@@ -66,26 +66,31 @@ pub(super) fn shifted<'g>(
     observable: Observable,
     weights: Vec<Value<'g>>,
 ) -> Vec<Value<'g>> {
-    let (model, ground) = (planner.model, flow.inside.len());
+    let model = planner.model;
+    let ground = flow.inside.len();
     if flow.moves.len() > MOST_MOVES_PER_STATE * ground {
         return weights;
     }
     let node = |state: usize| if flow.inside[state] { state } else { ground };
     let mut move_of = vec![None; model.jumps.len()];
-    flow.moves.iter().enumerate().for_each(|(index, step)| move_of[step.jump] = Some(index));
+    for (index, step) in flow.moves.iter().enumerate() {
+        move_of[step.jump] = Some(index);
+    }
     let busiest: Vec<usize> = planner.tuning.busiest.iter().filter_map(|&jump| move_of[jump]).collect();
     let ends = busiest.iter().map(|&index| (node(flow.moves[index].from), node(flow.moves[index].to)));
 
     let mut branches = vec![Vec::new(); ground + 1];
     for (rank, from, to) in spanning_tree(ground + 1, ends) {
-        let (weight, reverse) = (weights[busiest[rank]], model.jumps[flow.moves[busiest[rank]].jump].reverse);
+        let weight = weights[busiest[rank]];
+        let reverse = model.jumps[flow.moves[busiest[rank]].jump].reverse;
         let is_current = reverse
             .is_some_and(|reverse| planner.regime.alive[reverse] && planner.weight(observable, reverse) == -weight);
         let rise = if is_current { Linear::of(weight) } else { Linear::default() };
         branches[from].push((to, 1.0, rise.clone()));
         branches[to].push((from, -1.0, rise));
     }
-    let (mut potential, mut pending) = (vec![Linear::default(); ground + 1], vec![(ground, ground)]);
+    let mut potential = vec![Linear::default(); ground + 1];
+    let mut pending = vec![(ground, ground)];
     while let Some((state, parent)) = pending.pop() {
         for (next, sign, rise) in branches[state].iter().filter(|(next, ..)| *next != parent) {
             potential[*next] = potential[state].plus(*sign, rise);
@@ -104,9 +109,8 @@ pub fn take_common_factor<'g>(g: &'g Builder, weights: &mut [Value<'g>]) -> Valu
     if !weights.iter().all(|&weight| weight.is_nothing() || weight == first || weight == -first) {
         return g.one();
     }
-    weights
-        .iter_mut()
-        .filter(|weight| !weight.is_nothing())
-        .for_each(|weight| *weight = g.one().negated_if(*weight != first));
+    for weight in weights.iter_mut().filter(|weight| !weight.is_nothing()) {
+        *weight = g.one().negated_if(*weight != first);
+    }
     first
 }

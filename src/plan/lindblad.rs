@@ -55,7 +55,8 @@ impl<'g> Planner<'g> {
     }
 
     fn parts(&self) -> Parts<'g> {
-        let (g, size) = (self.g, self.model.states.len());
+        let g = self.g;
+        let size = self.model.states.len();
         let mut parts =
             Parts { jumps: vec![Vec::new(); size], escape: vec![g.zero(); size], drift: vec![Vec::new(); size] };
         let mut arriving: FxHashMap<_, Vec<usize>> = FxHashMap::default();
@@ -66,8 +67,8 @@ impl<'g> Planner<'g> {
             // An operator that takes two states to one also couples those two.
             let alike = arriving.entry((operator, jump.to)).or_default();
             for &other in &*alike {
-                let (entry, state) =
-                    (Complex::real(self.amplitude(index, other) * g.constant(0.5)), self.model.jumps[other].from);
+                let entry = Complex::real(self.amplitude(index, other) * g.constant(0.5));
+                let state = self.model.jumps[other].from;
                 parts.drift[jump.from].push((state, entry));
                 parts.drift[state].push((jump.from, entry));
             }
@@ -101,9 +102,11 @@ impl<'g> Planner<'g> {
     }
 
     fn reachable_generator(&self) -> Option<Lindblad<'g>> {
-        let (g, size) = (self.g, self.model.states.len());
+        let g = self.g;
+        let size = self.model.states.len();
         let parts = (size <= MOST_UNKNOWNS).then(|| self.parts())?;
-        let (mut coherences, mut terms) = (Numbering::default(), Vec::new());
+        let mut coherences = Numbering::default();
+        let mut terms = Vec::new();
         for source in 0.. {
             let (c, d, first) = match source < size {
                 true => (source, source, source),
@@ -119,8 +122,8 @@ impl<'g> Planner<'g> {
             for (c, d, from, unit) in parts_of_source.into_iter().chain(imaginary).take(if c == d { 1 } else { 4 }) {
                 for ((a, b), coefficient, jumps) in self.onward(&parts, c, d).into_iter().filter(|((a, b), ..)| a <= b)
                 {
-                    let (to, value) =
-                        (if a == b { a } else { size + 2 * coherences.number((a, b)) }, coefficient * unit);
+                    let to = if a == b { a } else { size + 2 * coherences.number((a, b)) };
+                    let value = coefficient * unit;
                     terms.push(Term { from, to, value: value.re, jumps });
                     terms.extend((a != b).then_some(Term { from, to: to + 1, value: value.im, jumps }));
                 }

@@ -153,7 +153,8 @@ impl Plan {
 
     /// Roughly the multiplications that one point takes.
     pub fn work(&self) -> u64 {
-        let (graph, length) = (&self.graph, |id| self.graph.operands(id).len() as u64);
+        let graph = &self.graph;
+        let length = |id| self.graph.operands(id).len() as u64;
         let work = |id| match graph.op(id) {
             Op::Factor => graph.pattern(id).work(),
             Op::ComplexSolve => 4 * graph.pattern(id).work(),
@@ -270,7 +271,9 @@ impl<'g> Planner<'g> {
 
     fn into_assumptions(self) -> Vec<Id> {
         let dead = self.model.jumps.iter().zip(&self.regime.alive).filter(|(_, alive)| !**alive);
-        dead.for_each(|(jump, _)| self.assume(Op::Equal, jump.rate, Id::ZERO));
+        for (jump, _) in dead {
+            self.assume(Op::Equal, jump.rate, Id::ZERO);
+        }
         let mut assumptions = self.assumptions.into_inner();
         assumptions.sort_unstable();
         assumptions.dedup();

@@ -39,7 +39,8 @@ impl<'g> Planner<'g> {
     }
 
     fn quantum_transient(&self, generator: &Lindblad<'g>, formula: StateFormula, time: Id) -> Value<'g> {
-        let (g, size) = (self.g, generator.elements.len());
+        let g = self.g;
+        let size = generator.elements.len();
         let (own, others): (Vec<_>, Vec<_>) =
             generator.terms.iter().map(|term| (term.from, term.to, term.value)).partition(|term| term.0 == term.1);
         let decay = self.by_state(size, own.into_iter().map(|(unknown, _, value)| (unknown, g.one(), -value)));
@@ -55,7 +56,8 @@ impl<'g> Planner<'g> {
 
 impl<'a, 'g> Stationary<'a, 'g> {
     fn new(planner: &'a Planner<'g>, generator: &'a Lindblad<'g>) -> Self {
-        let (g, size) = (planner.g, generator.elements.len());
+        let g = planner.g;
+        let size = generator.elements.len();
         let terms = generator
             .terms
             .iter()
@@ -63,7 +65,8 @@ impl<'a, 'g> Stationary<'a, 'g> {
             .map(|term| (term.to * size + term.from, g.one(), term.value));
         let mut matrix = planner.by_state(size * size, terms);
         matrix[..planner.model.states.len()].fill(g.one());
-        let (factor, mut unit_trace) = (g.node(Op::PivotedFactor, matrix, 0), vec![g.zero(); size]);
+        let factor = g.node(Op::PivotedFactor, matrix, 0);
+        let mut unit_trace = vec![g.zero(); size];
         unit_trace[0] = g.one();
         Self { planner, generator, factor, state: g.solve(Op::PivotedSolve, factor, &unit_trace) }
     }
@@ -96,7 +99,8 @@ impl<'a, 'g> Stationary<'a, 'g> {
     /// The derivatives up to `order` of the leading eigenvalue, and of its eigenvector at unit trace.
     fn perturbed(&self, observable: Observable, order: usize) -> (Vec<Value<'g>>, Vec<Vec<Value<'g>>>) {
         let g = self.planner.g;
-        let (mut cumulants, mut vectors) = (vec![g.zero()], vec![self.state.clone()]);
+        let mut cumulants = vec![g.zero()];
+        let mut vectors = vec![self.state.clone()];
         for n in 1..=order {
             let weight = |k: usize| g.constant(binomial(n, k));
             let pushes: Vec<_> = (1..=n).map(|k| self.derivative(&vec![observable; k], &vectors[n - k])).collect();

@@ -28,7 +28,9 @@ impl Regime {
     pub fn at(problem: &Problem, model: &Model, statistics: &[&Statistic], values: &ByNode<Extended>) -> Result<Self> {
         let mut regime = Self::covering(problem, model, statistics, std::slice::from_ref(values))?;
         let rounded = |count: i64| count.signum() * count.unsigned_abs().max(4).next_power_of_two() as i64;
-        regime.thresholds.iter_mut().for_each(|(_, range)| *range = (rounded(range.0), rounded(range.1)));
+        for (_, range) in regime.thresholds.iter_mut() {
+            *range = (rounded(range.0), rounded(range.1));
+        }
         Ok(regime)
     }
 

@@ -18,11 +18,16 @@ pub struct Layout {
 
 impl Layout {
     pub fn new(inside: &[bool], edges: impl Iterator<Item = (usize, usize)>) -> Self {
-        let (members, mut steps): (Vec<usize>, _) = (members(inside).collect(), vec![None; inside.len()]);
-        members.iter().enumerate().for_each(|(index, &state)| steps[state] = Some(index));
+        let members: Vec<usize> = members(inside).collect();
+        let mut steps = vec![None; inside.len()];
+        for (index, &state) in members.iter().enumerate() {
+            steps[state] = Some(index);
+        }
         let pattern = Pattern::new(members.len(), edges.filter_map(|(from, to)| Some((steps[from]?, steps[to]?))));
         let states: Vec<usize> = pattern.order.iter().map(|&index| members[index]).collect();
-        states.iter().enumerate().for_each(|(step, &state)| steps[state] = Some(step));
+        for (step, &state) in states.iter().enumerate() {
+            steps[state] = Some(step);
+        }
         Self { states, steps, pattern: Arc::new(pattern) }
     }
 
@@ -109,7 +114,9 @@ impl<'g> Planner<'g> {
         terms: impl IntoIterator<Item = (usize, Value<'g>, Value<'g>)>,
     ) -> Vec<Value<'g>> {
         let mut products = vec![Vec::new(); size];
-        terms.into_iter().for_each(|(state, a, b)| products[state].push((a, b)));
+        for (state, a, b) in terms {
+            products[state].push((a, b));
+        }
         products.into_iter().map(|products| self.g.dot(products)).collect()
     }
 }

@@ -49,7 +49,8 @@ impl<'g> Planner<'g> {
                 let rate = self.rates[index];
                 Move { jump: index, from: jump.from, to: jump.to, rate, flux: time[jump.from] * rate, is_entry: false }
             });
-            let (moves, total) = (moves.collect(), self.g.sum(time.iter().copied()));
+            let moves = moves.collect();
+            let total = self.g.sum(time.iter().copied());
             Ok(Flow {
                 resolvent,
                 inside,
@@ -67,7 +68,8 @@ impl<'g> Planner<'g> {
     /// Perturbation theory for the leading eigenvalue of the tilted generator. With surprises for weights and the
     /// current taken off the dwell rates, the first order vanishes and takes its cancellations with it.
     fn scaled_cumulant(&self, flow: &Flow<'g>, observable: Observable, order: usize) -> Value<'g> {
-        let (g, amounts) = (self.g, self.amounts(flow, observable));
+        let g = self.g;
+        let amounts = self.amounts(flow, observable);
         let Some(Expansion { per_move, known: mut vectors }) = self.expansion(flow, &amounts) else {
             return g.constant(f64::NAN);
         };

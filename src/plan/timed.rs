@@ -24,7 +24,8 @@ impl<'g> System<'g> {
         rates: impl Iterator<Item = (usize, usize, Value<'g>)>,
         initial: Vec<Value<'g>>,
     ) -> Self {
-        let (mut couplings, mut decay) = (Vec::new(), vec![g.zero(); initial.len()]);
+        let mut couplings = Vec::new();
+        let mut decay = vec![g.zero(); initial.len()];
         for (from, to, rate) in rates.filter(|(from, to, _)| from != to) {
             decay[from] = decay[from] + rate;
             couplings.extend((to < initial.len()).then_some((from, to, rate)));
@@ -37,7 +38,8 @@ impl<'g> System<'g> {
         self.couplings.retain(|(.., rate)| !rate.is_nothing());
         self.readouts.retain(|(.., weight)| !weight.is_nothing());
         let places = |terms: &[(usize, usize, Value)]| terms.iter().map(|&(a, b, _)| (a as u32, b as u32)).collect();
-        let (couplings, readouts) = (places(&self.couplings), places(&self.readouts));
+        let couplings = places(&self.couplings);
+        let readouts = places(&self.readouts);
         let wiring = g.edit().add_wiring(Wiring {
             size: self.decay.len(),
             couplings,
@@ -109,7 +111,8 @@ impl<'g> Planner<'g> {
         time: Id,
     ) -> Planned<Value<'g>> {
         let chain = self.expand(&excursion.passage, &[])?;
-        let (mut system, copy) = (self.under_way(excursion, &chain), chain.size);
+        let mut system = self.under_way(excursion, &chain);
+        let copy = chain.size;
         let weighted = |jump: usize| self.rates[jump] * self.weight(observable, jump);
         let carried: Vec<_> = system.couplings.iter().map(|&(from, to, rate)| (copy + from, copy + to, rate)).collect();
         let jumping = chain

@@ -44,8 +44,8 @@ impl<'g> Planner<'g> {
         let g = self.g;
         let phase = |x: Value<'g>| {
             let (negative, angle) = x.signed();
-            let (sine, half_sine) =
-                (angle.apply(Op::Sin).negated_if(negative), (angle * g.constant(0.5)).apply(Op::Sin));
+            let sine = angle.apply(Op::Sin).negated_if(negative);
+            let half_sine = (angle * g.constant(0.5)).apply(Op::Sin);
             let cosine_less_one = g.constant(-2.0) * half_sine * half_sine;
             (Complex { re: g.one() + cosine_less_one, im: sine }, Complex { re: cosine_less_one, im: sine })
         };
@@ -72,13 +72,15 @@ impl<'g> Planner<'g> {
         exponent: impl Fn(Value<'g>) -> F,
         tilt: impl Fn(Value<'g>) -> (F, F),
     ) -> Tilted<F> {
-        let (g, passage) = (self.g, &excursion.passage);
+        let g = self.g;
+        let passage = &excursion.passage;
         let field =
             |weight: &dyn Fn(Observable) -> Value<'g>| g.dot(fields.iter().map(|&(x, s)| (g.given(s), weight(x))));
         let zeros = vec![real(g.zero()); passage.inside.len()];
         let mut tilted = Tilted { rates: Vec::new(), extra_leaks: Vec::new(), entries: zeros.clone(), exits: zeros };
         for (index, jump) in self.jumps().filter(|(_, jump)| passage.enters(jump) || passage.inside[jump.from]) {
-            let (rate, (factor, excess)) = (real(self.rates[index]), tilt(field(&|x| self.weight(x, index))));
+            let rate = real(self.rates[index]);
+            let (factor, excess) = tilt(field(&|x| self.weight(x, index)));
             if passage.enters(jump) {
                 tilted.entries[jump.to] = tilted.entries[jump.to] + real(excursion.start[jump.from]) * rate * factor;
             } else if passage.inside[jump.to] {

@@ -31,7 +31,8 @@ pub struct Window {
 impl Window {
     /// Beyond the margin, the number that stands for a count is the edge plus the way that the count has come back.
     pub fn after(&self, count: i64, weight: i64) -> i64 {
-        let (below, above) = (self.low - self.margin - 1, self.high + self.margin + 1);
+        let below = self.low - self.margin - 1;
+        let above = self.high + self.margin + 1;
         let returned = |way: i64| Some(way.max(0)).filter(|&way| way <= self.margin);
         let next = match count {
             UNDECIDED => None,
@@ -49,8 +50,11 @@ impl Window {
 
 impl Planner<'_> {
     pub(super) fn window(&self, passage: &Passage, observable: Observable, condition: &[Comparison]) -> Window {
-        let (weights, constant) = (self.regime.counts(observable), |count: i64| self.g.edit().constant(count as f64));
-        let (mut largest, mut least, mut most) = (vec![0; self.model.states.len()], 0, 0);
+        let weights = self.regime.counts(observable);
+        let constant = |count: i64| self.g.edit().constant(count as f64);
+        let mut largest = vec![0; self.model.states.len()];
+        let mut least = 0;
+        let mut most = 0;
         for (index, jump) in self.jumps().filter(|(_, jump)| passage.enters(jump) || passage.continues(jump)) {
             self.assume(Op::Equal, self.model.weights[observable].per_jump[index], constant(weights[index]));
             largest[jump.from] = weights[index].abs().max(largest[jump.from]);
@@ -69,7 +73,8 @@ impl Planner<'_> {
             self.assume(Op::LessEq, comparison.threshold, constant(high));
             (window.low, window.high) = (window.low.min(low), window.high.max(high));
         }
-        let (step, width) = (most.max(-least), 1 << self.widening);
+        let step = most.max(-least);
+        let width = 1 << self.widening;
         if least < 0 && most > 0 {
             // The shortest way to an outcome strays no further than a cycle up times a cycle down, or than the other
             // counts force it to.

@@ -57,7 +57,8 @@ fn image(area: [f64; 4], width: usize, pixels: &[Rgb]) -> Result<String> {
     let mut encoder = png::Encoder::new(&mut bytes, width as u32, (pixels.len() / width) as u32);
     encoder.set_color(png::ColorType::Rgb);
     encoder.write_header().and_then(|mut writer| writer.write_image_data(pixels.as_flattened())).map_err(unrendered)?;
-    let ([x, y, width, height], data) = (area, base64::engine::general_purpose::STANDARD.encode(bytes));
+    let [x, y, width, height] = area;
+    let data = base64::engine::general_purpose::STANDARD.encode(bytes);
     Ok(format!(
         r#"<image x="{x}" y="{y}" width="{width}" height="{height}" preserveAspectRatio="none" image-rendering="optimizeSpeed" xlink:href="data:image/png;base64,{data}"/>"#
     ))
@@ -170,7 +171,9 @@ impl Canvas {
     }
 
     pub fn colour_bar(&mut self, colours: &ColourScale) -> Result<()> {
-        let (left, width, steps) = (WIDTH + 22.0, 22.0, 450);
+        let left = WIDTH + 22.0;
+        let width = 22.0;
+        let steps = 450;
         let pixels: Vec<Rgb> = (0..steps)
             .map(|step| colours.colour(colours.scale.value(1.0 - (f64::from(step) + 0.5) / f64::from(steps))))
             .collect();
@@ -198,7 +201,9 @@ impl Canvas {
     pub fn legend(&mut self, entries: &[(Pen, String)]) {
         let spacing = (HEIGHT / entries.len() as f64).min(27.0);
         for (index, (Pen { colour, dashes, width }, label)) in entries.iter().enumerate() {
-            let (x, y, size) = (WIDTH + 20.0, 12.0 + spacing * index as f64, TICK_SIZE.min(0.9 * spacing));
+            let x = WIDTH + 20.0;
+            let y = 12.0 + spacing * index as f64;
+            let size = TICK_SIZE.min(0.9 * spacing);
             let _ = writeln!(
                 self.outside,
                 r#"<path d="M{x} {y:.1}h34" stroke="{}" stroke-width="{width}" stroke-dasharray="{dashes}" stroke-linecap="round"/>"#,
@@ -211,7 +216,10 @@ impl Canvas {
 
     pub fn svg(&self) -> String {
         let [left, top, right, bottom] = self.bounds.map(f64::round);
-        let (width, height, inside, outside) = (right - left, bottom - top, &self.inside, &self.outside);
+        let width = right - left;
+        let height = bottom - top;
+        let inside = &self.inside;
+        let outside = &self.outside;
         format!(
             r#"<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" width="{width}" height="{height}" viewBox="{left} {top} {width} {height}" font-family="{FONT}, Verdana, sans-serif" fill="{INK}">
 <rect x="{left}" y="{top}" width="{width}" height="{height}" fill="white"/>

@@ -66,7 +66,9 @@ impl Axis {
         };
         list.sort_by(f64::total_cmp);
         list.dedup();
-        let (low, middle, high) = (*list.first()?, list[list.len() / 2], *list.last()?);
+        let low = *list.first()?;
+        let middle = list[list.len() / 2];
+        let high = *list.last()?;
         // A list such as 0.01, 0.1, 1, 10 is a log axis in all but name.
         let is_log = list.len() > 2 && low > 0.0 && high >= 50.0 * low && middle < 0.25 * high;
         Some(Self { column, length: list.len() as u64, is_log, list, ends: [low, high] })
@@ -74,7 +76,8 @@ impl Axis {
 
     /// The values in rising order. Positions between whole numbers lie between them, and those beyond the ends beyond.
     pub fn value(&self, position: f64) -> f64 {
-        let (warp, last) = (Warp { is_log: self.is_log }, (self.length - 1).max(1) as f64);
+        let warp = Warp { is_log: self.is_log };
+        let last = (self.length - 1).max(1) as f64;
         let (ends, fraction) = match self.list.len() {
             0 | 1 => (self.ends, position / last),
             _ => {
@@ -126,7 +129,10 @@ impl Choice {
             };
             names.iter().position(|known| known == name).ok_or_else(unknown)
         };
-        let (mut axes, mut scattered, mut log_columns, mut swept) = (Vec::new(), Vec::new(), Vec::new(), 0);
+        let mut axes = Vec::new();
+        let mut scattered = Vec::new();
+        let mut log_columns = Vec::new();
+        let mut swept = 0;
         for (dimension, parameter) in dimensions
             .iter()
             .flat_map(|dimension| dimension.parameters.iter().map(move |parameter| (dimension, parameter)))
@@ -169,9 +175,11 @@ fn slice(assignment: &str, names: &[String], axes: &mut [Axis]) -> Result<Slice>
         let known = axes.iter().map(|axis| names[axis.column].as_str());
         return Err(Error::input(format!("`{name}` is not an axis that can be sliced")).suggest(name, known));
     };
-    let (axis, [low, high]) = (&axes[index], axes[index].ends);
+    let axis = &axes[index];
+    let [low, high] = axes[index].ends;
     let around = |position: f64| [axis.value(position - 0.5), axis.value(position + 0.5)];
-    let (least, most) = (around(0.0)[0].min(low), around(axis.length as f64 - 1.0)[1].max(high));
+    let least = around(0.0)[0].min(low);
+    let most = around(axis.length as f64 - 1.0)[1].max(high);
     if wanted.iter().any(|value| !(least..=most).contains(value)) {
         let range = format!("from {} to {}", label(low), label(high));
         return Err(Error::input(format!("`--at {assignment}` is outside the axis, which runs {range}"))
@@ -183,7 +191,8 @@ fn slice(assignment: &str, names: &[String], axes: &mut [Axis]) -> Result<Slice>
     if axis.length == 1 {
         bounds = vec![[f64::NEG_INFINITY, f64::INFINITY]];
     }
-    let (column, narrowed) = (axis.column, Axis::new(axis.column, 0, false, &Spacing::List(values.clone())));
+    let column = axis.column;
+    let narrowed = Axis::new(axis.column, 0, false, &Spacing::List(values.clone()));
     axes[index] = narrowed.unwrap_or_else(|| axis.clone());
     Ok(Slice { column, values, bounds })
 }

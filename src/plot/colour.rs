@@ -38,7 +38,8 @@ impl ColourScale {
         }
         // Each side has the whole of its hue, so that a weak phase still shows, up to a gain that keeps noise pale.
         const MOST_GAIN: f64 = 20.0;
-        let (low, high) = (self.scale.low, self.scale.high);
+        let low = self.scale.low;
+        let high = self.scale.high;
         let reach = if value < 0.0 { (-low).max(high / MOST_GAIN) } else { high.max(-low / MOST_GAIN) };
         colorous::RED_BLUE.eval_continuous(0.5 - 0.5 * value.clamp(low, high) / reach).as_array()
     }

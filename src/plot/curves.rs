@@ -24,24 +24,25 @@ struct Stretch {
 }
 
 pub fn draw(data: &Data, curves: &Curves) -> Result<Canvas> {
-    let (Curves { along, family, x, ys }, request) = (curves, data.request);
+    let Curves { along, family, x, ys } = curves;
+    let request = data.request;
     let is_log = |column: &usize| data.choice.log_columns.contains(column);
-    let (mut across, mut up) =
-        (Extent::new(request.log_x || is_log(x)), Extent::new(request.log_y || request.log_z || ys.iter().all(is_log)));
-    let (members, per_stretch) =
-        (family.as_ref().map_or(1, |family| family.length as usize), along.length.div_ceil(STRETCHES));
+    let mut across = Extent::new(request.log_x || is_log(x));
+    let mut up = Extent::new(request.log_y || request.log_z || ys.iter().all(is_log));
+    let members = family.as_ref().map_or(1, |family| family.length as usize);
+    let per_stretch = along.length.div_ceil(STRETCHES);
     let mut lines = vec![vec![Stretch::default(); along.length.div_ceil(per_stretch) as usize]; members * ys.len()];
     let columns = [&[along.column, family.as_ref().map_or(along.column, |family| family.column), *x], &ys[..]].concat();
     data.for_each(&columns, |row, is_ok| {
         if !(row[0].is_finite() && row[1].is_finite()) {
             return;
         }
-        let (position, member) =
-            (along.position(row[0]), family.as_ref().map_or(0, |family| family.position(row[1]) as usize));
+        let position = along.position(row[0]);
+        let member = family.as_ref().map_or(0, |family| family.position(row[1]) as usize);
         across.include(row[2]);
         for (index, &y) in row[3..].iter().enumerate() {
-            let (stretch, point) =
-                (&mut lines[index * members + member][(position / per_stretch) as usize], (position, [row[2], y]));
+            let stretch = &mut lines[index * members + member][(position / per_stretch) as usize];
+            let point = (position, [row[2], y]);
             stretch.flagged =
                 stretch.flagged.or((!(is_ok && y.is_finite()) && across.can_show(row[2])).then_some(row[2]));
             if across.can_show(row[2]) && up.can_show(y) {
@@ -114,7 +115,9 @@ fn draw_line(canvas: &mut Canvas, line: &[Stretch], pen: Pen, shows_points: bool
     canvas.stroke(runs.iter().map(Vec::as_slice), pen);
     // Only the first column has dots, so that a dashed one that coincides with it can still be seen.
     for run in runs.iter().filter(|run| run.len() == 1 || shows_points && pen.dashes == DASHES[0]) {
-        run.iter().for_each(|&point| canvas.dot(point, 3.6, pen.colour));
+        for &point in run.iter() {
+            canvas.dot(point, 3.6, pen.colour);
+        }
     }
     for x in line.iter().filter_map(|stretch| stretch.flagged) {
         canvas.stroke(

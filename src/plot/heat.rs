@@ -18,9 +18,12 @@ struct Side<'a> {
 
 impl<'a> Side<'a> {
     fn new(axis: &'a Axis, name: &str, wants_log: bool, limits: Option<[f64; 2]>, pixels: f64) -> Result<Self> {
-        let (mut extent, last) = (Extent::new(wants_log || axis.is_log), (axis.length - 1) as f64);
+        let mut extent = Extent::new(wants_log || axis.is_log);
+        let last = (axis.length - 1) as f64;
         // The outer cells are as wide as the others, unless that would take them through zero on a log scale.
-        [-0.5, 0.0, 1.0, last, last + 0.5].into_iter().for_each(|position| extent.include(axis.value(position)));
+        for position in [-0.5, 0.0, 1.0, last, last + 0.5] {
+            extent.include(axis.value(position));
+        }
         if axis.length >= 100 && extent.can_show(axis.ends[0]) {
             [extent.low, extent.high] = axis.ends;
         }
@@ -41,7 +44,8 @@ impl<'a> Side<'a> {
     }
 
     fn cells_of_pixels(&self, pixels: usize) -> Vec<Option<usize>> {
-        let (low, high) = (self.axis.value(-0.5), self.axis.value(self.axis.length as f64 - 0.5));
+        let low = self.axis.value(-0.5);
+        let high = self.axis.value(self.axis.length as f64 - 0.5);
         let values = (0..pixels).map(|pixel| self.scale.value((pixel as f64 + 0.5) / pixels as f64));
         values.map(|value| self.cell(value).filter(|_| (low..=high).contains(&value))).collect()
     }
@@ -61,11 +65,13 @@ impl Cell {
 }
 
 pub fn draw(data: &Data, x: &Axis, y: &Axis, z: usize) -> Result<Canvas> {
-    let (request, (width, height)) = (data.request, ((WIDTH * ZOOM) as usize, (HEIGHT * ZOOM) as usize));
+    let request = data.request;
+    let (width, height) = ((WIDTH * ZOOM) as usize, (HEIGHT * ZOOM) as usize);
     let across = Side::new(x, &data.names[x.column], request.log_x, request.x_range, width as f64)?;
     let up = Side::new(y, &data.names[y.column], request.log_y, request.y_range, 1000f64.max(height as f64))?;
-    let (mut cells, mut extent, mut has_nonpositive) =
-        (vec![Cell::default(); across.cells * up.cells], Extent::new(request.log_z), false);
+    let mut cells = vec![Cell::default(); across.cells * up.cells];
+    let mut extent = Extent::new(request.log_z);
+    let mut has_nonpositive = false;
     data.for_each(&[x.column, y.column, z], |row, is_ok| {
         let (Some(i), Some(j)) = (across.cell(row[0]), up.cell(row[1])) else { return };
         let cell = &mut cells[j * across.cells + i];
@@ -86,7 +92,8 @@ pub fn draw(data: &Data, x: &Axis, y: &Axis, z: usize) -> Result<Canvas> {
         .iter()
         .map(|cell| cell.mean().map_or(if cell.is_flagged { FLAGGED } else { [255; 3] }, |mean| colours.colour(mean)))
         .collect();
-    let (columns, rows) = (across.cells_of_pixels(width), up.cells_of_pixels(height));
+    let columns = across.cells_of_pixels(width);
+    let rows = up.cells_of_pixels(height);
     let pixel =
         |i: Option<usize>, j: Option<usize>| i.zip(j).map_or([255; 3], |(i, j)| cell_colours[j * across.cells + i]);
     let pixels: Vec<_> =

@@ -13,7 +13,9 @@ const MOST_VALUES: usize = 1 << 16;
 /// The axes are the leading columns whose distinct values multiply to the number of rows. Failing that, the first
 /// column is taken as scattered.
 pub fn infer_axes(table: &Path) -> Result<Vec<Dimension>> {
-    let (mut reader, mut block, mut rows) = (Reader::open(table)?, Block::default(), 0);
+    let mut reader = Reader::open(table)?;
+    let mut block = Block::default();
+    let mut rows = 0;
     let mut distinct = vec![BTreeSet::new(); reader.names.len().saturating_sub(1).min(MOST_AXES)];
     let candidates = distinct.len();
     while reader.read(&mut block, |column| column < candidates)? {
@@ -24,7 +26,8 @@ pub fn infer_axes(table: &Path) -> Result<Vec<Dimension>> {
             );
         }
     }
-    let (mut axes, mut points) = (Vec::new(), 1u64);
+    let mut axes = Vec::new();
+    let mut points = 1u64;
     for (name, seen) in reader.names.iter().zip(&distinct).take_while(|(_, seen)| seen.len() <= MOST_VALUES) {
         let spacing = Spacing::List(seen.iter().map(|&bits| f64::from_bits(bits)).collect());
         axes.push(Dimension {

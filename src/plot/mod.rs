@@ -105,7 +105,8 @@ fn is_png(picture: &Path) -> Result<bool> {
 
 /// Draws the picture, and returns a line that says what it shows.
 pub fn plot(table: &Path, picture: &Path, request: &Request) -> Result<String> {
-    let (is_png, reader) = (is_png(picture)?, Reader::open(table)?);
+    let is_png = is_png(picture)?;
+    let reader = Reader::open(table)?;
     protect_inputs(&[picture.into()], &[table.into()])?;
     let axes = reader.description().map_or_else(|| infer_axes(table), |description| Ok(description.axes))?;
     let choice = Choice::new(&reader.names, &axes, request)?;
@@ -141,8 +142,10 @@ impl Data<'_> {
     /// Goes through the rows. `visit` gets the values of `columns`, and whether they can be believed where they are
     /// finite. `not_finite` may be about another column.
     fn for_each(&self, columns: &[usize], mut visit: impl FnMut(&[f64], bool)) -> Result<()> {
-        let (mut reader, mut block, mut values, mut is_empty) =
-            (Reader::open(self.table)?, Block::default(), vec![0.0; columns.len()], true);
+        let mut reader = Reader::open(self.table)?;
+        let mut block = Block::default();
+        let mut values = vec![0.0; columns.len()];
+        let mut is_empty = true;
         let slices = &self.choice.slices;
         let wants_log = [self.request.log_x, self.request.log_y, self.request.log_z];
         let on_log: Vec<usize> = self
@@ -161,7 +164,9 @@ impl Data<'_> {
             let is_in_slice =
                 |&row: &usize| slices.iter().all(|slice| slice.contains(block.values.column(slice.column)[row]));
             for row in (0..block.statuses.len()).filter(is_in_slice) {
-                values.iter_mut().zip(columns).for_each(|(value, &column)| *value = block.values.column(column)[row]);
+                for (value, &column) in values.iter_mut().zip(columns) {
+                    *value = block.values.column(column)[row];
+                }
                 visit(&values, block.statuses[row] >= Status::NotFinite);
                 self.unshown.update(|rows| {
                     rows + u64::from(on_log.iter().any(|&column| block.values.column(column)[row] <= 0.0))

@@ -103,7 +103,8 @@ impl Scale {
     }
 
     fn decades(&self) -> Vec<Tick> {
-        let (span, mut ticks) = (self.high - self.low, Vec::new());
+        let span = self.high - self.low;
+        let mut ticks = Vec::new();
         let stride =
             [1, 2, 3, 5, 10, 20, 50].into_iter().find(|&stride| span <= 8.0 * f64::from(stride)).unwrap_or(100);
         for power in (self.low.floor() as i32..=self.high.ceil() as i32).filter(|power| power % stride == 0) {
@@ -122,7 +123,8 @@ impl Scale {
     }
 
     fn round_numbers(&self) -> (Vec<Tick>, String) {
-        let (low, high) = (self.value(0.0), self.value(1.0));
+        let low = self.value(0.0);
+        let high = self.value(1.0);
         let rough = (high - low) / 8.0;
         let unit = 10f64.powf(rough.log10().floor());
         let step = unit * [1.0, 2.0, 5.0].into_iter().find(|multiple| multiple * unit >= rough).unwrap_or(10.0);

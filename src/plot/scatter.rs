@@ -10,19 +10,19 @@ use crate::support::error::Result;
 const GRAIN: f64 = 2.0;
 
 pub fn draw(data: &Data, x: usize, y: usize, z: Option<usize>) -> Result<Canvas> {
-    let (request, columns) = (data.request, [x, y, z.unwrap_or(x)]);
+    let request = data.request;
+    let columns = [x, y, z.unwrap_or(x)];
     let wants_log = [request.log_x, request.log_y, request.log_z];
     let mut extents: [Extent; 3] =
         std::array::from_fn(|axis| Extent::new(wants_log[axis] || data.choice.log_columns.contains(&columns[axis])));
     data.for_each(&columns, |row, _| extents.iter_mut().zip(row).for_each(|(extent, &value)| extent.include(value)))?;
     let colours = z.map(|z| data.colours(&extents[2], z)).transpose()?;
-    let (across, up) = (
-        extents[0].scale(&data.names[x], request.x_range, 0.03)?,
-        extents[1].scale(&data.names[y], request.y_range, 0.03)?,
-    );
+    let across = extents[0].scale(&data.names[x], request.x_range, 0.03)?;
+    let up = extents[1].scale(&data.names[y], request.y_range, 0.03)?;
     let mut canvas = data.canvas(across, up);
 
-    let (width, mut has_flagged) = ((WIDTH / GRAIN) as usize + 1, false);
+    let width = (WIDTH / GRAIN) as usize + 1;
+    let mut has_flagged = false;
     let mut squares = vec![None; width * ((HEIGHT / GRAIN) as usize + 1)];
     data.for_each(&columns, |row, is_ok| {
         let [left, top] = canvas.place([row[0], row[1]]);

@@ -28,7 +28,8 @@ pub struct Excursion<const N: usize> {
 impl<const N: usize> Point<'_, N> {
     pub(super) fn per_excursion(&self, statistic: &PerExcursion, reversed: bool) -> Attempt<(Wide<N>, Status)> {
         let regions = self.model.regions.as_ref().ok_or(Status::NoExcursion)?;
-        let (one, start) = (Wide::from(1.0), regions.ends(reversed).0);
+        let one = Wide::from(1.0);
+        let start = regions.ends(reversed).0;
         if *statistic == PerExcursion::CycleMean && regions.only_state_of_a().is_none() {
             let departures = self.departures(regions, &self.steady()?.p);
             return if departures.is_nothing() {

@@ -87,7 +87,8 @@ impl<'a> Simulation<'a> {
             observables.remove(ENTROPY);
             Model::with_observables(problem, &inputs, &observables)
         })?;
-        let (values, here) = (model.graph.evaluate(&inputs), problem.describe(&inputs));
+        let values = model.graph.evaluate(&inputs);
+        let here = problem.describe(&inputs);
         let impossible = |cause: String| Error::input(format!("cannot simulate {} at {here}: {cause}", problem.name));
         let Some(regions) = &model.regions else {
             return Err(impossible("it has no [excursion] table".into()));
@@ -142,10 +143,8 @@ impl<'a> Simulation<'a> {
     /// Hands the CSV to `write`, and returns the summary.
     pub fn run(&self, settings: &Settings, mut write: impl FnMut(&[u8]) -> Result<()> + Send) -> Result<String> {
         let regions = self.model.regions.as_ref().ok_or_else(|| Error::input("the sweep has no [excursion] table"))?;
-        let (random, states): (_, Vec<_>) = (
-            Random::new(settings.seed, "excursions"),
-            self.model.states.iter().map(|name| csv::text_cell(name)).collect(),
-        );
+        let random = Random::new(settings.seed, "excursions");
+        let states: Vec<_> = self.model.states.iter().map(|name| csv::text_cell(name)).collect();
         let mut origin = Vec::new();
         self.excursion(regions, random.fork(0), settings.most_jumps, &mut origin)?;
         let produce = |index: u64, totals: &mut Vec<f64>, chunk: &mut Chunk| {
@@ -159,7 +158,9 @@ impl<'a> Simulation<'a> {
                 chunk.text.extend([&states[start], ",", &states[end]]);
                 for ((&total, sums), origin) in totals.iter().zip(&mut chunk.sums).zip(&origin) {
                     chunk.text.extend([",", csv::number(total, &mut zmij::Buffer::new())]);
-                    sums.iter_mut().zip(1..).for_each(|(sum, power)| *sum += (total - origin).powi(power));
+                    for (sum, power) in sums.iter_mut().zip(1..) {
+                        *sum += (total - origin).powi(power);
+                    }
                 }
                 chunk.text.push('\n');
             }
@@ -172,7 +173,9 @@ impl<'a> Simulation<'a> {
             &Cancel::default(),
             produce,
             |chunk: &Chunk| {
-                sums.as_flattened_mut().iter_mut().zip(chunk.sums.as_flattened()).for_each(|(sum, part)| *sum += part);
+                for (sum, part) in sums.as_flattened_mut().iter_mut().zip(chunk.sums.as_flattened()) {
+                    *sum += part;
+                }
                 write(chunk.text.as_bytes())
             },
         )?;
@@ -187,7 +190,8 @@ impl<'a> Simulation<'a> {
         most_jumps: u64,
         totals: &mut Vec<f64>,
     ) -> Result<(usize, usize)> {
-        let (mut start, mut state) = (0, None);
+        let mut start = 0;
+        let mut state = None;
         for _ in 0..most_jumps {
             let jump = match state.map(|state: usize| (&self.next_jumps[state], &self.per_time[state])) {
                 Some((choice, _)) if choice.sums.is_empty() => break,
@@ -206,7 +210,9 @@ impl<'a> Simulation<'a> {
                     jump
                 }
             };
-            totals.iter_mut().zip(&self.per_jump[jump]).for_each(|(total, weight)| *total += weight);
+            for (total, weight) in totals.iter_mut().zip(&self.per_jump[jump]) {
+                *total += weight;
+            }
             let to = self.model.jumps[jump].to;
             if regions.end.contains[to] {
                 return Ok((start, to));
@@ -222,7 +228,8 @@ impl<'a> Simulation<'a> {
     }
 
     fn summary(&self, settings: &Settings, origin: &[f64], sums: &[[f64; 4]]) -> String {
-        let (n, width) = (settings.excursions as f64, self.names().map(|name| name.chars().count()).max().unwrap_or(0));
+        let n = settings.excursions as f64;
+        let width = self.names().map(|name| name.chars().count()).max().unwrap_or(0);
         let mut summary = format!(
             "{} excursions at {}, seed {}\n",
             grouped(settings.excursions),
@@ -236,10 +243,12 @@ impl<'a> Simulation<'a> {
         );
         for (((name, origin), sums), &[mean, variance]) in self.names().zip(origin).zip(sums).zip(&self.exact) {
             let [m1, m2, m3, m4] = sums.map(|sum| sum / n);
-            let (second, fourth) = (m2 - m1 * m1, m4 - 4.0 * m3 * m1 + 6.0 * m2 * m1 * m1 - 3.0 * m1.powi(4));
-            let (sample_mean, sample_variance) = (origin + m1, second * n / (n - 1.0));
-            let (mean_error, variance_error) =
-                ((sample_variance / n).abs().sqrt(), ((fourth - second * second) / n).abs().sqrt());
+            let second = m2 - m1 * m1;
+            let fourth = m4 - 4.0 * m3 * m1 + 6.0 * m2 * m1 * m1 - 3.0 * m1.powi(4);
+            let sample_mean = origin + m1;
+            let sample_variance = second * n / (n - 1.0);
+            let mean_error = (sample_variance / n).abs().sqrt();
+            let variance_error = ((fourth - second * second) / n).abs().sqrt();
             let _ = write!(
                 summary,
                 "\n{name:width$}  {sample_mean:>12.5e} {mean_error:>9.1e} {mean:>12.5e}  {sample_variance:>12.5e} {variance_error:>9.1e} {variance:>12.5e}"

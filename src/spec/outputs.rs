@@ -302,7 +302,8 @@ impl Binder<'_> {
 
     fn state_formula(&mut self, argument: &Expr, context: Context) -> Result<usize> {
         let bound = self.bound_formula(argument, context, true)?;
-        let (formulas, text) = (&mut self.outputs.state_formulas, bound.to_string());
+        let formulas = &mut self.outputs.state_formulas;
+        let text = bound.to_string();
         Ok(formulas.iter().position(|known| known.to_string() == text).unwrap_or_else(|| {
             formulas.push(bound);
             formulas.len() - 1
@@ -317,7 +318,8 @@ impl Binder<'_> {
                     return Ok(each.collect::<Result<Vec<_>>>()?.concat());
                 }
                 (Operator::Compare(relation), ref right) => {
-                    let (observable, threshold) = (self.observable(left)?, self.number(right, context)?);
+                    let observable = self.observable(left)?;
+                    let threshold = self.number(right, context)?;
                     return Ok(vec![Comparison { observable, relation, threshold }]);
                 }
                 _ => {}

@@ -116,7 +116,9 @@ impl Scope {
 
     /// The definitions that `root` needs and that are not done, each after those that it uses; or a cycle.
     fn undone(&self, root: usize, is_done: impl Fn(usize) -> bool) -> std::result::Result<Vec<usize>, Vec<usize>> {
-        let (mut order, mut path, mut finished) = (Vec::new(), vec![(root, 0)], FxHashMap::default());
+        let mut order = Vec::new();
+        let mut path = vec![(root, 0)];
+        let mut finished = FxHashMap::default();
         finished.insert(root, false);
         while let Some((current, next)) = path.pop() {
             let Some(&used) = self.definitions[current].uses.get(next) else {
@@ -151,7 +153,8 @@ impl Scope {
 
     /// The names that these formulas use, directly or through definitions.
     pub fn used_by<'a>(&'a self, formulas: impl IntoIterator<Item = &'a Expr>) -> FxHashSet<&'a str> {
-        let (mut pending, mut used): (Vec<_>, _) = (formulas.into_iter().collect(), FxHashSet::default());
+        let mut pending: Vec<_> = formulas.into_iter().collect();
+        let mut used = FxHashSet::default();
         while let Some(formula) = pending.pop() {
             for (name, meaning) in self.mentioned(formula) {
                 if used.insert(name) {

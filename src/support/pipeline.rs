@@ -68,7 +68,8 @@ impl<P, C> Pipeline<P, C> {
 
 impl<P: Default, C: FnMut(&P) -> Result<()>> Pipeline<P, C> {
     fn work<S: Default>(&self, produce: &impl Fn(u64, &mut S, &mut P) -> Result<()>) {
-        let (_unblocker, mut scratch) = (StopOnPanic(self), S::default());
+        let _unblocker = StopOnPanic(self);
+        let mut scratch = S::default();
         while let Some((index, mut piece)) = self.claim() {
             if let Err(failure) = produce(index, &mut scratch, &mut piece).and_then(|()| self.deliver(index, piece)) {
                 self.stop(Some(failure));

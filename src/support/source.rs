@@ -34,7 +34,8 @@ impl Span {
     /// The part at these offsets from the start, widened to whole characters.
     pub fn part(&self, offsets: Range<usize>) -> Self {
         let place = |offset: usize| (self.range.start + offset).min(self.range.end);
-        let (mut start, mut end) = (place(offsets.start), place(offsets.end));
+        let mut start = place(offsets.start);
+        let mut end = place(offsets.end);
         while !self.source.text.is_char_boundary(start) {
             start -= 1;
         }

@@ -89,11 +89,13 @@ impl Printer {
         let mut text = vec![0; GROUP * CELL * (rows.columns.len() + 1)];
         bytes.clear();
         for group in rows.indices().collect::<Vec<_>>().chunks(GROUP) {
-            let (mut numbers, mut buffers) = (Vec::with_capacity(digits.len()), digits.iter_mut());
+            let mut numbers = Vec::with_capacity(digits.len());
+            let mut buffers = digits.iter_mut();
             for &row in group {
                 numbers.extend(unprinted.iter().zip(&mut buffers).map(|(values, buffer)| number(values[row], buffer)));
             }
-            let (mut numbers, mut length) = (numbers.into_iter(), 0);
+            let mut numbers = numbers.into_iter();
+            let mut length = 0;
             for &row in group {
                 for cursor in &mut cursors {
                     match cursor {

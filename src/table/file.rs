@@ -319,7 +319,9 @@ impl TableFile {
 
 /// The length and the CRC-32.
 pub fn checksum(mut reader: impl Read) -> io::Result<(u64, u32)> {
-    let (mut hasher, mut buffer, mut length) = (Hasher::new(), vec![0; 1 << 18], 0);
+    let mut hasher = Hasher::new();
+    let mut buffer = vec![0; 1 << 18];
+    let mut length = 0;
     loop {
         match reader.read(&mut buffer)? {
             0 => return Ok((length, hasher.finalize())),

@@ -68,7 +68,8 @@ fn check_belonging(parts: &[Part]) -> Result<()> {
 }
 
 fn check_completeness(sorted: &[Part]) -> Result<()> {
-    let (index, count) = (|part: &Part| part.record.job.shard.index, sorted[0].record.job.shard.count);
+    let index = |part: &Part| part.record.job.shard.index;
+    let count = sorted[0].record.job.shard.count;
     if let Some([a, b]) = sorted.windows(2).find(|pair| index(&pair[0]) == index(&pair[1])) {
         return Err(Error::input(format!(
             "shard {}/{count} is repeated: {} and {}",
@@ -115,7 +116,9 @@ impl<'a> Part<'a> {
             return self.copy_text(file, tally);
         }
         let encoder = if format == Format::Csv { Encoder::Text(csv::Printer::default()) } else { Encoder::Binary };
-        let (mut reader, mut block, mut bytes) = (Reader::open(self.path)?, Block::default(), Vec::new());
+        let mut reader = Reader::open(self.path)?;
+        let mut block = Block::default();
+        let mut bytes = Vec::new();
         while reader.read(&mut block, |_| true)? {
             let columns = (0..block.values.count()).map(|column| block.values.column(column)).collect();
             encoder.encode(&Rows { columns, statuses: &block.statuses, first_point: 0, kept: None }, &mut bytes);

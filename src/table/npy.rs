@@ -57,7 +57,9 @@ pub fn header(names: &[String], grid: &[u64], rows: u64, is_whole: bool) -> Vec<
 
 /// Reads a header, and returns the names of the numeric columns and the number of rows.
 pub fn read_header(file: &mut impl Read) -> Result<(Vec<String>, u64), String> {
-    let (mut start, mut length, mut text) = ([0; 8], [0; 4], Vec::new());
+    let mut start = [0; 8];
+    let mut length = [0; 4];
+    let mut text = Vec::new();
     if file.read_exact(&mut start).is_err() || !start.starts_with(MAGIC) {
         return Err("it is not an NPY file".into());
     }
@@ -109,7 +111,9 @@ pub fn decode(bytes: &[u8], columns: usize, block: &mut Block) -> Result<(), Str
     block.values.reshape(columns, records().len());
     for column in 0..columns {
         let values = records().map(|record| f64::from_le_bytes(std::array::from_fn(|at| record[8 * column + at])));
-        block.values.column_mut(column).iter_mut().zip(values).for_each(|(place, value)| *place = value);
+        for (place, value) in block.values.column_mut(column).iter_mut().zip(values) {
+            *place = value;
+        }
     }
     let status = |record: &[u8]| record[8 * columns..].split(|&byte| byte == 0).next().and_then(Status::named);
     block.statuses = records().map(status).collect::<Option<_>>().ok_or("a row has an unknown status")?;

@@ -134,7 +134,9 @@ impl Reader {
         block.values.reshape(self.numbers.len(), rows);
         for (index, reader) in self.numbers.iter_mut().enumerate() {
             let values = read_column(reader, rows)?.into_iter().map(|value| value.unwrap_or(f64::NAN));
-            block.values.column_mut(index).iter_mut().zip(values).for_each(|(place, value)| *place = value);
+            for (place, value) in block.values.column_mut(index).iter_mut().zip(values) {
+                *place = value;
+            }
         }
         let status = |name: Option<ByteArray>| Status::named(name?.data());
         block.statuses = match &mut self.status {

@@ -67,7 +67,8 @@ impl Reader {
 
     /// Returns false at the end. Of the columns, only those for which `is_wanted` holds need be filled.
     pub fn read(&mut self, block: &mut Block, is_wanted: impl Fn(usize) -> bool) -> Result<bool> {
-        let (columns, path) = (self.names.len(), &self.path);
+        let columns = self.names.len();
+        let path = &self.path;
         let most = (BLOCK_VALUES / columns.max(1)).max(1);
         match &mut self.source {
             Source::Parquet(reader) => with_parquet(path, || reader.read(most, block))?,

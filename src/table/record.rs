@@ -199,8 +199,8 @@ impl Record {
     }
 
     pub fn new(job: Job, table: Contents, runs: Vec<Summary>) -> Self {
-        let (points, worst_error) =
-            (runs.iter().map(Summary::verified).sum(), runs.iter().map(Summary::worst_error).fold(0.0, f64::max));
+        let points = runs.iter().map(Summary::verified).sum();
+        let worst_error = runs.iter().map(Summary::worst_error).fold(0.0, f64::max);
         let result = if points > 0 { "passed" } else { "skipped" }.into();
         let devices: BTreeSet<&str> = runs.iter().map(|run| run.device.as_str()).collect();
         let device = Vec::from_iter(devices).join("; ");

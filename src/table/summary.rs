@@ -51,7 +51,8 @@ impl Summary {
 
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (tally, mut lines) = (&self.tally, Vec::new());
+        let tally = &self.tally;
+        let mut lines = Vec::new();
         let speed = ((tally.points - self.resumed) as f64 / self.seconds.max(1e-6)) as u64;
         let resumed = if self.resumed > 0 {
             format!(", after {} in an earlier run", grouped(self.resumed))

@@ -46,6 +46,8 @@ impl Tally {
         self.verified += later.verified;
         self.partly_verified += later.partly_verified;
         self.worst_error = self.worst_error.max(later.worst_error);
-        later.flagged.iter().for_each(|(&status, &later)| self.add_flagged(status, later));
+        for (&status, &later) in later.flagged.iter() {
+            self.add_flagged(status, later);
+        }
     }
 }

@@ -36,7 +36,8 @@ pub fn tests() -> Vec<Trial> {
             // The GPU's refusal of the longest queue has a test of its own.
             let applies = |setting: &Setting| setting.need.is_none() || !case.ends_with("long_queue.toml");
             for setting in SETTINGS.into_iter().filter(applies) {
-                let (name, case) = (format!("{}::{}", name(group, &case), setting.name), case.clone());
+                let name = format!("{}::{}", name(group, &case), setting.name);
+                let case = case.clone();
                 trials.push(trial(name, setting.need.as_slice(), move || matches_its_table(&case, setting)));
             }
         }
@@ -54,8 +55,8 @@ fn matches_its_table(case: &Path, setting: Setting) {
     if matches!(setting.need, Some(Need::SwiftShader)) {
         command = command.env("VK_ICD_FILENAMES", SWIFTSHADER);
     }
-    let (got, exact) =
-        (command.succeeds().csv(), Csv::parse(&std::fs::read_to_string(case.with_extension("csv")).unwrap()));
+    let got = command.succeeds().csv();
+    let exact = Csv::parse(&std::fs::read_to_string(case.with_extension("csv")).unwrap());
     let (relative, at_zero) = if setting.flags.ends_with("f32") { (1e-4, 1e-6) } else { (1e-9, 1e-12) };
     assert_eq!((&got.header, got.rows.len()), (&exact.header, exact.rows.len()));
     for (row, (got_row, exact_row)) in got.rows.iter().zip(&exact.rows).enumerate() {

@@ -42,7 +42,8 @@ fn tutorial_folder() -> Folder {
 
 fn the_commands_shown_run() {
     for page in ["docs/tutorial.md", "docs/large-runs.md"] {
-        let (folder, script) = (tutorial_folder(), blocks(&project(page), "sh").concat());
+        let folder = tutorial_folder();
+        let script = blocks(&project(page), "sh").concat();
         let mut shell = Command::new("sh");
         shell.args(["-ec", &format!("exsweep() {{ \"$0\" \"$@\"; }}\n{script}"), BINARY]).current_dir(folder.path(""));
         Exsweep(shell).succeeds();

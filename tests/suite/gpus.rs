@@ -47,7 +47,8 @@ fn auto_declines_a_software_adapter() {
 }
 
 fn without_an_adapter_only_gpu_fails() {
-    let (folder, without) = (Folder::with(FRIDGE), |command: Exsweep| command.env("VK_ICD_FILENAMES", "/nonexistent"));
+    let folder = Folder::with(FRIDGE);
+    let without = |command: Exsweep| command.env("VK_ICD_FILENAMES", "/nonexistent");
     without(folder.run("--backend gpu")).fails(1, &["no GPU adapter"]);
     without(exsweep(["selftest"])).fails(1, &["no GPU adapter"]);
     without(folder.run(LONG_SWEEP)).succeeds();
@@ -81,10 +82,9 @@ fn faults_end_a_gpu_run_and_leave_no_table() {
 
 fn assert_tables_agree(got: &Csv, exact: &Csv, column: &str, tolerance: f64) {
     assert_eq!(got.texts("status"), exact.texts("status"));
-    got.numbers(column)
-        .into_iter()
-        .zip(exact.numbers(column))
-        .for_each(|(got, exact)| assert_close(got, exact, tolerance));
+    for (got, exact) in got.numbers(column).into_iter().zip(exact.numbers(column)) {
+        assert_close(got, exact, tolerance);
+    }
 }
 
 fn faults_send_an_auto_run_to_the_cpu() {

@@ -38,7 +38,8 @@ fn table_of(sweep: impl AsRef<[u8]>) -> String {
 }
 
 fn encodings_read_alike() {
-    let (marked, latin1) = (format!("\u{feff}{CLEAN}"), CLEAN.chars().map(|c| c as u8).collect());
+    let marked = format!("\u{feff}{CLEAN}");
+    let latin1 = CLEAN.chars().map(|c| c as u8).collect();
     let texts = [
         marked.clone(),
         CLEAN.replace('\n', "\r\n"),
@@ -150,7 +151,9 @@ fn limits_are_named() {
     assert_mentions(&refusal("model = 'birth_death'\noutputs.j = 'quantum(J(served))'", &["N=500"]), &["limit of 400"]);
 
     let folder = Folder::with("model = '1.toml'");
-    (1..16).for_each(|link| folder.write(&format!("{link}.toml"), format!("model = '{}.toml'", link + 1)));
+    for link in 1..16 {
+        folder.write(&format!("{link}.toml"), format!("model = '{}.toml'", link + 1));
+    }
     folder.write("16.toml", CLEAN);
     folder.run("").succeeds();
     folder.write("16.toml", queue);
@@ -269,7 +272,8 @@ fn damaged_sweep_files_never_panic() {
         .into_iter()
         .flat_map(|folder| files_in(folder, "toml"));
     let rounds = std::env::var("EXSWEEP_MODELS").map_or(40, |count| count.parse().unwrap());
-    let (mut dice, mut accepted) = (Dice::new(0), 0);
+    let mut dice = Dice::new(0);
+    let mut accepted = 0;
     for text in files.map(|file| std::fs::read_to_string(file).unwrap()) {
         for _ in 0..rounds {
             let mut damaged: Vec<char> = text.chars().collect();

@@ -24,7 +24,8 @@ fn signal(child: &Child, name: &str) {
 
 /// Returns once the partial table has this many bytes, or the run has ended.
 fn wait_for_bytes(folder: &Folder, table: &str, child: &mut Child, bytes: u64) {
-    let (partial, start) = (folder.path(&format!("{table}.partial")), Instant::now());
+    let partial = folder.path(&format!("{table}.partial"));
+    let start = Instant::now();
     while partial.metadata().map_or(0, |file| file.len()) < bytes && child.try_wait().unwrap().is_none() {
         assert!(start.elapsed() < Duration::from_secs(300), "the run makes no progress");
         std::thread::sleep(Duration::from_millis(2));
@@ -34,9 +35,11 @@ fn wait_for_bytes(folder: &Folder, table: &str, child: &mut Child, bytes: u64) {
 fn a_killed_run_resumes_to_the_same_bytes() {
     let mut dice = Dice::new(0);
     for (ending, filter) in [("csv", ""), ("npy", ""), ("parquet", ""), ("npy", "--where g>5")] {
-        let (folder, table) = (Folder::with(FRIDGE), format!("t.{ending}"));
+        let folder = Folder::with(FRIDGE);
+        let table = format!("t.{ending}");
         folder.run(SLOW).and(filter).and(&format!("-o whole.{ending}")).succeeds();
-        let (run, mut bytes) = (|| folder.run(SLOW).and(filter).and("--resume -o").arg(&table), 0);
+        let run = || folder.run(SLOW).and(filter).and("--resume -o").arg(&table);
+        let mut bytes = 0;
         for name in ["KILL", "INT", "KILL", "TERM", "KILL"] {
             let mut child = run().spawn();
             bytes += 1000 + dice.below(100_000) as u64;

@@ -87,7 +87,8 @@ fn sensing_is_sub_poissonian_when_accurate() {
 fn the_queue_has_its_closed_forms() {
     let names = ["w_up", "m", "P", "mean_activity", "var_activity", "cut_off"];
     for [up, m, probability, mean, variance, cut_off] in columns(&shipped("queue_activity", &[]), names) {
-        let (r, catalan) = (up / 3.0, (2..=m as u32).map(|k| (m + f64::from(k)) / f64::from(k)).product::<f64>());
+        let r = up / 3.0;
+        let catalan = (2..=m as u32).map(|k| (m + f64::from(k)) / f64::from(k)).product::<f64>();
         assert_close(probability, catalan * r.powf(m) / (1.0 + r).powf(2.0 * m + 1.0), 1e-11);
         assert_close(mean, 2.0 / (1.0 - r), 1e-11 + 1e4 * cut_off);
         assert_close(variance, 4.0 * r * (1.0 + r) / (1.0 - r).powi(3), 1e-11 + 1e4 * cut_off);
@@ -107,8 +108,11 @@ fn the_queue_has_its_closed_forms() {
 fn monitored_jumps_follow_from_beta_and_gamma() {
     // B is x, y, z. The monitored jumps are x -> y and y -> z.
     let m = Matrix3::new(4.6, -2.0, -0.2, -1.0, 4.7, -0.4, -0.6, -0.7, 4.6).try_inverse().unwrap();
-    let (left, right) = (Vector3::new(3.0, 2.0, 4.0).transpose() * m, m * Vector3::new(1.0, 0.0, 0.5) / 1.5);
-    let (rates, sources, targets) = ([1.0f64, 0.7], [0, 1], [1, 2]);
+    let left = Vector3::new(3.0, 2.0, 4.0).transpose() * m;
+    let right = m * Vector3::new(1.0, 0.0, 0.5) / 1.5;
+    let rates = [1.0f64, 0.7];
+    let sources = [0, 1];
+    let targets = [1, 2];
     let beta = Matrix2::from_fn(|j, i| (rates[i] * rates[j]).sqrt() * left[targets[i]] * right[sources[j]]);
     let gamma = Matrix2::from_fn(|i, j| (rates[i] * rates[j]).sqrt() * m[(sources[i], targets[j])]);
     let inverse = (Matrix2::identity() + gamma).try_inverse().unwrap();
@@ -131,9 +135,9 @@ fn monitored_jumps_follow_from_beta_and_gamma() {
 }
 
 fn the_fluctuation_theorem_holds() {
-    columns(&shipped("fluctuation_theorem", &[]), ["forward", "backward"])
-        .into_iter()
-        .for_each(|[forward, backward]| assert_close(forward, backward, 1e-12));
+    for [forward, backward] in columns(&shipped("fluctuation_theorem", &[]), ["forward", "backward"]) {
+        assert_close(forward, backward, 1e-12);
+    }
 }
 
 fn the_uncertainty_relations_hold() {
@@ -153,6 +157,8 @@ fn the_corrected_coupling_gives_the_lindblad_current() {
     let corrected =
         format!("{text}definitions.g_eff = '4*g^2/(Gamma_c*(2*n_c + 1) + Gamma_h*(2*n_h + 1) + Gamma_w*(2*n_w + 1))'");
     let currents = |text: &str| columns(&verified(text, &[]), ["classical", "lindblad"]);
-    currents(&corrected).into_iter().for_each(|[classical, lindblad]| assert_close(classical, lindblad, 1e-10));
+    for [classical, lindblad] in currents(&corrected) {
+        assert_close(classical, lindblad, 1e-10);
+    }
     assert!(currents(text).iter().any(|[classical, lindblad]| (classical / lindblad - 1.0).abs() > 0.1));
 }

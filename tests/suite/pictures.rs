@@ -26,7 +26,8 @@ fn signed_data_has_two_colours_and_a_contour() {
     let pixel = |x: usize, y: usize| <[u8; 3]>::try_from(&bytes[4 * (y * width + x)..][..3]).unwrap();
 
     let left = (0..width).find(|&x| (100..800).all(|y| pixel(x, y)[2] < 200)).unwrap();
-    let ([low_red, _, low_blue], [high_red, _, high_blue]) = (pixel(left + 200, 500), pixel(left + 1000, 500));
+    let [low_red, _, low_blue] = pixel(left + 200, 500);
+    let [high_red, _, high_blue] = pixel(left + 1000, 500);
     assert!(low_blue > low_red + 50 && high_red > high_blue + 50);
     assert!((598..604).any(|x| pixel(left + x, 500) == [0; 3]), "the contour is not in the middle of the log axis");
     assert_eq!(pixel(left + 300, 80), [128; 3]);

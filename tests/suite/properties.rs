@@ -40,7 +40,8 @@ fn the_cpu_agrees_with_the_reference() {
 fn the_gpu_agrees(precision: Precision) {
     let mut options = Options::default();
     (options.backend, options.precision, options.verify) = (Backend::Gpu, Some(precision), Verify::All);
-    let (statistics, mut vouched): (Vec<_>, _) = (MOMENTS.trim().lines().collect(), 0);
+    let statistics: Vec<_> = MOMENTS.trim().lines().collect();
+    let mut vouched = 0;
     for seed in seeds(24) {
         let model = Model::draw(seed, 3);
         let text = with_ends(&model, seed, &model.sweep(400, statistics[seed as usize % statistics.len()]));
@@ -73,8 +74,8 @@ fn higher_statistics_agree() {
         "P_end() + cycle_mean()",
     ];
     for seed in seeds(33) {
-        let (model, output) =
-            (Model::draw(seed, 3), format!("x = \"{}\"", statistics[seed as usize % statistics.len()]));
+        let model = Model::draw(seed, 3);
+        let output = format!("x = \"{}\"", statistics[seed as usize % statistics.len()]);
         verified(&with_ends(&model, seed, &model.sweep(60, &output)), &[]);
     }
 }
@@ -89,7 +90,8 @@ fn laws_of_counts_and_durations_agree() {
     // An unbounded current needs a window as wide as its spread, so its rates are kept moderate.
     let moderate = ["P(q == 1) + P(q < -2)", "P_given_T(q >= 1, 0.7)", "P(q != 0 and n < 3)"];
     for seed in seeds(21) {
-        let (model, which) = (Model::draw(seed, 2), seed as usize % 7);
+        let model = Model::draw(seed, 2);
+        let which = seed as usize % 7;
         let text = model.sweep(3, &format!("x = \"{}\"", stiff.get(which).unwrap_or_else(|| &moderate[which - 4])));
         verified(&with_ends(&model, seed, &if which < 4 { text } else { text.replace("1e-6, 1e6", "0.5, 2") }), &[]);
     }
@@ -117,7 +119,8 @@ fn quantum_statistics_agree() {
 fn statuses_agree_when_rates_vanish() {
     let mut seen = Vec::new();
     for seed in seeds(40) {
-        let (model, mut dice) = (Model::draw(seed, 3), Dice::new(seed));
+        let model = Model::draw(seed, 3);
+        let mut dice = Dice::new(seed);
         let mut rate = || format!("{}{}=0,1e-4,3", ["f", "b"][dice.below(2)], dice.below(model.edges.len()));
         let overrides = [rate(), rate(), rate(), rate(), "scale=-1,1".into()];
         let text = with_ends(
@@ -157,13 +160,16 @@ fn the_three_terms_add_up_to_the_noise() {
 }
 
 fn scaling_the_rates_scales_the_results() {
-    let (names, powers) = (["mean_T", "var_T", "var_q", "cov_qT", "J_q", "D_entropy"], [-1, -2, 0, -1, 1, 1]);
+    let names = ["mean_T", "var_T", "var_q", "cov_qT", "J_q", "D_entropy"];
+    let powers = [-1, -2, 0, -1, 1, 1];
     for seed in seeds(12) {
         // A power of two, so that the scaled rates are exact.
         let rows = columns(&verified(&Model::draw(seed, 3).sweep(20, MOMENTS), &["scale=1,2^-200,2^90"]), names);
         for same_rates in rows.chunks(3) {
             for (scaled, scale) in same_rates[1..].iter().zip([2f64.powi(-200), 2f64.powi(90)]) {
-                (0..names.len()).for_each(|i| assert_close(scaled[i], same_rates[0][i] * scale.powi(powers[i]), 2e-9));
+                for i in 0..names.len() {
+                    assert_close(scaled[i], same_rates[0][i] * scale.powi(powers[i]), 2e-9);
+                }
             }
         }
     }
@@ -179,10 +185,8 @@ fn names_and_order_change_nothing() {
         };
         let reordered = renamed.sweep_in_order(30, MOMENTS, (0..model.edges.len()).rev());
         let [before, after] = [model.sweep(30, MOMENTS), reordered].map(|text| columns(&verified(&text, &[]), names));
-        before
-            .as_flattened()
-            .iter()
-            .zip(after.as_flattened())
-            .for_each(|(&before, &after)| assert_close(after, before, 2e-9));
+        for (&before, &after) in before.as_flattened().iter().zip(after.as_flattened()) {
+            assert_close(after, before, 2e-9);
+        }
     }
 }

@@ -67,10 +67,13 @@ impl Model {
     }
 
     pub fn sweep_in_order(&self, samples: u64, outputs: &str, order: impl Iterator<Item = usize>) -> String {
-        let (mut transitions, mut parameters) = (String::new(), String::new());
+        let mut transitions = String::new();
+        let mut parameters = String::new();
         for index in order {
             let (from, to, weight) = self.edges[index];
-            let (from, to, counted) = (&self.names[from], &self.names[to], index % 2);
+            let from = &self.names[from];
+            let to = &self.names[to];
+            let counted = index % 2;
             let weights = format!("current = {{ q = {weight} }}, count = {{ n = {counted} }}");
             writeln!(
                 transitions,
@@ -83,7 +86,8 @@ impl Model {
             )
             .unwrap();
         }
-        let (a, last) = (&self.names[..self.states_in_a], self.names.last().unwrap());
+        let a = &self.names[..self.states_in_a];
+        let last = self.names.last().unwrap();
         format!(
             "samples = {samples}\ntransition = [\n{transitions}]\n[parameters]\nscale = 1\n{parameters}\
              [dwell]\nd = 'at(\"{last}\")'\n[excursion]\nA = {a:?}\n[outputs]\n{outputs}"

@@ -28,9 +28,7 @@ fn an_interrupted_run_of_format_1_resumes() {
     assert_mentions(&folder.run("-o cut.csv --resume").succeeds().err, &["in an earlier run"]);
     let [resumed, whole] = ["cut.csv", "whole.csv"].map(|name| Csv::parse(&folder.text(name)));
     assert_eq!((resumed.texts("n_c"), resumed.texts("g")), (whole.texts("n_c"), whole.texts("g")));
-    resumed
-        .numbers("J")
-        .into_iter()
-        .zip(whole.numbers("J"))
-        .for_each(|(resumed, whole)| assert_close(resumed, whole, 2e-9));
+    for (resumed, whole) in resumed.numbers("J").into_iter().zip(whole.numbers("J")) {
+        assert_close(resumed, whole, 2e-9);
+    }
 }

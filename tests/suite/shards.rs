@@ -17,7 +17,9 @@ fn merged_parts_are_the_unsharded_table() {
     {
         let folder = Folder::with(FRIDGE);
         folder.run(&format!("-o whole.{whole} {flags}")).succeeds();
-        (0..3).for_each(|index| _ = folder.run(&format!("-o {index}.{parts} --shard {index}/3 {flags}")).succeeds());
+        for index in 0..3 {
+            folder.run(&format!("-o {index}.{parts} --shard {index}/3 {flags}")).succeeds();
+        }
         folder.exsweep(&format!("merge 2.{parts} 0.{parts} 0.{parts}.json 1.{parts} -o merged.{whole}")).succeeds();
         assert!(
             folder.read(&format!("merged.{whole}")) == folder.read(&format!("whole.{whole}")),
@@ -42,7 +44,9 @@ fn wrong_parts_are_refused_by_name() {
         ("foreign", "1/3 --set n_h=1"),
         ("half", "1/2"),
     ];
-    parts.into_iter().for_each(|(name, shard)| _ = folder.run(&format!("-o {name}.csv --shard {shard}")).succeeds());
+    for (name, shard) in parts {
+        folder.run(&format!("-o {name}.csv --shard {shard}")).succeeds();
+    }
     folder.write("damaged.csv", folder.text("damaged.csv").replacen("0.1,", "0.7,", 1));
     std::fs::remove_file(folder.path("lone.csv.json")).unwrap();
 

@@ -25,8 +25,8 @@ fn samples_agree_with_the_exact_statistics() {
         let text = Model::draw(seed, 3).sweep(1, outputs).replace("1e-6, 1e6", "0.5, 2");
         let folder =
             Folder::with(if seed % 2 == 0 { text.replace("[outputs]", "end = ['s0']\n[outputs]") } else { text });
-        let (exact, samples) =
-            (folder.run("").succeeds().csv(), folder.exsweep("simulate sweep.toml -n 40000").succeeds().csv());
+        let exact = folder.run("").succeeds().csv();
+        let samples = folder.exsweep("simulate sweep.toml -n 40000").succeeds().csv();
         let [q, d, entropy, n, time] = ["q", "d", "entropy", "n", "T"].map(|name| samples.numbers(name));
         let check = |name: &str, sample: &dyn Fn(usize) -> f64| {
             assert_average((0..q.len()).map(sample), exact.numbers(name)[0])
@@ -49,7 +49,8 @@ fn the_histogram_obeys_the_fluctuation_theorem() {
     let ratio = Folder::with(&text).run("").succeeds().csv().numbers("ratio")[0];
     let entropies =
         |text: &str| Folder::with(text).exsweep("simulate sweep.toml -n 200000").succeeds().csv().numbers("entropy");
-    let (forward, backward) = (entropies(&text), entropies(&reversed));
+    let forward = entropies(&text);
+    let backward = entropies(&reversed);
     for low in [-2.0, -1.0, 0.0, 1.0, 2.0, 3.0, 4.0] {
         let in_bin = |sigma: f64| f64::from(u8::from((low..low + 1.0).contains(&sigma)));
         assert!(forward.iter().map(|&sigma| in_bin(sigma)).sum::<f64>() > 100.0, "the bin from {low} is nearly empty");

@@ -22,7 +22,8 @@ impl Cluster {
         let mut cluster = Self { folder: Folder::with(FRIDGE), daemons: Vec::new() };
         let listeners = [(); 2].map(|()| TcpListener::bind("127.0.0.1:0").unwrap());
         let [controller_port, node_port] = listeners.map(|listener| listener.local_addr().unwrap().port());
-        let (host, state) = (cluster.output("hostname -s"), cluster.folder.path("state").display().to_string());
+        let host = cluster.output("hostname -s");
+        let state = cluster.folder.path("state").display().to_string();
         std::fs::create_dir(&state).unwrap();
         let settings = format!(
             "ClusterName=test\nSlurmctldHost={host}(127.0.0.1)\nSlurmctldPort={controller_port}\nSlurmdPort={node_port}\n\
@@ -80,9 +81,10 @@ impl Drop for Cluster {
 
 fn an_array_with_a_requeued_task_merges_to_the_unsharded_table() {
     // The reference is slow enough to be caught at work. The odd name and the formula must reach it unchanged.
-    let (cluster, options) =
-        (Cluster::start(), ["--backend", "reference", "--set", "n_c=0:0.2:600", "--where", "g > 1 and J*2 > 0"]);
-    let (folder, table) = (&cluster.folder, "a $(b).parquet");
+    let cluster = Cluster::start();
+    let options = ["--backend", "reference", "--set", "n_c=0:0.2:600", "--where", "g > 1 and J*2 > 0"];
+    let folder = &cluster.folder;
+    let table = "a $(b).parquet";
     let submitted = cluster
         .command("bash")
         .arg(project("docs/slurm/submit.sh"))

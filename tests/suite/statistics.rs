@@ -61,7 +61,9 @@ fn self_jumps_and_jumps_inside_a_count() {
         dot("a = 1\nb = 2", "J = 'J(c)'\nD = 'D(c)'\nk = 'scaled_cumulant(c, 7)'\nm = 'mean(c)'\np = 'P(c == 1)'")
             .replacen("[{", clicks, 1);
     let got = columns(&verified(&text, &[]), ["J", "D", "k", "m", "p"])[0];
-    got.into_iter().zip([5.0, 5.0, 5.0, 2.5, 10.0 / 49.0]).for_each(|(got, exact)| assert_close(got, exact, 1e-12));
+    for (got, exact) in got.into_iter().zip([5.0, 5.0, 5.0, 2.5, 10.0 / 49.0]) {
+        assert_close(got, exact, 1e-12);
+    }
 }
 
 fn the_generating_function_is_infinite_where_it_diverges() {
@@ -108,8 +110,8 @@ fn counts_that_go_far_and_come_back() {
         assert_close(p, 0.25f64.powf(k + 1.0), 1e-10);
     }
     // 11 i - 13 j is 0 at (0, 0) and 1 at (6, 5), and again every 24 jumps.
-    let (coprime, q) =
-        (verified(&format!("{text}'P(X == k)'"), &["r=10", "up=11", "down=13", "k=0,1"]), 10.0f64 / 11.0);
+    let coprime = verified(&format!("{text}'P(X == k)'"), &["r=10", "up=11", "down=13", "k=0,1"]);
+    let q = 10.0f64 / 11.0;
     for ([p], jumps) in columns(&coprime, ["p"]).into_iter().zip([0, 11]) {
         assert_close(p, q.powi(jumps) / 121.0 / (1.0 - q.powi(24)), 1e-10);
     }
@@ -123,9 +125,9 @@ fn a_probability_beyond_the_limit_spares_its_neighbours() {
     );
     let table = Sweep::parse(&clicks, &[]).unwrap().run(&Options::default()).unwrap();
     let p = table.column("p").unwrap();
-    [(0, 0.75), (1, 1.0), (2, 1.0), (3, 2e-9), (5, 1.0)]
-        .into_iter()
-        .for_each(|(row, exact)| assert_close(p[row], exact, 2e-9));
+    for (row, exact) in [(0, 0.75), (1, 1.0), (2, 1.0), (3, 2e-9), (5, 1.0)] {
+        assert_close(p[row], exact, 2e-9);
+    }
     assert!(
         p[4].is_nan()
             && table.statuses()[4] == Status::NotFinite

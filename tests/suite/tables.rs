@@ -82,10 +82,8 @@ fn a_corrupted_result_is_caught_and_spares_the_old_table() {
 
 fn a_filter_keeps_only_its_rows() {
     let folder = Folder::with(FRIDGE);
-    let (all, kept) = (
-        folder.run("").succeeds().csv(),
-        folder.run("--where").arg("-J > 1e-5*Gamma_h/50 and g < 3 or D > 0.1").succeeds().csv(),
-    );
+    let all = folder.run("").succeeds().csv();
+    let kept = folder.run("--where").arg("-J > 1e-5*Gamma_h/50 and g < 3 or D > 0.1").succeeds().csv();
     let [current, g, noise] = ["J", "g", "D"].map(|name| all.numbers(name));
     let expected: Vec<_> = (0..all.rows.len())
         .filter(|&i| -current[i] > 1e-5 && g[i] < 3.0 || noise[i] > 0.1)

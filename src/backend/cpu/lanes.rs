@@ -108,7 +108,8 @@ fn run<const W: usize>(tape: &Tape, steps: Range<usize>, memory: Memory) {
         let [a, b, c] = step.operands.map(|slot| slot as usize);
         match step.op {
             Op::Require => {
-                let (less, more) = (slots[a], slots[b]);
+                let less = slots[a];
+                let more = slots[b];
                 for (lane, vouched) in slots[VOUCHED as usize].0.iter_mut().enumerate() {
                     *vouched = if less.0[lane] <= more.0[lane] { *vouched } else { 0.0 };
                 }

@@ -91,29 +91,28 @@ impl Kernel {
 
     /// Fills `results`, a column for each statistic, and returns the points that it cannot vouch for.
     pub fn run(&self, points: Points, results: &mut Columns) -> Vec<bool> {
-        let (runs, mut doubtful) = (self.hoisted.runs(points), vec![false; points.inputs.rows()]);
+        let runs = self.hoisted.runs(points);
+        let mut doubtful = vec![false; points.inputs.rows()];
         let rows = self.hoisted.rows(points, &runs);
         results.reshape(self.program.tape.results.len(), doubtful.len());
         self.program.with_frame(|frame| {
             for run in &runs {
-                self.by_row
-                    .iter()
-                    .enumerate()
-                    .for_each(|(index, &slot)| frame.slot(slot).fill(rows.values.column(index)[run.row]));
+                for (index, &slot) in self.by_row.iter().enumerate() {
+                    frame.slot(slot).fill(rows.values.column(index)[run.row]);
+                }
                 for piece in self.program.pieces(run.points.clone()) {
                     let mut load = |slot: Slot, values: &[f64]| {
                         frame.slot(slot)[..piece.len()].copy_from_slice(&values[..piece.len()])
                     };
                     if let Some(columns) = &self.hoisted.columns {
                         let first = run.first_column + piece.start - run.points.start;
-                        self.by_column
-                            .iter()
-                            .enumerate()
-                            .for_each(|(index, &slot)| load(slot, &columns.values.column(index)[first..]));
+                        for (index, &slot) in self.by_column.iter().enumerate() {
+                            load(slot, &columns.values.column(index)[first..]);
+                        }
                     }
-                    self.by_point
-                        .iter()
-                        .for_each(|&(input, slot)| load(slot, &points.inputs.column(input)[piece.start..]));
+                    for &(input, slot) in self.by_point.iter() {
+                        load(slot, &points.inputs.column(input)[piece.start..]);
+                    }
                     self.program.run(frame, piece, results, &mut doubtful);
                 }
             }

@@ -50,7 +50,8 @@ impl Program {
             8 * width * (tape.slots + 8 * tape.factor_entries.min(1 << 16) + tape.factor_entries) <= most
         };
         let width = WIDTHS.into_iter().zip(MOST_FRAME_BYTES).find(fits).map_or(1, |(width, _)| width);
-        let (mut segments, mut start): (Vec<(Range<usize>, Option<Code>)>, _) = (Vec::new(), 0);
+        let mut segments: Vec<(Range<usize>, Option<Code>)> = Vec::new();
+        let mut start = 0;
         for run in tape.steps.chunk_by(|a, b| is_arithmetic(a.op) && is_arithmetic(b.op)) {
             let steps = start..start + run.len();
             start = steps.end;
@@ -80,10 +81,13 @@ impl Program {
         let lines = |entries: usize| vec![Line::zeroed(); (entries * self.width).div_ceil(8)];
         let spills =
             self.segments.iter().filter_map(|(_, code)| code.as_ref().map(Code::spill_lines)).max().unwrap_or(0);
-        let (slots, factors, scratch) =
-            (lines(self.tape.slots), lines(self.tape.factor_entries), lines(self.tape.scratch_entries()));
+        let slots = lines(self.tape.slots);
+        let factors = lines(self.tape.factor_entries);
+        let scratch = lines(self.tape.scratch_entries());
         let mut frame = Frame { width: self.width, slots, factors, scratch, spills: vec![Line::zeroed(); spills] };
-        self.tape.constants.iter().for_each(|&(constant, slot)| frame.slot(slot).fill(constant));
+        for &(constant, slot) in self.tape.constants.iter() {
+            frame.slot(slot).fill(constant);
+        }
         frame
     }
 
@@ -103,7 +107,9 @@ impl Program {
         for (column, &slot) in self.tape.results.iter().enumerate() {
             results.column_mut(column)[rows.clone()].copy_from_slice(&frame.slot(slot)[..rows.len()]);
         }
-        doubtful[rows].iter_mut().zip(frame.slot(VOUCHED)).for_each(|(doubtful, vouched)| *doubtful = *vouched == 0.0);
+        for (doubtful, vouched) in doubtful[rows].iter_mut().zip(frame.slot(VOUCHED)) {
+            *doubtful = *vouched == 0.0;
+        }
     }
 
     /// `rows` cut into pieces that fit a frame.

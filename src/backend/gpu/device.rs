@@ -79,7 +79,8 @@ impl Device {
             guarded(|| pollster::block_on(adapter.handle.request_device(&descriptor)).map_err(unopened))?;
 
         let trouble = Arc::new(OnceLock::new());
-        let (on_error, on_loss) = (trouble.clone(), trouble.clone());
+        let on_error = trouble.clone();
+        let on_loss = trouble.clone();
         device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| _ = on_error.set(error.to_string())));
         device.set_device_lost_callback(move |_, message| _ = on_loss.set(format!("the device was lost. {message}")));
         Ok(Self {
@@ -167,13 +168,16 @@ impl Device {
         take: impl FnOnce(&[u8]),
     ) -> Result<Vec<bool>> {
         let stamp = self.submissions.fetch_add(1, Ordering::Relaxed) % (1 << 30) + 1;
-        submission.batches.iter_mut().for_each(|batch| batch.stamp = stamp);
+        for batch in submission.batches.iter_mut() {
+            batch.stamp = stamp;
+        }
         let idle = || self.idle_buffers.lock().unwrap_or_else(PoisonError::into_inner);
         let mut buffers = idle().pop().unwrap_or_default();
         let doubtful = self.checked(|| {
             let timeout = self.sabotage(stamp, &mut submission);
             let (staging, index) = self.submit(pipeline, &submission, &mut buffers);
-            let (mark_bytes, (sender, receiver)) = (4 * u64::from(submission.batches[0].points), mpsc::channel());
+            let mark_bytes = 4 * u64::from(submission.batches[0].points);
+            let (sender, receiver) = mpsc::channel();
             let slice = staging.slice(..submission.result_bytes + mark_bytes);
             slice.map_async(wgpu::MapMode::Read, move |mapped| _ = sender.send(mapped));
             self.device
@@ -214,7 +218,8 @@ impl Device {
             (submission.result_bytes + mark_bytes, Usage::MAP_READ | Usage::COPY_DST),
         ];
         let [uniforms, uploaded, results, marks, cells, staging] = std::array::from_fn(|index| {
-            let (size, usage) = (needs[index].0.max(1).next_multiple_of(256), needs[index].1);
+            let size = needs[index].0.max(1).next_multiple_of(256);
+            let usage = needs[index].1;
             let kept = buffers.0[index].take().filter(|buffer| buffer.size() >= size);
             let new = || {
                 self.device.create_buffer(&wgpu::BufferDescriptor {

@@ -115,8 +115,9 @@ impl Compiled {
             .collect();
         let mut tabulated = Vec::new();
         if let Some(table) = &mut hoisted.columns {
-            (0..table.values.count())
-                .for_each(|index| append(&mut tabulated, table.values.column(index), precision, &mut table.doubtful));
+            for index in 0..table.values.count() {
+                append(&mut tabulated, table.values.column(index), precision, &mut table.doubtful);
+            }
         }
         (
             Self {
@@ -174,7 +175,8 @@ fn append(table: &mut Vec<f64>, values: &[f64], precision: Precision, doubtful: 
 impl Kernel {
     /// How many points one submission can take, or why the plan does not fit the device at all.
     pub fn capacity(device: &Device, compiled: &Compiled) -> Result<usize> {
-        let (hoisted, program) = (&compiled.hoisted, compiled.program.as_ref());
+        let hoisted = &compiled.hoisted;
+        let program = compiled.program.as_ref();
         // At worst a point brings a row of its own.
         let uploaded = hoisted.by_point.len() + hoisted.by_row.len();
         let per_point =
@@ -201,7 +203,8 @@ impl Kernel {
 
     /// Fills `results`, a column for each statistic, and returns the points that it cannot vouch for.
     pub fn run(&self, points: Points, results: &mut Columns) -> Result<Vec<bool>> {
-        let (count, mut doubtful) = (points.inputs.rows(), Vec::new());
+        let count = points.inputs.rows();
+        let mut doubtful = Vec::new();
         results.reshape(self.compiled.constants.len(), count);
         for start in (0..count).step_by(self.most_points) {
             let part = start..count.min(start + self.most_points);
@@ -215,7 +218,9 @@ impl Kernel {
                 (Some(constant), column) => column.fill(*constant),
                 // The device's own checks could have been optimised on the assumption that this never happens.
                 (None, column) => {
-                    doubtful.iter_mut().zip(column).for_each(|(doubtful, value)| *doubtful |= !value.is_finite())
+                    for (doubtful, value) in doubtful.iter_mut().zip(column) {
+                        *doubtful |= !value.is_finite();
+                    }
                 }
             }
         }
@@ -224,14 +229,14 @@ impl Kernel {
 
     fn submit(&self, points: Points, part: Range<usize>, results: &mut Columns) -> Result<Vec<bool>> {
         let Compiled { hoisted, precision, program, .. } = &self.compiled;
-        let (runs, mut doubtful, mut uploaded) =
-            (hoisted.runs(points), vec![self.compiled.is_out_of_range; part.len()], Vec::new());
+        let runs = hoisted.runs(points);
+        let mut doubtful = vec![self.compiled.is_out_of_range; part.len()];
+        let mut uploaded = Vec::new();
         let mut rows = hoisted.rows(points, &runs);
         for (row, doubtful) in rows.doubtful.iter_mut().enumerate() {
-            rows.values
-                .row(row)
-                .chunks(1)
-                .for_each(|value| append(&mut uploaded, value, *precision, std::slice::from_mut(doubtful)));
+            for value in rows.values.row(row).chunks(1) {
+                append(&mut uploaded, value, *precision, std::slice::from_mut(doubtful));
+            }
         }
         let points_start = uploaded.len() as u32;
         let mut by_point = Columns::default();
@@ -247,11 +252,13 @@ impl Kernel {
             Ok(length) if length <= LONGEST_ROW => (length, runs[0].first_column as u32),
             _ => (LONGEST_ROW, LONGEST_ROW - runs[0].points.len() as u32),
         };
-        let (count, values_per_row) = (part.len() as u32, hoisted.by_row.len() as u32);
+        let count = part.len() as u32;
+        let values_per_row = hoisted.by_row.len() as u32;
         let mut batches =
             vec![Batch { points: count, first_column, row_length, values_per_row, points_start, ..Batch::default() }];
         if let Some(Program { cells, dispatches, .. }) = program {
-            let (cells_per_point, steps) = (*cells, dispatches.last().map_or(0, |last| last.end));
+            let cells_per_point = *cells;
+            let steps = dispatches.last().map_or(0, |last| last.end);
             batches = dispatches
                 .iter()
                 .map(|own| Batch { cells_per_point, first_step: own.start, last_step: own.end, steps, ..batches[0] })
@@ -270,14 +277,17 @@ impl Kernel {
                 let column = &mut results.column_mut(index)[part.clone()];
                 match precision {
                     Precision::F64 => bytemuck::cast_slice_mut(column).copy_from_slice(bytes),
-                    Precision::F32 => column
-                        .iter_mut()
-                        .zip(bytemuck::cast_slice::<u8, f32>(bytes))
-                        .for_each(|(wide, &narrow)| *wide = narrow.into()),
+                    Precision::F32 => {
+                        for (wide, &narrow) in column.iter_mut().zip(bytemuck::cast_slice::<u8, f32>(bytes)) {
+                            *wide = narrow.into();
+                        }
+                    }
                 }
             }
         })?;
-        doubtful.iter_mut().zip(marked).for_each(|(doubtful, marked)| *doubtful |= marked);
+        for (doubtful, marked) in doubtful.iter_mut().zip(marked) {
+            *doubtful |= marked;
+        }
         Ok(doubtful)
     }
 }

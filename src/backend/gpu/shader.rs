@@ -62,8 +62,8 @@ pub fn prelude(precision: Precision) -> String {
     } else {
         include_str!("../../../shaders/f32.wgsl")
     };
-    let (batch, elementary) =
-        (include_str!("../../../shaders/batch.wgsl"), include_str!("../../../shaders/elementary.wgsl"));
+    let batch = include_str!("../../../shaders/batch.wgsl");
+    let elementary = include_str!("../../../shaders/elementary.wgsl");
     format!("{number}\nconst LANES = {LANES}u;\n{BATCH}\n{batch}\n{elementary}\n")
 }
 
@@ -119,7 +119,8 @@ pub fn expression(op: Op, [a, b, c]: [&str; 3]) -> String {
 
 /// The shader that runs a tape with one invocation for each point. `constant` gives the value to use for a literal.
 pub fn unrolled(tape: &Tape, sources: &Sources, precision: Precision, mut constant: impl FnMut(f64) -> f64) -> String {
-    let (mut body, mut names) = (String::new(), vec![String::new(); tape.slots]);
+    let mut body = String::new();
+    let mut names = vec![String::new(); tape.slots];
     for &(value, slot) in &tape.constants {
         names[slot as usize] = format!("literal({:e})", constant(value));
     }
@@ -136,7 +137,9 @@ pub fn unrolled(tape: &Tape, sources: &Sources, precision: Precision, mut consta
         let _ = writeln!(body, "    let given{slot} = {table}({index}u);");
     };
     for (index, step) in tape.steps.iter().enumerate() {
-        step.operands().iter().for_each(|&slot| load(slot, &mut body, &mut names));
+        for &slot in step.operands().iter() {
+            load(slot, &mut body, &mut names);
+        }
         let expression = expression(step.op, step.operands.map(|slot| names[slot as usize].as_str()));
         let _ = if step.op == Op::Require {
             writeln!(body, "    {expression};")

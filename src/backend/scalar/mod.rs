@@ -42,7 +42,8 @@ impl<'a, R: Real> Evaluation<'a, R> {
         let nodes = graph.needed(roots, |id| graph.is_boundary(id));
         let given = nodes.iter().filter(|&&id| graph.is_boundary(id)).map(|&id| graph.operands(id)[0]);
         let formulas = graph.needed(given, |_| false);
-        let (mut places, mut compounds) = (graph.table(0), Vec::new());
+        let mut places = graph.table(0);
+        let mut compounds = Vec::new();
         for &id in nodes.iter().filter(|&&id| graph.op(id).has_items()) {
             places[id] = compounds.len() as u32;
             compounds.push(Compound::Items(Vec::new()));
@@ -90,7 +91,8 @@ impl<'a, R: Real> Evaluation<'a, R> {
 
     /// Moves to the point with these inputs.
     pub fn update(&mut self, inputs: &[f64]) {
-        let (graph, is_fresh) = (self.graph, std::mem::take(&mut self.is_fresh));
+        let graph = self.graph;
+        let is_fresh = std::mem::take(&mut self.is_fresh);
         for &id in &self.formulas {
             let value = graph.formula_value(id, inputs, &self.formula_values);
             let before = std::mem::replace(&mut self.formula_values[id], value);

@@ -39,13 +39,11 @@ impl<R: Real> Propagator<R> {
     pub fn new(wiring: Arc<Wiring>, operands: Vec<R>) -> Self {
         let [couplings, decay, initial, weights] = wiring.parts(&operands);
         let mut row_sums = vec![0.0; wiring.size];
-        wiring
-            .couplings
-            .iter()
-            .zip(couplings)
-            .for_each(|(&(from, _), rate)| row_sums[from as usize] += rate.to_f64().abs());
-        let (fastest, strongest) =
-            (decay.iter().map(|rate| rate.to_f64()).fold(0.0, f64::max), row_sums.into_iter().fold(0.0, f64::max));
+        for (&(from, _), rate) in wiring.couplings.iter().zip(couplings) {
+            row_sums[from as usize] += rate.to_f64().abs();
+        }
+        let fastest = decay.iter().map(|rate| rate.to_f64()).fold(0.0, f64::max);
+        let strongest = row_sums.into_iter().fold(0.0, f64::max);
         // The excess keeps the diagonal of P clear of cancellation.
         let pace = 1.0625 * if wiring.oscillates { fastest + strongest } else { fastest };
         let pace = if pace == 0.0 { 1.0 } else { pace };
@@ -115,16 +113,23 @@ impl<R: Real> Propagator<R> {
 
     fn by_series(&mut self, steps: R) -> Vec<R> {
         // Poisson weights relative to the largest, so that none overflows.
-        let (mode, per_step) = (steps.to_f64() as usize, R::from(1.0) / steps);
+        let mode = steps.to_f64() as usize;
+        let per_step = R::from(1.0) / steps;
         let mut rising = vec![R::from(1.0); mode + 1];
-        (1..=mode).rev().for_each(|k| rising[k - 1] = rising[k] * (k as f64).into() * per_step);
+        for k in (1..=mode).rev() {
+            rising[k - 1] = rising[k] * (k as f64).into() * per_step;
+        }
 
-        let (size, slack) =
-            (self.wiring.size, largest_order(&self.weights) + (self.growth * self.wiring.size as f64).order());
-        let (mut sums, mut total, mut weight) = (vec![R::from(0.0); self.wiring.results], R::from(0.0), rising[0]);
+        let size = self.wiring.size;
+        let slack = largest_order(&self.weights) + (self.growth * self.wiring.size as f64).order();
+        let mut sums = vec![R::from(0.0); self.wiring.results];
+        let mut total = R::from(0.0);
+        let mut weight = rising[0];
         for k in 0.. {
             let (term, largest) = self.term(k);
-            sums.iter_mut().zip(term).for_each(|(sum, &term)| *sum = weight.times_plus(term, *sum));
+            for (sum, &term) in sums.iter_mut().zip(term) {
+                *sum = weight.times_plus(term, *sum);
+            }
             total = total + weight;
             weight = rising.get(k + 1).copied().unwrap_or_else(|| (weight * steps).over(k as u32 + 1));
             // A result that is still zero when every state has been reached stays so.
@@ -145,11 +150,14 @@ impl<R: Real> Propagator<R> {
     /// `v exp(A t)`, where `Λ t` is below one.
     fn short(&self, vector: &[R], time: f64) -> Vec<R> {
         let steps = R::from(self.pace) * time.into();
-        let (mut sum, mut term) = (vector.to_vec(), vector.to_vec());
+        let mut sum = vector.to_vec();
+        let mut term = vector.to_vec();
         for k in 1..self.wiring.size as u32 + R::BITS as u32 {
             let factor = steps.over(k);
             term = self.step(&term).into_iter().map(|value| value * factor).collect();
-            sum.iter_mut().zip(&term).for_each(|(sum, &term)| *sum = *sum + term);
+            for (sum, &term) in sum.iter_mut().zip(&term) {
+                *sum = *sum + term;
+            }
             if term.iter().zip(&sum).all(|(term, sum)| term.is_nothing() || term.order() + R::BITS < sum.order()) {
                 break;
             }
@@ -161,7 +169,8 @@ impl<R: Real> Propagator<R> {
     fn by_squares(&mut self, time: f64) -> Vec<R> {
         // A power of two, so that the time splits exactly into a multiple of it and a remainder.
         let quantum = libm::scalbn(0.5, -self.pace.order() as i32);
-        let (mut vector, mut multiple) = (self.short(&self.initial, time % quantum), (time / quantum).floor());
+        let mut vector = self.short(&self.initial, time % quantum);
+        let mut multiple = (time / quantum).floor();
         for level in 0.. {
             if multiple == 0.0 {
                 break;
@@ -191,7 +200,9 @@ fn times<R: Real>(vector: &[R], matrix: &[Vec<R>]) -> Vec<R> {
     checkpoint();
     let mut product = vec![R::from(0.0); vector.len()];
     for (&value, row) in vector.iter().zip(matrix).filter(|(value, _)| !value.is_nothing()) {
-        product.iter_mut().zip(row).for_each(|(sum, &entry)| *sum = value.times_plus(entry, *sum));
+        for (sum, &entry) in product.iter_mut().zip(row) {
+            *sum = value.times_plus(entry, *sum);
+        }
     }
     product
 }

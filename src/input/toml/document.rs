@@ -37,8 +37,10 @@ pub fn parse(name: &str, text: &str) -> Result<Table> {
 
 fn syntax_error(file: &Span, error: &toml::de::Error) -> Error {
     let place = error.span().unwrap_or(0..0);
-    let (before, after) = (file.part(0..place.start), file.part(place.start..file.text().len()));
-    let (before, after) = (before.text().rsplit('\n').next().unwrap_or(""), after.text().lines().next().unwrap_or(""));
+    let before = file.part(0..place.start);
+    let after = file.part(place.start..file.text().len());
+    let before = before.text().rsplit('\n').next().unwrap_or("");
+    let after = after.text().lines().next().unwrap_or("");
     let line = format!("{before}{after}");
     let has_decimal_comma =
         line.as_bytes().windows(3).any(|w| w[0].is_ascii_digit() && w[1] == b',' && w[2].is_ascii_digit());

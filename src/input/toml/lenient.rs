@@ -16,8 +16,10 @@ enum Bracket {
 }
 
 pub fn to_strict_toml(text: &str) -> String {
-    let (mut strict, mut rest) = (String::with_capacity(text.len()), text);
-    let (mut open, mut wants_value) = (Vec::new(), false);
+    let mut strict = String::with_capacity(text.len());
+    let mut rest = text;
+    let mut open = Vec::new();
+    let mut wants_value = false;
     while let Some(c) = rest.chars().next() {
         let in_list = open.last() == Some(&Bracket::List);
         let mut taken = c.len_utf8();
@@ -73,7 +75,8 @@ fn string(rest: &str, opener: char, strict: &mut String) -> usize {
     let closes = |c: char| {
         if is_double { c == '"' || CURLY_DOUBLE.contains(&c) } else { c == '\'' || CURLY_SINGLE.contains(&c) }
     };
-    let (inside, mut depth) = (&rest[opener.len_utf8()..], 0);
+    let inside = &rest[opener.len_utf8()..];
+    let mut depth = 0;
     // Quotes within round brackets belong to the formula, as in “at(“a”)”.
     for (at, c) in inside.char_indices().take_while(|&(_, c)| c != '\n') {
         depth += i32::from(c == '(') - i32::from(c == ')');

@@ -100,7 +100,8 @@ impl Loaded {
         for (key, mut item) in own.0 {
             let inherited = self.document.remove(&key.value).filter(|_| MERGED_BY_NAME.contains(&key.value.as_str()));
             if let Some(inherited) = inherited {
-                let (mut entries, own) = (inherited.table()?.0.clone(), &item.table()?.0);
+                let mut entries = inherited.table()?.0.clone();
+                let own = &item.table()?.0;
                 let overridden: FxHashSet<&str> = own.iter().map(|(name, _)| name.value.as_str()).collect();
                 entries.retain(|(name, _)| !overridden.contains(name.value.as_str()));
                 entries.extend(own.iter().cloned());
@@ -153,7 +154,8 @@ impl Loaded {
         let Some((name, value)) = assignment.split_once('=') else {
             return Err(whole.error("expected NAME=VALUE").help(SET_FORMS));
         };
-        let (key, value) = (name.trim(), setting(whole.part(name.len() + 1..name.len() + 1 + value.len()))?);
+        let key = name.trim();
+        let value = setting(whole.part(name.len() + 1..name.len() + 1 + value.len()))?;
         let key = Placed { value: key.to_string(), span: whole.part(0..name.len()) };
         let is_free = self.document.section("parameters")?.iter().all(|(name, _)| name.value != key.value);
         if is_free && ["samples", "seed"].contains(&key.value.as_str()) {

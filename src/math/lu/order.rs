@@ -22,7 +22,8 @@ impl Pattern {
     /// Orders `size` states joined by these `(from, to)` pairs, by Markowitz's rule: next comes the state whose
     /// elimination touches the fewest entries. Among equals, the highest-numbered goes first.
     pub fn new(size: usize, edges: impl Iterator<Item = (usize, usize)>) -> Self {
-        let (mut targets, mut sources) = (vec![Vec::new(); size], vec![Vec::new(); size]);
+        let mut targets = vec![Vec::new(); size];
+        let mut sources = vec![Vec::new(); size];
         for (from, to) in edges.filter(|(from, to)| from != to) {
             targets[from].push(to as u32);
             sources[to].push(from as u32);
@@ -40,10 +41,14 @@ impl Pattern {
     fn assemble(order: Vec<usize>, sparse_steps: usize, targets: &[Vec<u32>], sources: &[Vec<u32>]) -> Self {
         let size = order.len();
         let mut step_of = vec![0; size];
-        order.iter().enumerate().for_each(|(step, &state)| step_of[state] = step);
+        for (step, &state) in order.iter().enumerate() {
+            step_of[state] = step;
+        }
         let mut rows = vec![Vec::new(); size];
         for (step, &state) in order[..sparse_steps].iter().enumerate() {
-            sources[state].iter().for_each(|&source| rows[step_of[source as usize]].push(step as u32));
+            for &source in sources[state].iter() {
+                rows[step_of[source as usize]].push(step as u32);
+            }
             rows[step].push(step as u32);
             rows[step].extend(targets[state].iter().map(|&target| step_of[target as usize] as u32));
         }
@@ -108,7 +113,8 @@ fn eliminate(targets: &mut [Vec<u32>], sources: &mut [Vec<u32>]) -> Vec<usize> {
     let size = targets.len();
     let cost = |targets: &[Vec<u32>], sources: &[Vec<u32>], state: usize| targets[state].len() * sources[state].len();
     let mut queue: BinaryHeap<_> = (0..size).map(|state| (Reverse(cost(targets, sources, state)), state)).collect();
-    let (mut order, mut gone) = (Vec::new(), vec![false; size]);
+    let mut order = Vec::new();
+    let mut gone = vec![false; size];
     while let Some((Reverse(queued_cost), state)) = queue.pop() {
         if gone[state] || queued_cost != cost(targets, sources, state) {
             continue;
@@ -120,7 +126,8 @@ fn eliminate(targets: &mut [Vec<u32>], sources: &mut [Vec<u32>]) -> Vec<usize> {
         checkpoint();
         gone[state] = true;
         order.push(state);
-        let (onward, inward) = (targets[state].clone(), sources[state].clone());
+        let onward = targets[state].clone();
+        let inward = sources[state].clone();
         for &source in &inward {
             bypass(&mut targets[source as usize], source, state as u32, &onward);
         }
@@ -144,7 +151,9 @@ fn bypass(list: &mut Vec<u32>, owner: u32, gone: u32, beyond: &[u32]) {
 
 fn completed(mut order: Vec<usize>, size: usize) -> Vec<usize> {
     let mut placed = vec![false; size];
-    order.iter().for_each(|&state| placed[state] = true);
+    for &state in order.iter() {
+        placed[state] = true;
+    }
     order.extend((0..size).rev().filter(|&state| !placed[state]));
     order
 }

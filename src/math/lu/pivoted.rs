@@ -22,7 +22,9 @@ impl<F: Field> Pivoted<F> {
             checkpoint();
             let column: Vec<F> = (k..size).map(|i| entries[i * size + k]).collect();
             let chosen = k + choose(k, &column);
-            (0..size).for_each(|j| entries.swap(k * size + j, chosen * size + j));
+            for j in 0..size {
+                entries.swap(k * size + j, chosen * size + j);
+            }
             let (above, below) = entries.split_at_mut((k + 1) * size);
             let (pivot, upper) = above[k * size + k..].split_first_mut().expect("the diagonal is in the row");
             exchanges.push(chosen);
@@ -46,7 +48,9 @@ impl<F: Field> Pivoted<F> {
             let terms = row.iter().zip(known).filter(|(entry, _)| !entry.is_nothing());
             terms.fold(first, |sum, (&entry, &value)| (-entry).times_plus(value, sum))
         };
-        self.exchanges.iter().enumerate().for_each(|(k, &chosen)| x.swap(k, chosen));
+        for (k, &chosen) in self.exchanges.iter().enumerate() {
+            x.swap(k, chosen);
+        }
         for (i, row) in self.entries.chunks_exact(self.size).enumerate() {
             x[i] = reduced(x[i], &row[..i], x);
         }

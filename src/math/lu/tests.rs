@@ -11,7 +11,8 @@ fn solves_invert_the_matrix_from_either_side() {
         let pattern = Pattern::new(size, edges.iter().copied());
         let step = |state| pattern.order.iter().position(|&other| other == state).unwrap();
 
-        let (mut entries, mut matrix) = (vec![0.0; pattern.entries()], vec![vec![0.0; size]; size]);
+        let mut entries = vec![0.0; pattern.entries()];
+        let mut matrix = vec![vec![0.0; size]; size];
         for (i, j) in edges.iter().map(|&(from, to)| (step(from), step(to))).chain((0..size).map(|i| (i, i))) {
             let rate = random.unit();
             entries[pattern.position(i, j)] = rate;
@@ -21,7 +22,9 @@ fn solves_invert_the_matrix_from_either_side() {
         factor(&pattern, &mut entries, &mut vec![0.0; size], &mut vec![0.0; 2 * size]);
 
         let given: Vec<f64> = (0..size).map(|_| random.unit()).collect();
-        let (mut right, mut left, mut dense) = (given.clone(), given.clone(), given.clone());
+        let mut right = given.clone();
+        let mut left = given.clone();
+        let mut dense = given.clone();
         solve(&pattern, &entries, &mut right);
         solve_transposed(&pattern, &entries, &mut left);
         Pivoted::new(matrix.concat(), largest).solve(&mut dense);

@@ -85,7 +85,8 @@ impl Parser<'_> {
     }
 
     fn operand(&mut self) -> Result<Expr> {
-        let (token, start) = (self.token.clone(), self.place.start);
+        let token = self.token.clone();
+        let start = self.place.start;
         let begins = matches!(token, Token::Operator(Operator::Add | Operator::Sub) | Token::Not | Token::Open);
         if !begins && !matches!(token, Token::Number(_) | Token::Tiny(..) | Token::Name(_) | Token::Text(_)) {
             return Err(self.unexpected("a number, a name or `(`"));
@@ -154,7 +155,8 @@ impl Parser<'_> {
     }
 
     fn unexpected(&self, expected: &str) -> Error {
-        let (last, found) = (&self.text[self.last.clone()], &self.text[self.place.clone()]);
+        let last = &self.text[self.last.clone()];
+        let found = &self.text[self.place.clone()];
         let is_digit = |c: char| c.is_ascii_digit();
         match &self.token {
             Token::Invalid(cause) => self.here(cause),
