@@ -39,6 +39,17 @@ const LESS_EQUAL: u8 = 0x12;
 const CHECKS: Register = 15;
 const COMPARISON: Register = 14;
 
+const RSI: u8 = 6;
+const RDI: u8 = 7;
+/// Of AVX-512.
+const VECTOR_BYTES: u32 = 64;
+/// The W bit of a prefix.
+const WIDE: u8 = 0x80;
+/// The modes of the ModR/M byte.
+const SHORT_OFFSET: u8 = 0x40;
+const LONG_OFFSET: u8 = 0x80;
+const DIRECT: u8 = 0xc0;
+
 pub struct Assembler {
     bytes: Vec<u8>,
     is_evex: bool,
@@ -75,29 +86,38 @@ impl Assembler {
     ) {
         let (base, offset) = match second {
             Operand::Register(register) => (register, None),
-            Operand::Slot(offset) => (7, Some(offset)),
-            Operand::Spill(offset) => (6, Some(offset)),
+            Operand::Slot(offset) => (RDI, Some(offset)),
+            Operand::Spill(offset) => (RSI, Some(offset)),
         };
-        let clear = |register: u8, bit: u8| !register >> bit & 1;
-        let extensions = clear(target, 3) << 7 | clear(base, 4) << 6 | clear(base, 3) << 5;
+        let encodable = if self.is_evex { 32 } else { 16 };
+        assert!(target.max(first).max(base) < encodable, "no such register");
+        assert!(offset.is_none_or(|offset| offset.is_multiple_of(VECTOR_BYTES)), "not the start of a line");
+
+        // Both prefixes hold the high bits of register numbers inverted.
+        let inverted = |register: u8, bit: u8| !register >> bit & 1;
+        let extensions = inverted(target, 3) << 7 | inverted(base, 4) << 6 | inverted(base, 3) << 5;
+        // The last bits stand for the prefix 66, which means doubles; in VEX, the one before them for 256 bits.
         let source = (!first & 15) << 3 | 0b101;
-        match self.is_evex {
-            true => self.bytes.extend([
-                0x62,
-                extensions | clear(target, 4) << 4 | map,
-                0x80 | source,
-                0x40 | clear(first, 4) << 3 | mask,
-            ]),
-            false => self.bytes.extend([0xc4, extensions | map, (map - 1) << 7 | source]),
+        if self.is_evex {
+            let bits_512 = 0x40 | inverted(first, 4) << 3 | mask;
+            self.bytes.extend([0x62, extensions | inverted(target, 4) << 4 | map, WIDE | source, bits_512]);
+        } else {
+            // Only the fused instructions, of map 2, need it to tell doubles from floats.
+            let wide = if map == 2 { WIDE } else { 0 };
+            self.bytes.extend([0xc4, extensions | map, wide | source]);
         }
+
         let registers = (target & 7) << 3 | base & 7;
         match offset {
-            None => self.bytes.extend([opcode, 0xc0 | registers]),
+            None => self.bytes.extend([opcode, DIRECT | registers]),
             // EVEX counts a one-byte displacement in whole vectors.
-            Some(offset) if self.is_evex && offset < 128 * 64 => {
-                self.bytes.extend([opcode, 0x40 | registers, (offset / 64) as u8])
+            Some(offset) if self.is_evex && offset / VECTOR_BYTES <= i8::MAX as u32 => {
+                self.bytes.extend([opcode, SHORT_OFFSET | registers, (offset / VECTOR_BYTES) as u8]);
             }
-            Some(offset) => self.bytes.extend([opcode, 0x80 | registers].into_iter().chain(offset.to_le_bytes())),
+            Some(offset) => {
+                self.bytes.extend([opcode, LONG_OFFSET | registers]);
+                self.bytes.extend(offset.to_le_bytes());
+            }
         }
     }
 

@@ -4,6 +4,8 @@
 
 mod allocate;
 mod encode;
+#[cfg(test)]
+mod tests;
 
 use memmap2::{Mmap, MmapMut};
 
@@ -28,7 +30,7 @@ impl Code {
         let slots = 1 + steps.iter().flat_map(|step| step.operands().iter().chain([&step.target])).max()?;
         let slot_lines = Some(slots as usize * width / 8)
             .filter(|&lines| 64 * lines < i32::MAX as usize && width.is_multiple_of(8))?;
-        let (bytes, spill_lines) = allocate::compile(simd, width, steps, end);
+        let allocate::Compiled { bytes, spill_lines } = allocate::compile(simd, width, steps, end);
         let mut memory = MmapMut::map_anon(bytes.len()).ok()?;
         memory.copy_from_slice(&bytes);
         let lanes = if simd == Simd::Avx512 { 8 } else { 4 };
