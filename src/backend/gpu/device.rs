@@ -8,6 +8,7 @@ use wgpu::BufferUsages as Usage;
 use wgpu::util::DeviceExt;
 
 use super::adapter::Adapter;
+use super::buffers::{Binding, Buffers};
 use super::shader::Batch;
 use crate::backend::forcing::{Fault, Injection};
 use crate::compile::Precision;
@@ -55,8 +56,11 @@ pub(super) struct Submission<'a> {
     pub cell_bytes: u64,
 }
 
-#[derive(Default)]
-struct Buffers([Option<wgpu::Buffer>; 6]);
+impl Submission<'_> {
+    fn mark_bytes(&self) -> u64 {
+        size_of::<u32>() as u64 * u64::from(self.batches[0].points)
+    }
+}
 
 impl Device {
     /// `precision` is `None` for the best that the adapter has.
@@ -108,23 +112,10 @@ impl Device {
 
     pub(super) fn pipeline(&self, source: &str, tabulated: &[u8], program: Option<&[u32]>) -> Result<Pipeline> {
         self.checked(|| {
-            let storage = |read_only| wgpu::BufferBindingType::Storage { read_only };
-            let kinds = [
-                wgpu::BufferBindingType::Uniform,
-                storage(true),
-                storage(true),
-                storage(false),
-                storage(false),
-                storage(true),
-                storage(false),
-            ];
-            let entry = |(&ty, binding)| wgpu::BindGroupLayoutEntry {
-                binding,
-                visibility: wgpu::ShaderStages::COMPUTE,
-                ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None },
-                count: None,
-            };
-            let entries: Vec<_> = kinds[..if program.is_some() { 7 } else { 5 }].iter().zip(0..).map(entry).collect();
+            let mut entries = Binding::OF_EVERY_KERNEL.map(Binding::layout).to_vec();
+            if program.is_some() {
+                entries.extend(Binding::OF_WORKGROUPS.map(Binding::layout));
+            }
             let layout = self
                 .device
                 .create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries });
@@ -176,7 +167,7 @@ impl Device {
         let doubtful = self.checked(|| {
             let timeout = self.sabotage(stamp, &mut submission);
             let (staging, index) = self.submit(pipeline, &submission, &mut buffers);
-            let mark_bytes = 4 * u64::from(submission.batches[0].points);
+            let mark_bytes = submission.mark_bytes();
             let (sender, receiver) = mpsc::channel();
             let slice = staging.slice(..submission.result_bytes + mark_bytes);
             slice.map_async(wgpu::MapMode::Read, move |mapped| _ = sender.send(mapped));
@@ -208,42 +199,29 @@ impl Device {
         buffers: &mut Buffers,
     ) -> (wgpu::Buffer, Option<wgpu::SubmissionIndex>) {
         let stride = Batch::BYTES.next_multiple_of(self.limits.min_uniform_buffer_offset_alignment.into());
-        let mark_bytes = 4 * u64::from(submission.batches[0].points);
-        let needs = [
-            (stride * submission.batches.len() as u64, Usage::UNIFORM | Usage::COPY_DST),
-            (submission.uploaded.len() as u64, Usage::STORAGE | Usage::COPY_DST),
-            (submission.result_bytes, Usage::STORAGE | Usage::COPY_SRC),
-            (mark_bytes, Usage::STORAGE | Usage::COPY_SRC),
-            (submission.cell_bytes, Usage::STORAGE),
-            (submission.result_bytes + mark_bytes, Usage::MAP_READ | Usage::COPY_DST),
-        ];
-        let [uniforms, uploaded, results, marks, cells, staging] = std::array::from_fn(|index| {
-            let size = needs[index].0.max(1).next_multiple_of(256);
-            let usage = needs[index].1;
-            let kept = buffers.0[index].take().filter(|buffer| buffer.size() >= size);
-            let new = || {
-                self.device.create_buffer(&wgpu::BufferDescriptor {
-                    label: None,
-                    size,
-                    usage,
-                    mapped_at_creation: false,
-                })
-            };
-            buffers.0[index].insert(kept.unwrap_or_else(new)).clone()
-        });
-        self.queue.write_buffer(&uploaded, 0, submission.uploaded);
+        let mark_bytes = submission.mark_bytes();
+        let batches = buffers.batches.at_least(stride * submission.batches.len() as u64, &self.device);
+        let uploaded = buffers.uploaded.at_least(submission.uploaded.len() as u64, &self.device);
+        let results = buffers.results.at_least(submission.result_bytes, &self.device);
+        let marks = buffers.marks.at_least(mark_bytes, &self.device);
+        let cells = buffers.cells.at_least(submission.cell_bytes, &self.device);
+        let staging = buffers.staging.at_least(submission.result_bytes + mark_bytes, &self.device);
+        self.queue.write_buffer(uploaded, 0, submission.uploaded);
 
         let mut encoder = self.device.create_command_encoder(&Default::default());
         for (batch, offset) in submission.batches.iter().zip((0..).step_by(stride as usize)) {
-            self.queue.write_buffer(&uniforms, offset, bytemuck::bytes_of(batch));
-            let uniform = wgpu::BufferBinding { buffer: &uniforms, offset, size: Batch::BYTES.try_into().ok() };
-            let storage = [&uploaded, &pipeline.tabulated, &results, &marks]
-                .into_iter()
-                .chain(pipeline.program.iter().flat_map(|program| [program, &cells]));
-            let resources = std::iter::once(wgpu::BindingResource::Buffer(uniform))
-                .chain(storage.map(wgpu::Buffer::as_entire_binding));
-            let entries: Vec<_> =
-                resources.zip(0..).map(|(resource, binding)| wgpu::BindGroupEntry { binding, resource }).collect();
+            self.queue.write_buffer(batches, offset, bytemuck::bytes_of(batch));
+            let mut entries = vec![
+                Binding::Batch.to(wgpu::BufferBinding { buffer: batches, offset, size: Batch::BYTES.try_into().ok() }),
+                Binding::Uploaded.to(uploaded.as_entire_buffer_binding()),
+                Binding::Tabulated.to(pipeline.tabulated.as_entire_buffer_binding()),
+                Binding::Results.to(results.as_entire_buffer_binding()),
+                Binding::Marks.to(marks.as_entire_buffer_binding()),
+            ];
+            if let Some(program) = &pipeline.program {
+                entries.push(Binding::Program.to(program.as_entire_buffer_binding()));
+                entries.push(Binding::Cells.to(cells.as_entire_buffer_binding()));
+            }
             let group = self.device.create_bind_group(&wgpu::BindGroupDescriptor {
                 label: None,
                 layout: &pipeline.layout,
@@ -254,9 +232,9 @@ impl Device {
             pass.set_bind_group(0, &group, &[]);
             pass.dispatch_workgroups(submission.workgroups, 1, 1);
         }
-        encoder.copy_buffer_to_buffer(&results, 0, &staging, 0, submission.result_bytes);
-        encoder.copy_buffer_to_buffer(&marks, 0, &staging, submission.result_bytes, mark_bytes);
-        (staging, self.queue.submit([encoder.finish()]))
+        encoder.copy_buffer_to_buffer(results, 0, staging, 0, submission.result_bytes);
+        encoder.copy_buffer_to_buffer(marks, 0, staging, submission.result_bytes, mark_bytes);
+        (staging.clone(), self.queue.submit([encoder.finish()]))
     }
 
     /// Brings about any injected fault for real, and returns the timeout to wait with.

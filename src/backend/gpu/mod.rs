@@ -4,6 +4,7 @@
 //! all run on the device: unrolled, one invocation to a point, for small models, and one workgroup to a point otherwise.
 
 mod adapter;
+mod buffers;
 mod device;
 mod kernel;
 mod shader;
