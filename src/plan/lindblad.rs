@@ -12,7 +12,7 @@ pub const MOST_UNKNOWNS: usize = 400;
 /// The unknowns are the populations, and then the real and imaginary parts of elements above the diagonal.
 pub struct Lindblad<'g> {
     /// The element of the density matrix that each unknown is a part of.
-    pub elements: Vec<(usize, usize)>,
+    pub elements: Vec<Element>,
     pub terms: Vec<Term<'g>>,
 }
 
@@ -26,17 +26,68 @@ pub struct Term<'g> {
     pub jumps: Option<(usize, usize)>,
 }
 
-/// An element whose rate of change has a term, the term's coefficient, and its jumps.
-type Onward<'g> = ((usize, usize), Complex<Value<'g>>, Option<(usize, usize)>);
+/// A row and a column of the density matrix.
+type Element = (usize, usize);
+
+/// A term in the rate of change of one element, in proportion to another.
+struct Coupling<'g> {
+    target: Element,
+    coefficient: Complex<Value<'g>>,
+    jumps: Option<(usize, usize)>,
+}
+
+/// The jumps of one transition in one direction make up one operator `L`.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Operator {
+    transition: usize,
+    is_back: bool,
+}
 
 /// The parts of the equation `ρ' = −G ρ − ρ G† + Σ L ρ L†`, with `G = iH + ½ Σ L†L`, listed by source state.
 struct Parts<'g> {
-    /// `(jump operator, jump)`
-    jumps: Vec<Vec<((usize, bool), usize)>>,
+    jumps: Vec<Vec<(Operator, usize)>>,
     /// The diagonal of `Σ L†L`.
     escape: Vec<Value<'g>>,
     /// `(row, entry)` off the diagonal of `G`.
     drift: Vec<Vec<(usize, Complex<Value<'g>>)>>,
+}
+
+impl<'g> Parts<'g> {
+    fn couple(&mut self, a: usize, b: usize, entry: Complex<Value<'g>>) {
+        self.drift[a].push((b, entry));
+        self.drift[b].push((a, entry));
+    }
+}
+
+/// The generator so far. Elements above the diagonal are numbered as they are reached.
+struct Assembly<'g> {
+    populations: usize,
+    coherences: Numbering<Element>,
+    terms: Vec<Term<'g>>,
+}
+
+impl<'g> Assembly<'g> {
+    fn unknowns(&self) -> usize {
+        self.populations + 2 * self.coherences.all.len()
+    }
+
+    /// Adds what the unknown `from` does through an element, in which it appears with the factor `unit`.
+    fn add(&mut self, from: usize, unit: Complex<Value<'g>>, couplings: &[Coupling<'g>]) {
+        for &Coupling { target: (row, column), coefficient, jumps } in couplings {
+            // What is below the diagonal is the conjugate of what is above.
+            if row > column {
+                continue;
+            }
+            let value = coefficient * unit;
+            if row == column {
+                self.terms.push(Term { from, to: row, value: value.re, jumps });
+            } else {
+                let to = self.populations + 2 * self.coherences.number((row, column));
+                self.terms.push(Term { from, to, value: value.re, jumps });
+                self.terms.push(Term { from, to: to + 1, value: value.im, jumps });
+            }
+        }
+    }
 }
 
 impl<'g> Planner<'g> {
@@ -59,82 +110,87 @@ impl<'g> Planner<'g> {
         let size = self.model.states.len();
         let mut parts =
             Parts { jumps: vec![Vec::new(); size], escape: vec![g.zero(); size], drift: vec![Vec::new(); size] };
-        let mut arriving: FxHashMap<_, Vec<usize>> = FxHashMap::default();
+        let mut arriving: FxHashMap<(Operator, usize), Vec<usize>> = FxHashMap::default();
         for (index, jump) in self.jumps().filter(|(_, jump)| jump.coherent.is_none()) {
-            let operator = (jump.transition, jump.is_back);
+            let operator = Operator { transition: jump.transition, is_back: jump.is_back };
             parts.jumps[jump.from].push((operator, index));
             parts.escape[jump.from] = parts.escape[jump.from] + self.rates[index];
             // An operator that takes two states to one also couples those two.
             let alike = arriving.entry((operator, jump.to)).or_default();
             for &other in &*alike {
                 let entry = Complex::real(self.amplitude(index, other) * g.constant(0.5));
-                let state = self.model.jumps[other].from;
-                parts.drift[jump.from].push((state, entry));
-                parts.drift[state].push((jump.from, entry));
+                parts.couple(jump.from, self.model.jumps[other].from, entry);
             }
             alike.push(index);
         }
         for jump in self.model.jumps.iter().filter(|jump| !jump.is_back) {
             if let Some(strength) = jump.coherent {
-                let entry = Complex { re: g.zero(), im: g.given(strength) };
-                parts.drift[jump.from].push((jump.to, entry));
-                parts.drift[jump.to].push((jump.from, entry));
+                parts.couple(jump.from, jump.to, Complex { re: g.zero(), im: g.given(strength) });
             }
         }
         parts
     }
 
-    /// The terms that the element `(c, d)` appears in.
-    fn onward(&self, parts: &Parts<'g>, c: usize, d: usize) -> Vec<Onward<'g>> {
+    /// The terms that an element appears in.
+    fn couplings(&self, parts: &Parts<'g>, (row, column): Element) -> Vec<Coupling<'g>> {
         let energy = |state: usize| self.g.given(self.model.energies[state]);
-        let own = Complex { re: -self.average(parts.escape[c], parts.escape[d]), im: energy(d) - energy(c) };
-        let mut onward = vec![((c, d), own, None)];
-        onward.extend(parts.drift[c].iter().map(|&(a, entry)| ((a, d), -entry, None)));
-        onward.extend(parts.drift[d].iter().map(|&(b, entry)| ((c, b), Complex { re: -entry.re, im: entry.im }, None)));
-        for &(operator, left) in &parts.jumps[c] {
-            for &(_, right) in parts.jumps[d].iter().filter(|(other, _)| *other == operator) {
-                let target = (self.model.jumps[left].to, self.model.jumps[right].to);
-                onward.push((target, Complex::real(self.amplitude(left, right)), Some((left, right))));
+        let without_jump = |target, coefficient| Coupling { target, coefficient, jumps: None };
+        let decay = self.average(parts.escape[row], parts.escape[column]);
+        let own = Complex { re: -decay, im: energy(column) - energy(row) };
+        let mut couplings = vec![without_jump((row, column), own)];
+        // −G ρ
+        for &(other, entry) in &parts.drift[row] {
+            couplings.push(without_jump((other, column), -entry));
+        }
+        // −ρ G†
+        for &(other, entry) in &parts.drift[column] {
+            couplings.push(without_jump((row, other), Complex { re: -entry.re, im: entry.im }));
+        }
+        // L ρ L†
+        for &(operator, left) in &parts.jumps[row] {
+            for &(_, right) in parts.jumps[column].iter().filter(|(other, _)| *other == operator) {
+                couplings.push(Coupling {
+                    target: (self.model.jumps[left].to, self.model.jumps[right].to),
+                    coefficient: Complex::real(self.amplitude(left, right)),
+                    jumps: Some((left, right)),
+                });
             }
         }
-        onward.retain(|(_, coefficient, _)| !coefficient.is_nothing());
-        onward
+        couplings.retain(|coupling| !coupling.coefficient.is_nothing());
+        couplings
     }
 
     fn reachable_generator(&self) -> Option<Lindblad<'g>> {
         let g = self.g;
-        let size = self.model.states.len();
-        let parts = (size <= MOST_UNKNOWNS).then(|| self.parts())?;
-        let mut coherences = Numbering::default();
-        let mut terms = Vec::new();
-        for source in 0.. {
-            let (c, d, first) = match source < size {
-                true => (source, source, source),
-                false => match coherences.all.get(source - size) {
-                    Some(&(c, d)) => (c, d, 2 * source - size),
-                    None => break,
-                },
-            };
-            // An element and its conjugate both act; of their targets, those on or above the diagonal suffice.
-            let parts_of_source = [(c, d, first, Complex::real(g.one())), (d, c, first, Complex::real(g.one()))];
-            let imaginary = [(c, d, 1.0), (d, c, -1.0)]
-                .map(|(c, d, sign)| (c, d, first + 1, Complex { re: g.zero(), im: g.constant(sign) }));
-            for (c, d, from, unit) in parts_of_source.into_iter().chain(imaginary).take(if c == d { 1 } else { 4 }) {
-                for ((a, b), coefficient, jumps) in self.onward(&parts, c, d).into_iter().filter(|((a, b), ..)| a <= b)
-                {
-                    let to = if a == b { a } else { size + 2 * coherences.number((a, b)) };
-                    let value = coefficient * unit;
-                    terms.push(Term { from, to, value: value.re, jumps });
-                    terms.extend((a != b).then_some(Term { from, to: to + 1, value: value.im, jumps }));
-                }
-            }
-            if size + 2 * coherences.all.len() > MOST_UNKNOWNS {
+        let populations = self.model.states.len();
+        let parts = (populations <= MOST_UNKNOWNS).then(|| self.parts())?;
+        let one = Complex::real(g.one());
+        let i = Complex { re: g.zero(), im: g.one() };
+
+        let mut assembly = Assembly { populations, coherences: Numbering::default(), terms: Vec::new() };
+        for state in 0..populations {
+            assembly.add(state, one, &self.couplings(&parts, (state, state)));
+        }
+        let mut done = 0;
+        while let Some(&(row, column)) = assembly.coherences.all.get(done) {
+            if assembly.unknowns() > MOST_UNKNOWNS {
                 return None;
             }
+            // The element is x + iy, and its mirror image x − iy.
+            let x = populations + 2 * done;
+            let y = x + 1;
+            let element = (row, column);
+            let mirrored = (column, row);
+            for (from, unit, source) in [(x, one, element), (x, one, mirrored), (y, i, element), (y, -i, mirrored)] {
+                assembly.add(from, unit, &self.couplings(&parts, source));
+            }
+            done += 1;
         }
+
+        let Assembly { coherences, mut terms, .. } = assembly;
         terms.retain(|term| !term.value.is_nothing());
-        let elements =
-            (0..size).map(|state| (state, state)).chain(coherences.all.into_iter().flat_map(|element| [element; 2]));
-        Some(Lindblad { elements: elements.collect(), terms })
+        let mut elements: Vec<Element> = (0..populations).map(|state| (state, state)).collect();
+        elements.extend(coherences.all.into_iter().flat_map(|element| [element; 2]));
+        Some(Lindblad { elements, terms })
     }
 }
