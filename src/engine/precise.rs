@@ -116,9 +116,10 @@ impl Refinable for Work<'_> {
             if self.outcomes[index].is_some() {
                 continue;
             }
-            evaluation.update(&question.point);
             let depth =
                 *self.depths[index].get_or_insert_with(|| depth_at(self.model, self.statistics, &question.point));
+            evaluation.decide(depth.is_reached::<N>());
+            evaluation.update(&question.point);
             let outcome = |&column: &usize| settled(&evaluation, &self.plan.answers[column], depth).or(exhausted);
             self.outcomes[index] = question.columns.iter().map(outcome).collect();
         }
@@ -128,6 +129,9 @@ impl Refinable for Work<'_> {
 
 /// `None` if more precision is needed.
 fn settled<const N: usize>(evaluation: &Evaluation<Wide<N>>, answer: &Answer, depth: Depth) -> Option<Outcome> {
+    if let Some(rule) = answer.if_infinite.filter(|rule| !evaluation.value(rule.witness).is_finite()) {
+        return Some(Outcome::Value(evaluation.value(rule.value).to_f64(), Status::Ok));
+    }
     let breach = match answer.proviso {
         Some(Proviso::Converges(factor)) => {
             let pivot = evaluation.items(factor).iter().find(|pivot| !pivot.is_positive());

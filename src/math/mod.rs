@@ -48,6 +48,12 @@ pub trait Real: Field + From<f64> + 'static {
     fn is_finite(self) -> bool;
     /// Whether the value is a result of cancellation that cannot be told from zero.
     fn is_noise(self) -> bool;
+    /// The product, where the precision may be known to suffice for noise to be a true zero. An infinite weight on what
+    /// never happens then counts for nothing, as it does beside an exact zero.
+    fn times_decided(self, other: Self, is_decisive: bool) -> Self {
+        let annuls = |zero: Self, factor: Self| !factor.is_finite() && zero.is_noise() && !zero.to_f64().is_nan();
+        if is_decisive && (annuls(self, other) || annuls(other, self)) { 0.0.into() } else { self * other }
+    }
     /// Declares that an algorithm has amplified the rounding errors by `2^bits`.
     fn degraded(self, bits: i64) -> Self;
     /// Division by a small whole number, which series need, at a fraction of the general cost.

@@ -1,3 +1,5 @@
+use num_bigint::{BigInt, BigUint};
+
 use super::refine::Depth;
 use super::*;
 use crate::math::random::Random;
@@ -92,4 +94,89 @@ fn exact_zero_annihilates_and_the_exponent_does_not_overflow() {
     assert!((wide(0.0) / wide(0.0)).to_f64().is_nan());
     assert_eq!((wide(-1e6).exp() * wide(1e6).exp()).to_f64(), 1.0);
     assert_eq!(wide(5e-324).to_f64(), 5e-324);
+}
+
+/// The binary places of the fixed-point numbers that wide ones are compared in.
+const PLACES: i64 = 12_000;
+
+fn fixed<const N: usize>(x: Wide<N>) -> BigInt {
+    let magnitude = BigUint::from_bytes_le(&x.limbs.map(u64::to_le_bytes).concat());
+    let magnitude = BigInt::from(magnitude) << (PLACES + x.exponent - Wide::<N>::PRECISION);
+    if x.negative { -magnitude } else { magnitude }
+}
+
+/// By its series, for a small argument.
+fn fixed_exp(x: &BigInt) -> BigInt {
+    let mut term = BigInt::from(1) << PLACES;
+    let mut sum = BigInt::ZERO;
+    for n in 1.. {
+        if term.bits() <= 1 {
+            break;
+        }
+        sum += &term;
+        term = ((term * x) >> PLACES) / n;
+    }
+    sum
+}
+
+/// Each result must be right to all but a few of the bits that it claims to have kept.
+fn agrees_with_big_integers<const N: usize>(count: usize) {
+    const ROUNDING_BITS: i64 = 6;
+    let mut operands = samples().map(|x| Wide::<N>::from(x).over(4_294_967_291) * 4e9.into());
+    for round in 0..count {
+        let x = operands.next().unwrap();
+        let y = operands.next().unwrap();
+        let near_x = x + x * y * 1e-12.into();
+        let positive = if x.negative { -x } else { x };
+        let [exact_x, exact_y] = [x, y].map(fixed);
+        let mut pairs = vec![
+            (x + y, &exact_x + &exact_y),
+            (x - near_x, &exact_x - fixed(near_x)),
+            (x * y, (&exact_x * &exact_y) >> PLACES),
+            (x / y, (&exact_x << PLACES) / &exact_y),
+            (x.over(7), &exact_x / 7),
+            (positive.sqrt(), (fixed(positive) << PLACES).sqrt()),
+        ];
+        if round < 3 {
+            let small = x / (positive + 1.0.into());
+            pairs.push((small.exp(), fixed_exp(&fixed(small))));
+        }
+        for (which, (got, exact)) in pairs.into_iter().enumerate() {
+            let kept = Wide::<N>::PRECISION - i64::from(got.lost) - ROUNDING_BITS;
+            let error = (fixed(got) - &exact) << kept;
+            assert!(error.magnitude() <= exact.magnitude(), "operation {which}, round {round}, {N} words");
+        }
+    }
+}
+
+#[test]
+fn wide_arithmetic_agrees_with_big_integers() {
+    agrees_with_big_integers::<2>(200);
+    agrees_with_big_integers::<8>(100);
+    agrees_with_big_integers::<72>(10);
+}
+
+#[test]
+fn extended_numbers_have_the_bits_of_f64_within_its_range_and_beyond() {
+    const FAR: i64 = 1_000_000;
+    for (x, y) in samples().zip(samples().skip(1)) {
+        for shift in [0, FAR, -FAR] {
+            let [a, b] = [x, y].map(|value| Extended::scaled(value, shift));
+            let unit = Extended::scaled(1.0, shift);
+            assert_eq!(((a + b) / unit).to_f64(), x + y);
+            assert_eq!(((a - b) / unit).to_f64(), x - y);
+            assert_eq!((a * b / unit / unit).to_f64(), x * y);
+            assert_eq!((a / b).to_f64(), x / y);
+        }
+        assert_eq!(Extended::from(x).exp().to_f64(), elementary::exp(x));
+    }
+}
+
+#[test]
+fn extended_exponentials_keep_their_digits() {
+    for x in samples().map(|x| x * 1e7) {
+        let exact = Wide::<4>::from(x).exp().to_extended();
+        assert!(ulps((Extended::from(x).exp() / exact).to_f64(), 1.0) <= 4, "exp({x})");
+        assert!(ulps(exact.log().to_f64(), x) <= 2 || x.abs() < 1.0, "log(exp({x}))");
+    }
 }

@@ -24,7 +24,7 @@ pub(super) enum Class {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Wide<const N: usize> {
     /// A fraction in [1/2, 1), least significant limb first.
-    limbs: [u64; N],
+    pub(super) limbs: [u64; N],
     pub(super) exponent: i64,
     pub(super) lost: i32,
     pub(super) class: Class,
@@ -168,7 +168,9 @@ impl<const N: usize> Wide<N> {
         match (self.class, other.class) {
             (Class::Zero, _) | (_, Class::Zero) => Self::ZERO,
             (Class::Undefined, _) | (_, Class::Undefined) => Self::NAN,
-            (Class::Infinite, Class::Noise) | (Class::Noise, Class::Infinite) => Self::UNKNOWN,
+            // Not even the sign is known of a factor that has too few bits left.
+            (Class::Infinite, _) if other.blurred().class == Class::Noise => Self::UNKNOWN,
+            (_, Class::Infinite) if self.blurred().class == Class::Noise => Self::UNKNOWN,
             (Class::Infinite, _) | (_, Class::Infinite) => Self::infinity(self.negative != other.negative),
             _ if self.exponent.max(other.exponent) == MOST_ORDER => Self::UNKNOWN,
             _ => Self::noise(self.exponent + other.exponent),

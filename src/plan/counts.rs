@@ -16,6 +16,8 @@ use crate::support::numbering::Numbering;
 const MOST_STATES: usize = 500_000;
 /// With two unbounded counts the chain is a lattice, whose factors fill in.
 const MOST_LATTICE_STATES: usize = 80_000;
+/// Stands in for `Expanded::size` until that is known.
+const OUTSIDE: usize = usize::MAX;
 
 /// Its states are numbered from zero, and `size` stands for everything outside.
 #[derive(Default)]
@@ -23,14 +25,25 @@ pub struct Expanded {
     pub size: usize,
     /// The model's state in each.
     pub states: Vec<usize>,
-    /// `(jump, to)`
-    pub entries: Vec<(usize, usize)>,
-    /// `(jump, from, to)`
-    pub steps: Vec<(usize, usize, usize)>,
-    /// `(jump, from, outcome)`, for the steps that end as asked.
-    pub endings: Vec<(usize, usize, usize)>,
+    pub entries: Vec<Entry>,
+    pub steps: Vec<Step>,
+    /// The steps that end as asked. Each leads `to` an outcome.
+    pub endings: Vec<Step>,
     /// The final counts.
     pub outcomes: Vec<Vec<i64>>,
+}
+
+/// A jump of the model that begins an excursion in a state of the chain.
+pub struct Entry {
+    pub jump: usize,
+    pub to: usize,
+}
+
+/// A jump of the model, from a state of the chain.
+pub struct Step {
+    pub jump: usize,
+    pub from: usize,
+    pub to: usize,
 }
 
 impl<'g> Planner<'g> {
@@ -50,29 +63,40 @@ impl<'g> Planner<'g> {
             None => self.outcome_weights(excursion, &chain),
         };
         let total = if time.is_some() { self.g.sum(weights.iter().copied()) } else { excursion.flow.total };
-        let share = |is_undecided: bool| {
-            let outcomes =
-                chain.outcomes.iter().zip(&weights).filter(|(counts, _)| counts.contains(&UNDECIDED) == is_undecided);
-            let terms: Vec<_> =
-                outcomes.map(|(counts, &weight)| (weight, self.could_hold(condition, &observables, counts))).collect();
-            let presence = terms.iter().fold(Id::ZERO, |any, &(_, holds)| self.formula(Op::Max, &[any, holds]));
-            (self.g.dot(terms.into_iter().map(|(weight, holds)| (weight, self.g.given(holds)))) / total, presence)
+        let weight_of = |is_undecided: bool| {
+            let mut terms = Vec::new();
+            let mut presence = Id::ZERO;
+            for (counts, &weight) in chain.outcomes.iter().zip(&weights) {
+                if counts.contains(&UNDECIDED) == is_undecided {
+                    terms.push((weight, self.could_hold(condition, &observables, counts)));
+                }
+            }
+            for &(_, holds) in &terms {
+                presence = self.formula(Op::Max, &[presence, holds]);
+            }
+            let terms = terms.into_iter().map(|(weight, holds)| (weight, self.g.given(holds)));
+            (self.g.dot(terms), presence)
         };
-        let (value, presence) = share(false);
-        let (truncation, _) = share(true);
+        let (amount, presence) = weight_of(false);
+        let answer = if time.is_some() { self.conditional(amount, total) } else { (amount / total).into() };
+        let truncation = weight_of(true).0 / total;
         let is_exhaustive = windows.iter().all(|window| window.is_exhaustive);
         let truncation = (truncation != self.g.zero()).then_some(Truncation { bound: truncation.id, is_exhaustive });
-        Ok(Answer { presence: self.g.given(presence).id, truncation, ..value.into() })
+        Ok(Answer { presence: self.g.given(presence).id, truncation, ..answer })
     }
 
     /// A formula that says whether those of these counts that are decided meet the condition.
     fn could_hold(&self, condition: &[Comparison], observables: &[Observable], counts: &[i64]) -> Id {
-        let count = |comparison: &&Comparison| counts[observables.partition_point(|&x| x < comparison.observable)];
-        condition.iter().filter(|comparison| count(comparison) != UNDECIDED).fold(Id::ONE, |so_far, comparison| {
-            let count = self.g.edit().constant(count(&comparison) as f64);
-            let (op, operands) = Operator::Compare(comparison.relation).applied(count, comparison.threshold);
-            self.formula(Op::Mul, &[so_far, self.formula(op, &operands)])
-        })
+        let mut holds = Id::ONE;
+        for comparison in condition {
+            let count = counts[observables.partition_point(|&x| x < comparison.observable)];
+            if count != UNDECIDED {
+                let count = self.g.edit().constant(count as f64);
+                let (op, operands) = Operator::Compare(comparison.relation).applied(count, comparison.threshold);
+                holds = self.formula(Op::Mul, &[holds, self.formula(op, &operands)]);
+            }
+        }
+        holds
     }
 
     /// With no windows, this is just the part of B that matters, renumbered.
@@ -81,12 +105,7 @@ impl<'g> Planner<'g> {
         let limit = if is_lattice { MOST_LATTICE_STATES } else { MOST_STATES };
         let weights: Vec<&[i64]> = windows.iter().map(|window| self.regime.counts(window.observable)).collect();
         let after = |counts: &[i64], jump: usize| -> Vec<i64> {
-            windows
-                .iter()
-                .zip(&weights)
-                .zip(counts)
-                .map(|((window, weights), &count)| window.after(count, weights[jump]))
-                .collect()
+            (0..windows.len()).map(|index| windows[index].after(counts[index], weights[index][jump])).collect()
         };
         let mut leaving = vec![Vec::new(); self.model.states.len()];
         for (index, jump) in self.jumps() {
@@ -94,45 +113,46 @@ impl<'g> Planner<'g> {
         }
 
         let mut chain = Expanded::default();
+        // Each a state of the model, with the counts so far.
         let mut states = Numbering::default();
         let mut outcomes = Numbering::default();
+        let nothing_yet = vec![0; windows.len()];
         for (index, jump) in self.jumps().filter(|(_, jump)| passage.enters(jump)) {
-            chain.entries.push((index, states.number((jump.to, after(&vec![0; windows.len()], index)))));
+            chain.entries.push(Entry { jump: index, to: states.number((jump.to, after(&nothing_yet, index))) });
         }
         while let Some((state, counts)) = states.all.get(chain.size).cloned() {
             checkpoint();
             if states.all.len() > limit {
                 return Err(Obstacle::TooManyCounts(limit));
             }
-            for &(jump, to) in &leaving[state] {
-                let target = if passage.inside[to] { states.number((to, after(&counts, jump))) } else { usize::MAX };
-                chain.steps.push((jump, chain.size, target));
-                chain
-                    .endings
-                    .extend(passage.ends[to].then(|| (jump, chain.size, outcomes.number(after(&counts, jump)))));
+            let from = chain.size;
+            for &(jump, target) in &leaving[state] {
+                let to = if passage.inside[target] { states.number((target, after(&counts, jump))) } else { OUTSIDE };
+                chain.steps.push(Step { jump, from, to });
+                if passage.ends[target] {
+                    chain.endings.push(Step { jump, from, to: outcomes.number(after(&counts, jump)) });
+                }
             }
             chain.states.push(state);
             chain.size += 1;
         }
-        for (_, _, to) in chain.steps.iter_mut() {
-            *to = chain.size.min(*to);
+        for step in chain.steps.iter_mut().filter(|step| step.to == OUTSIDE) {
+            step.to = chain.size;
         }
         Ok(Expanded { outcomes: outcomes.all, ..chain })
     }
 
     /// The rate of excursions that begin in each state of the chain.
     pub(super) fn entry_rates(&self, excursion: &Excursion<'g>, chain: &Expanded) -> Vec<Value<'g>> {
-        let entry = |&(jump, to): &(usize, usize)| (to, excursion.start[self.model.jumps[jump].from], self.rates[jump]);
+        let entry = |&Entry { jump, to }| (to, excursion.start[self.model.jumps[jump].from], self.rates[jump]);
         self.by_state(chain.size, chain.entries.iter().map(entry))
     }
 
     fn outcome_weights(&self, excursion: &Excursion<'g>, chain: &Expanded) -> Vec<Value<'g>> {
         let inside: Vec<bool> = (0..=chain.size).map(|state| state < chain.size).collect();
-        let rates: Vec<_> = chain.steps.iter().map(|&(jump, from, to)| (from, to, self.rates[jump])).collect();
+        let rates: Vec<_> = chain.steps.iter().map(|step| (step.from, step.to, self.rates[step.jump])).collect();
         let time = Resolvent::new(self.g, &inside, &rates, &[]).time_spent(&self.entry_rates(excursion, chain));
-        self.by_state(
-            chain.outcomes.len(),
-            chain.endings.iter().map(|&(jump, from, outcome)| (outcome, time[from], self.rates[jump])),
-        )
+        let endings = chain.endings.iter().map(|ending| (ending.to, time[ending.from], self.rates[ending.jump]));
+        self.by_state(chain.outcomes.len(), endings)
     }
 }

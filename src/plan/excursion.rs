@@ -1,7 +1,7 @@
 //! The statistics of one excursion.
 
 use super::flow::{Expansion, Flow, Move};
-use super::{Answer, Planned, Planner};
+use super::{Answer, IfInfinite, Planned, Planner};
 use crate::graph::Value;
 use crate::math::binomial;
 use crate::model::{Passage, Regions};
@@ -39,10 +39,14 @@ impl<'g> Planner<'g> {
         let cycle_mean = || self.mean(flow, DURATION) + rest;
         let cycle_variance = || self.duration_variance(flow) + rest * rest;
         Ok(Answer::from(match *statistic {
-            PerExcursion::Moment(x, order) => self.moment(flow, x, order),
+            PerExcursion::Moment(x, order) => {
+                let rule = |mean: Value| IfInfinite { witness: mean.id, value: mean.powi(order).id };
+                let value = self.moment(flow, x, order);
+                return Ok(Answer { if_infinite: self.mean_if_risky(flow, x).map(rule), ..value.into() });
+            }
             PerExcursion::Cumulant(x, order) => self.cumulant(flow, x, order),
             PerExcursion::Covariance(DURATION, DURATION) => self.duration_variance(flow),
-            PerExcursion::Covariance(x, y) => self.covariance(flow, x, y),
+            PerExcursion::Covariance(x, y) => return Ok(self.fluctuation(flow, self.covariance(flow, x, y), [x, y])),
             PerExcursion::Normalisation if is_given_one => g.one() / flow.total,
             PerExcursion::Normalisation => {
                 let steady = self.steady()?;
@@ -63,7 +67,7 @@ impl<'g> Planner<'g> {
             }
             PerExcursion::Density(time) => self.density(excursion, time)?,
             PerExcursion::Distribution(time) => self.distribution(excursion, time)?,
-            PerExcursion::MeanGivenDuration(x, time) => self.mean_given_duration(excursion, x, time)?,
+            PerExcursion::MeanGivenDuration(x, time) => return self.mean_given_duration(excursion, x, time),
             PerExcursion::Probability(ref condition) => return self.probability(excursion, condition, None),
             PerExcursion::ProbabilityGivenDuration(ref condition, time) => {
                 return self.probability(excursion, condition, Some(time));

@@ -10,7 +10,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::resolvent::Resolvent;
-use super::{Planner, gauge};
+use super::{Answer, Planner, gauge};
 use crate::graph::Value;
 use crate::math::{Field, binomial};
 use crate::spec::statistic::Observable;
@@ -134,6 +134,18 @@ impl<'g> Planner<'g> {
     pub(super) fn mean(&self, flow: &Flow<'g>, observable: Observable) -> Value<'g> {
         let amounts = self.amounts(flow, observable);
         amounts.scale * self.first_gain(flow, &amounts).average
+    }
+
+    /// The observable's mean, if a weight may be infinite. It is then infinite or undefined just where one counts.
+    pub(super) fn mean_if_risky(&self, flow: &Flow<'g>, observable: Observable) -> Option<Value<'g>> {
+        let is_safe = self.regime.has_finite_weights && self.amounts(flow, observable).is_finite;
+        (!is_safe).then(|| self.mean(flow, observable))
+    }
+
+    /// Fluctuations about an infinite mean are undefined.
+    pub(super) fn fluctuation(&self, flow: &Flow<'g>, value: Value<'g>, observables: [Observable; 2]) -> Answer {
+        let means = observables.into_iter().filter_map(|x| self.mean_if_risky(flow, x));
+        Answer { if_infinite: self.undefined_unless_finite(means), ..value.into() }
     }
 
     /// By move. An infinite weight leaves no finite surprise.

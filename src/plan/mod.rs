@@ -49,6 +49,15 @@ pub struct Answer {
     /// The limit on states with counts, if it has left the statistic without a value.
     pub exceeded: Option<usize>,
     pub proviso: Option<Proviso>,
+    pub if_infinite: Option<IfInfinite>,
+}
+
+/// What an answer is where the `witness` is infinite or undefined, as under an infinite weight. The usual formula would give
+/// one or the other by accident. No check in fixed precision passes there, so only wide numbers need look at this.
+#[derive(Clone, Copy)]
+pub struct IfInfinite {
+    pub witness: Id,
+    pub value: Id,
 }
 
 impl Answer {
@@ -56,7 +65,8 @@ impl Answer {
     pub fn roots(&self) -> impl Iterator<Item = Id> + use<> {
         let factor = self.proviso.map(|(Proviso::Converges(factor) | Proviso::Regular(factor))| factor);
         let bound = self.truncation.map(|truncation| truncation.bound);
-        std::iter::once(self.value).chain(bound).chain(factor)
+        let if_infinite = self.if_infinite.into_iter().flat_map(|rule| [rule.witness, rule.value]);
+        std::iter::once(self.value).chain(bound).chain(factor).chain(if_infinite)
     }
 }
 
@@ -79,7 +89,15 @@ pub enum Proviso {
 
 impl From<Value<'_>> for Answer {
     fn from(value: Value) -> Self {
-        Self { value: value.id, status: Status::Ok, presence: Id::ONE, truncation: None, exceeded: None, proviso: None }
+        Self {
+            value: value.id,
+            status: Status::Ok,
+            presence: Id::ONE,
+            truncation: None,
+            exceeded: None,
+            proviso: None,
+            if_infinite: None,
+        }
     }
 }
 
@@ -220,9 +238,15 @@ impl<'g> Planner<'g> {
     fn answer(&self, kind: &Kind) -> Planned<Answer> {
         match kind {
             Kind::Excursion { of, reversed } => self.per_excursion(of, *reversed),
-            Kind::Process(of) => self.of_process(of).map(Answer::from),
+            Kind::Process(of) => self.of_process(of),
             Kind::Quantum(of) => self.quantum(of),
         }
+    }
+
+    fn undefined_unless_finite(&self, witnesses: impl Iterator<Item = Value<'g>>) -> Option<IfInfinite> {
+        // Squares cannot cancel out of the graph.
+        let witness = witnesses.map(|witness| witness * witness).reduce(|sum, next| sum + next)?;
+        Some(IfInfinite { witness: witness.id, value: self.g.constant(f64::NAN).id })
     }
 
     /// The jumps that can happen.

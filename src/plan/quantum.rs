@@ -24,6 +24,11 @@ impl<'g> Planner<'g> {
             let stationary = Stationary::new(self, generator);
             Answer { proviso: Some(Proviso::Regular(stationary.factor.id)), ..value(&stationary).into() }
         };
+        let fluctuation = |answer: Answer, observables: [Observable; 2]| {
+            let stationary = Stationary::new(self, generator);
+            let currents = observables.into_iter().map(|x| stationary.perturbed(x, 1).0[1]);
+            Answer { if_infinite: self.undefined_unless_finite(currents), ..answer }
+        };
         Ok(match *statistic {
             OfProcess::Transient(formula, time) => self.quantum_transient(generator, formula, time).into(),
             OfProcess::Steady(formula) => with_steady_state(&|stationary| {
@@ -31,9 +36,9 @@ impl<'g> Planner<'g> {
                 self.g.dot(stationary.state.iter().copied().zip(values))
             }),
             OfProcess::Current(x) => with_steady_state(&|stationary| stationary.perturbed(x, 1).0[1]),
-            OfProcess::Noise(x, y) => with_steady_state(&|stationary| stationary.noise(x, y)),
+            OfProcess::Noise(x, y) => fluctuation(with_steady_state(&|stationary| stationary.noise(x, y)), [x, y]),
             OfProcess::ScaledCumulant(x, order) => {
-                with_steady_state(&|stationary| stationary.perturbed(x, order).0[order])
+                fluctuation(with_steady_state(&|stationary| stationary.perturbed(x, order).0[order]), [x, x])
             }
         })
     }

@@ -1,7 +1,7 @@
 //! The steady state, and the statistics of the whole process.
 
 use super::flow::{Expansion, Flow, Gain, Move};
-use super::{Planned, Planner};
+use super::{Answer, Planned, Planner};
 use crate::graph::Value;
 use crate::math::binomial;
 use crate::model::members;
@@ -9,8 +9,8 @@ use crate::spec::statistic::{Observable, OfProcess};
 use crate::support::status::Status;
 
 impl<'g> Planner<'g> {
-    pub(super) fn of_process(&self, statistic: &OfProcess) -> Planned<Value<'g>> {
-        Ok(match *statistic {
+    pub(super) fn of_process(&self, statistic: &OfProcess) -> Planned<Answer> {
+        Ok(Answer::from(match *statistic {
             OfProcess::Transient(formula, time) => self.transient(formula, time),
             OfProcess::Steady(formula) => {
                 let flow = self.steady()?;
@@ -18,9 +18,15 @@ impl<'g> Planner<'g> {
                 self.g.dot(flow.time.iter().copied().zip(values)) / flow.total
             }
             OfProcess::Current(x) => self.mean(self.steady()?, x),
-            OfProcess::Noise(x, y) => self.covariance(self.steady()?, x, y),
-            OfProcess::ScaledCumulant(x, order) => self.scaled_cumulant(self.steady()?, x, order),
-        })
+            OfProcess::Noise(x, y) => {
+                let flow = self.steady()?;
+                return Ok(self.fluctuation(flow, self.covariance(flow, x, y), [x, y]));
+            }
+            OfProcess::ScaledCumulant(x, order) => {
+                let flow = self.steady()?;
+                return Ok(self.fluctuation(flow, self.scaled_cumulant(flow, x, order), [x, x]));
+            }
+        }))
     }
 
     /// The time in each state per unit time in one root state, which is that of the excursions from the root.

@@ -1,8 +1,8 @@
 //! Statistics at a given time, all of which are sums over the solution of a linear system `v' = v A`.
 
-use super::counts::Expanded;
+use super::counts::{Entry, Expanded, Step};
 use super::excursion::Excursion;
-use super::{Planned, Planner};
+use super::{Answer, Planned, Planner};
 use crate::graph::{Builder, Id, Op, Value, Wiring};
 use crate::math::Field;
 use crate::spec::statistic::{Observable, StateFormula};
@@ -72,8 +72,8 @@ impl<'g> Planner<'g> {
 
     /// Excursions under way, read off as the rate at which they end in each outcome.
     fn under_way(&self, excursion: &Excursion<'g>, chain: &Expanded) -> System<'g> {
-        let rates = chain.steps.iter().map(|&(jump, from, to)| (from, to, self.rates[jump]));
-        let readouts = chain.endings.iter().map(|&(jump, from, outcome)| (from, outcome, self.rates[jump])).collect();
+        let rates = chain.steps.iter().map(|&Step { jump, from, to }| (from, to, self.rates[jump]));
+        let readouts = chain.endings.iter().map(|&Step { jump, from, to }| (from, to, self.rates[jump])).collect();
         System { readouts, ..System::of_rates(self.g, rates, self.entry_rates(excursion, chain)) }
     }
 
@@ -103,13 +103,19 @@ impl<'g> Planner<'g> {
         Ok(self.law_of_duration(excursion, system, time))
     }
 
+    /// Given a duration that has no density, nothing is defined, not even an amount that is zero.
+    pub(super) fn conditional(&self, amount: Value<'g>, density: Value<'g>) -> Answer {
+        let if_infinite = self.undefined_unless_finite(std::iter::once(self.g.one() / density));
+        Answer { if_infinite, ..(amount / density).into() }
+    }
+
     /// A second copy of the chain carries the amount gathered so far (Van Loan's block matrix).
     pub(super) fn mean_given_duration(
         &self,
         excursion: &Excursion<'g>,
         observable: Observable,
         time: Id,
-    ) -> Planned<Value<'g>> {
+    ) -> Planned<Answer> {
         let chain = self.expand(&excursion.passage, &[])?;
         let mut system = self.under_way(excursion, &chain);
         let copy = chain.size;
@@ -118,19 +124,21 @@ impl<'g> Planner<'g> {
         let jumping = chain
             .steps
             .iter()
-            .filter(|&&(.., to)| to < copy)
-            .map(|&(jump, from, to)| (from, copy + to, weighted(jump)));
+            .filter(|step| step.to < copy)
+            .map(|&Step { jump, from, to }| (from, copy + to, weighted(jump)));
         let waiting =
             chain.states.iter().enumerate().map(|(from, &state)| (from, copy + from, self.dwell(observable, state)));
         system.couplings.extend(carried.into_iter().chain(jumping).chain(waiting));
         system.decay.extend_from_within(..);
-        let entering =
-            chain.entries.iter().map(|&(jump, to)| (to, excursion.start[self.model.jumps[jump].from], weighted(jump)));
+        let entering = chain
+            .entries
+            .iter()
+            .map(|&Entry { jump, to }| (to, excursion.start[self.model.jumps[jump].from], weighted(jump)));
         system.initial.extend(self.by_state(copy, entering));
-        for &(jump, from, _) in &chain.endings {
+        for &Step { jump, from, .. } in &chain.endings {
             system.readouts.extend([(from, 1, weighted(jump)), (copy + from, 1, self.rates[jump])]);
         }
         let results = system.at(self.g, 2, time);
-        Ok(results[1] / results[0])
+        Ok(self.conditional(results[1], results[0]))
     }
 }

@@ -8,7 +8,8 @@ use super::resolvent::{Layout, Resolvent};
 use super::{Answer, Planner, Proviso};
 use crate::graph::{Id, Op, Value};
 use crate::math::{Complex, Field};
-use crate::spec::statistic::{Observable, Transform};
+use crate::model::members;
+use crate::spec::statistic::{DURATION, Observable, Transform};
 
 /// The pieces of `⟨end| W_AB M W_BA |start⟩` under a tilt.
 struct Tilted<F> {
@@ -25,11 +26,18 @@ impl<'g> Planner<'g> {
         transform: Transform,
         fields: &[(Observable, Id)],
     ) -> Answer {
-        match transform {
+        let answer = match transform {
             Transform::Generating => self.generating(excursion, fields),
             Transform::CharacteristicReal => self.characteristic(excursion, fields).re.into(),
             Transform::CharacteristicImaginary => self.characteristic(excursion, fields).im.into(),
+        };
+        // An elimination cannot pass over a state that leaks infinitely fast, unless all do, as with a field of time.
+        let mut leaks = Vec::new();
+        for &(x, field) in fields.iter().filter(|&&(x, _)| x != DURATION) {
+            let dwells = members(&excursion.passage.inside).map(|state| self.dwell(x, state));
+            leaks.extend(dwells.filter(|dwell| !dwell.is_nothing()).map(|dwell| dwell * self.g.given(field)));
         }
+        Answer { if_infinite: self.undefined_unless_finite(leaks.into_iter()), ..answer }
     }
 
     fn generating(&self, excursion: &Excursion<'g>, fields: &[(Observable, Id)]) -> Answer {
@@ -93,8 +101,7 @@ impl<'g> Planner<'g> {
                 }
             }
         }
-        let waiting =
-            crate::model::members(&passage.inside).map(|state| (state, -exponent(field(&|x| self.dwell(x, state)))));
+        let waiting = members(&passage.inside).map(|state| (state, -exponent(field(&|x| self.dwell(x, state)))));
         tilted.extra_leaks.extend(waiting);
         tilted
     }

@@ -57,7 +57,11 @@ impl<const N: usize> Point<'_, N> {
         let mu = || mean(DURATION) + one / escape;
         let delta_squared = || covariance(DURATION, DURATION) + one / (escape * escape);
         let value = match *statistic {
-            PerExcursion::Moment(x, order) => excursion.moments(&self.counted(x), order)[order],
+            PerExcursion::Moment(x, order) => {
+                let moments = excursion.moments(&self.counted(x), order);
+                // Excursions with an infinite amount outweigh all the others.
+                if moments[1].is_finite() { moments[order] } else { moments[1].powi(order as u64) }
+            }
             PerExcursion::Cumulant(x, order) => cumulant(&self.counted(x), order),
             PerExcursion::Covariance(x, y) => covariance(x, y),
             PerExcursion::Normalisation => excursion.normalisation / weight_of_start,
@@ -80,11 +84,15 @@ impl<const N: usize> Point<'_, N> {
             }
             PerExcursion::Transform(transform, ref fields) => {
                 let mut sum = Counted { per_jump: zeros(self.rates.len()), per_time: zeros(self.model.states.len()) };
+                let mut is_defined = true;
                 for &(x, field) in fields {
+                    let leaks = excursion.blocks.at_places(&self.counted(x).per_time);
+                    let is_finite = |&leak: &Wide<N>| (leak * self.number(field)).is_finite();
+                    is_defined &= !self.argument(field).is_nan() && (x == DURATION || leaks.iter().all(is_finite));
                     sum = sum.plus(self.number(field), &self.counted(x));
                 }
                 match transform {
-                    _ if fields.iter().any(|&(_, field)| self.argument(field).is_nan()) => Wide::NAN,
+                    _ if !is_defined => Wide::NAN,
                     Transform::Generating => excursion.generating(&sum, self.is_decisive),
                     Transform::CharacteristicReal => excursion.characteristic(&sum).re,
                     Transform::CharacteristicImaginary => excursion.characteristic(&sum).im,

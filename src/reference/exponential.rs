@@ -26,6 +26,8 @@ pub fn evolve<const N: usize>(matrix: &[Entry<N>], v: Vector<N>, time: f64, most
     let size = v.len();
     if !(0.0..f64::INFINITY).contains(&time) {
         return Ok(vec![Wide::NAN; size].into());
+    } else if time == 0.0 {
+        return Ok(v);
     }
     let mut column_sums = vec![0.0; size];
     let mut rotates = false;

@@ -18,6 +18,7 @@ struct Solved<const N: usize> {
     /// Of `−ℒ` with the trace in place of its first row.
     inverse: Matrix<N>,
     state: Vector<N>,
+    is_decisive: bool,
 }
 
 impl<const N: usize> Point<'_, N> {
@@ -43,7 +44,10 @@ impl<const N: usize> Point<'_, N> {
             None => return Ok(Wide::UNKNOWN),
         };
         let state = inverse.as_slice()[..size].to_vec().into();
-        Ok(self.of_steady_state(statistic, &Solved { liouvillian, entries, populations, inverse, state }))
+        Ok(self.of_steady_state(
+            statistic,
+            &Solved { liouvillian, entries, populations, inverse, state, is_decisive: self.is_decisive },
+        ))
     }
 
     fn multiplied_out(&self, liouvillian: &Liouvillian) -> Vec<Entry<N>> {
@@ -101,13 +105,15 @@ impl<const N: usize> Stationary<N> for Solved<N> {
         let mut tilted = zeros(v.len());
         if k == 1 {
             for (index, unknown) in self.liouvillian.unknowns.iter().enumerate() {
-                tilted[index] = (x.per_time[unknown.row] + x.per_time[unknown.column]).over(2) * v[index];
+                let dwell = (x.per_time[unknown.row] + x.per_time[unknown.column]).over(2);
+                tilted[index] = v[index].times_decided(dwell, self.is_decisive);
             }
         }
         for (term, entry) in self.liouvillian.terms.iter().zip(&self.entries) {
             if let (Amount::Amplitude(left), Amount::Amplitude(right)) = (term.left, term.right) {
                 let weight = (x.per_jump[left] + x.per_jump[right]).over(2);
-                tilted[entry.row] += entry.value * weight.powi(k as u64) * v[entry.column];
+                tilted[entry.row] +=
+                    (entry.value * weight.powi(k as u64)).times_decided(v[entry.column], self.is_decisive);
             }
         }
         tilted

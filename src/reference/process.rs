@@ -5,7 +5,7 @@ use super::chain::Chain;
 use super::exponential::{Entry, evolve};
 use super::reach::Course;
 use super::resolvent::Resolvent;
-use super::vectors::{add_scaled, dot, scaled, total, unit, weighted};
+use super::vectors::{add_scaled, scaled, total, unit, weighted};
 use super::{Attempt, Counted, Point, Vector, zeros};
 use crate::math::{Real, Wide, binomial};
 use crate::spec::statistic::OfProcess;
@@ -35,7 +35,9 @@ fn scaled_cumulant<const N: usize>(generator: &dyn Stationary<N>, x: &Counted<N>
             add_scaled(&mut pushed, &generator.tilt(x, k, &p[n - k]), binomial(n, k).into());
         }
         lambda.push(generator.trace(&pushed));
-        if n < order {
+        if n < order && !lambda[1].is_finite() {
+            return Wide::NAN;
+        } else if n < order {
             for k in 1..=n {
                 add_scaled(&mut pushed, &p[n - k], -lambda[k] * binomial(n, k).into());
             }
@@ -68,7 +70,11 @@ impl<const N: usize> Point<'_, N> {
 
     /// The probabilities of the states come first in `p`.
     pub(super) fn average(&self, formula: usize, p: &Vector<N>) -> Wide<N> {
-        dot(&self.vector(&self.model.state_values[formula]), p)
+        let mut sum = Wide::ZERO;
+        for (state, &value) in self.model.state_values[formula].iter().enumerate() {
+            sum += self.number(value).times_decided(p[state], self.is_decisive);
+        }
+        sum
     }
 
     pub(super) fn of_steady_state(&self, statistic: &OfProcess, generator: &dyn Stationary<N>) -> Wide<N> {

@@ -28,15 +28,6 @@ pub fn total<const N: usize>(v: &[Wide<N>]) -> Wide<N> {
     v.iter().fold(Wide::ZERO, |sum, &term| sum + term)
 }
 
-/// Over the length of `a`.
-pub fn dot<const N: usize>(a: &Vector<N>, b: &Vector<N>) -> Wide<N> {
-    let mut sum = Wide::ZERO;
-    for i in 0..a.len() {
-        sum += a[i] * b[i];
-    }
-    sum
-}
-
 /// `sum += v factor`
 pub fn add_scaled<const N: usize>(sum: &mut Vector<N>, v: &Vector<N>, factor: Wide<N>) {
     for i in 0..sum.len() {

@@ -20,6 +20,7 @@ weights_and_thresholds_may_be_swept,
     an_end_that_is_never_reached,
     a_dark_state_leaves_no_single_steady_state,
     a_queue_that_fills_up,
+    a_duration_without_density_conditions_nothing,
 }
 
 /// An excursion is one exponential wait of rate `b`.
@@ -206,5 +207,21 @@ fn a_queue_that_fills_up() {
     for ([current, noise], slower) in columns(&verified(text, &[]), ["J", "D"]).into_iter().zip([1.0, 3.0]) {
         assert_close(current, slower, 1e-10);
         assert_close(noise, slower, 1e-10);
+    }
+}
+
+/// An excursion takes two waits, so its density starts from zero.
+fn a_duration_without_density_conditions_nothing() {
+    for output in ["mean_given_T(activity, t)/3", "P_given_T(activity == 3, t)", "1 + mean_given_T(nothing, t)"] {
+        let text = format!(
+            "transition = [{{ from = 'a', to = 'b', rate = 1 }}, {{ from = 'b', to = 'c', rate = 1 }}, {{ from = 'c', to = 'a', rate = 1 }}]
+             excursion.A = ['a']
+             dwell.nothing = 0
+             parameters.t = [0, 1e-200]
+             outputs.x = '{output}'"
+        );
+        let table = verified(&text, &[]);
+        assert_eq!(table.statuses(), [Status::NotFinite, Status::Ok], "{output}");
+        assert_close(table.column("x").unwrap()[1], 1.0, 1e-12);
     }
 }

@@ -28,6 +28,7 @@ pub struct Evaluation<'a, R> {
     places: ByNode<u32>,
     compounds: Vec<Compound<R>>,
     is_fresh: bool,
+    is_decisive: bool,
 }
 
 enum Compound<R> {
@@ -59,6 +60,7 @@ impl<'a, R: Real> Evaluation<'a, R> {
             places,
             compounds,
             is_fresh: true,
+            is_decisive: false,
         }
     }
 
@@ -87,6 +89,12 @@ impl<'a, R: Real> Evaluation<'a, R> {
 
     fn compound(&self, id: Id) -> &Compound<R> {
         &self.compounds[self.places[id] as usize]
+    }
+
+    /// Says whether, at the points that follow, the precision suffices for noise to be a true zero.
+    pub fn decide(&mut self, is_decisive: bool) {
+        self.is_fresh |= is_decisive != self.is_decisive;
+        self.is_decisive = is_decisive;
     }
 
     /// Moves to the point with these inputs.
@@ -120,16 +128,15 @@ impl<'a, R: Real> Evaluation<'a, R> {
     fn compute(&self, id: Id) -> R {
         let operands = self.graph.operands(id);
         let operand = |index: usize| self.values[operands[index]];
+        let product = |pair: &[Id]| self.values[pair[0]].times_decided(self.values[pair[1]], self.is_decisive);
         match self.graph.op(id) {
             Op::Const => self.graph.as_constant(id).expect("it is one").into(),
             Op::Given | Op::Rate => R::from_extended(self.formula_values[operands[0]]),
             Op::Item => self.items(operands[0])[self.graph.detail(id)],
-            Op::Dot => {
-                operands.chunks_exact(2).fold(0.0.into(), |sum, pair| sum + self.values[pair[0]] * self.values[pair[1]])
-            }
+            Op::Dot => operands.chunks_exact(2).fold(0.0.into(), |sum, pair| sum + product(pair)),
             Op::Add => operand(0) + operand(1),
             Op::Sub => operand(0) - operand(1),
-            Op::Mul => operand(0) * operand(1),
+            Op::Mul => product(operands),
             Op::Div => operand(0) / operand(1),
             Op::Neg => -operand(0),
             Op::Abs => operand(0).abs(),
