@@ -133,16 +133,13 @@ impl Solver {
             Some(device) => {
                 let compiled = self.shader(engine, layout, device)?;
                 match compiled.form() {
-                    gpu::Form::Unrolled => ("a shader with one invocation to a point", compiled.work),
-                    gpu::Form::Workgroup => ("a shader with one workgroup to a point", compiled.work),
+                    gpu::Form::Unrolled => ("a shader with one invocation to a point".into(), compiled.work),
+                    gpu::Form::Workgroup => ("a shader with one workgroup to a point".into(), compiled.work),
                 }
             }
             None => {
                 let kernel = self.cpu_kernel(engine, structure, &self.laid_out, layout);
-                (
-                    if kernel.has_machine_code() { "SIMD code, compiled" } else { "SIMD code, interpreted" },
-                    kernel.operations(),
-                )
+                (kernel.describe(), kernel.operations())
             }
         };
         Ok(format!("{kind}, {} a point", counted(operations, "operation")))

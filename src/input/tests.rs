@@ -63,3 +63,40 @@ fn every_shipped_file_is_embedded() {
         assert!(shipped::find(file.file_stem().unwrap().to_str().unwrap()).is_some(), "{}", file.display());
     }
 }
+
+#[test]
+fn a_sweep_needs_no_toml() {
+    use crate::spec::formula::Expr;
+    use crate::spec::parameters::{Parameter, Sampling, Values};
+    use crate::spec::rules::{Initial, Path, Rules, Transition};
+    use crate::support::source::Span;
+
+    let name = |text: &str| Name { value: text.into(), span: Span::whole("program", text) };
+    let formula = |text: &str| Expr::parse(text, &name(text).span).unwrap();
+    let transition = Transition {
+        span: name("a to b").span,
+        path: Path::Named { from: name("a"), to: name("b") },
+        rate: Some(formula("k")),
+        back: Some(formula("1")),
+        weights: Vec::new(),
+        coherent: None,
+    };
+    let values = Values::List(vec![formula("1"), formula("3")]);
+    let spec = SweepSpec {
+        name: "dot".into(),
+        parameters: vec![Parameter { name: name("k"), values, origin: Origin::Layer(0) }],
+        sampling: Sampling::default(),
+        definitions: Vec::new(),
+        rules: Rules {
+            variables: Vec::new(),
+            transitions: vec![transition],
+            dwell: Vec::new(),
+            excursion: None,
+            initial: Initial::Named(None),
+            energy: None,
+        },
+        outputs: vec![(name("full"), formula("steady(at('b'))"))],
+    };
+    let table = Sweep::new(spec, serde_json::Value::Null).unwrap().run(&crate::Options::default()).unwrap();
+    assert_eq!(table.column("full").unwrap(), [0.5, 0.75]);
+}

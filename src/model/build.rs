@@ -8,7 +8,7 @@ use crate::spec::lowering::{Lowering, State};
 use crate::spec::rules::{Counting, Excursion, Region, Weight};
 use crate::spec::statistic::{ACTIVITY, DURATION, ENTROPY, Observable};
 use crate::spec::{Needs, Problem};
-use crate::support::error::Result;
+use crate::support::error::{Error, Result};
 use crate::support::source::Placed;
 
 impl Model {
@@ -20,7 +20,7 @@ impl Model {
     }
 
     pub fn with_observables(problem: &Problem, point: &[f64], used: &[Observable]) -> Result<Self> {
-        let at_structure = |error: crate::Error| match problem.structural[..] {
+        let at_structure = |error: Error| match problem.structural[..] {
             [] => error,
             _ => error.note(format!("at {}", problem.describe(point))),
         };

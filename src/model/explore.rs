@@ -9,7 +9,7 @@ use crate::spec::formula::Expr;
 use crate::spec::lowering::{Lowering, State};
 use crate::spec::rules::{Initial, MAX_STATES, Path, Transition, too_many_states};
 use crate::support::cancel::checkpoint;
-use crate::support::error::{Result, grouped};
+use crate::support::error::{Error, Result, grouped};
 
 const MAX_COMBINATIONS: f64 = 1e7;
 const MAX_JUMPS: usize = 200_000;
@@ -243,7 +243,7 @@ impl<'a> Explorer<'a> {
         for id in rule.graph.ids() {
             rule.values[id] = rule.graph.formula_value(id, values, &rule.values);
         }
-        let in_state = |error: crate::Error| error.note(format!("in the state {}", self.name(code)));
+        let in_state = |error: Error| error.note(format!("in the state {}", self.name(code)));
         match rule.values[rule.when].mantissa {
             0.0 => Ok(None),
             holds if holds.is_nan() => Err(in_state(transition.span.error("`when` is not a number"))),

@@ -82,3 +82,31 @@ pub fn check_structures(sweep: &Sweep) -> Result<()> {
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::{Batch, Engine};
+    use crate::run::options::Options;
+
+    #[test]
+    fn points_that_belie_the_forecast_get_their_own_results() {
+        let text = "transition = [{ from = 'a', to = 'b', rate = 'exp(x)', back = 'exp(y)' }]
+            parameters = { x = [1, 2], y = { from = 0, to = 1, points = 500 } }
+            outputs.odds = \"log(steady(at('b'))/steady(at('a')))\"";
+        let sweep = Sweep::parse(text, &[]).unwrap();
+        let engine = Engine::new(sweep.problem.clone(), of(&sweep), Options::default().settings()).unwrap();
+
+        let mut batch = Batch::default();
+        engine.load(&mut batch, 0..600, |input, values| {
+            for (row, value) in values.iter_mut().enumerate() {
+                *value = (row % 7 * (input + 1)) as f64;
+            }
+        });
+        assert!(!of(&sweep).layout.holds(&batch.values, 0));
+        engine.evaluate(&mut batch).unwrap();
+        for (row, odds) in engine.outputs(&batch)[0].iter().enumerate() {
+            assert!((odds + (row % 7) as f64).abs() < 1e-12, "row {row}: {odds}");
+        }
+    }
+}

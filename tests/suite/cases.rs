@@ -1,4 +1,4 @@
-//! The files of `tests/cases` on every back end. Their tables come from 1000-digit arithmetic.
+//! The files of `tests/cases` on every back end. `tests/oracle` makes their exact tables.
 
 use std::path::{Path, PathBuf};
 
@@ -6,6 +6,8 @@ use libtest_mimic::Trial;
 
 use crate::needs::{Need, SWIFTSHADER, trial};
 use crate::support::{Csv, assert_mentions, exsweep, files_in};
+
+pub const GROUPS: [&str; 6] = ["core", "edges", "hard", "paper", "large", "quantum"];
 
 #[derive(Clone, Copy)]
 struct Setting {
@@ -31,7 +33,7 @@ const SETTINGS: [Setting; 7] = [
 pub fn tests() -> Vec<Trial> {
     let name = |group: &str, case: &PathBuf| format!("cases::{group}::{}", case.file_stem().unwrap().display());
     let mut trials = Vec::new();
-    for group in ["core", "edges", "hard", "paper", "large", "quantum"] {
+    for group in GROUPS {
         for case in files_in(&format!("tests/cases/{group}"), "toml") {
             // The GPU's refusal of the longest queue has a test of its own.
             let applies = |setting: &Setting| setting.need.is_none() || !case.ends_with("long_queue.toml");

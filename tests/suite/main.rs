@@ -17,14 +17,20 @@ macro_rules! tests {
     };
 }
 
+mod api;
 mod cases;
+mod cold;
 mod commands;
+mod compiled;
 mod disks;
 mod docs;
 mod formats;
 mod gpus;
 mod inputs;
 mod interruption;
+mod layers;
+mod messages;
+mod oracle;
 mod paper;
 mod pictures;
 mod properties;
@@ -34,17 +40,24 @@ mod simulation;
 mod slurm;
 mod statistics;
 mod tables;
+mod vectors;
 
 fn main() {
     let modules = [
+        api::tests,
         cases::tests,
+        cold::tests,
         commands::tests,
+        compiled::tests,
         disks::tests,
         docs::tests,
         formats::tests,
         gpus::tests,
         inputs::tests,
         interruption::tests,
+        layers::tests,
+        messages::tests,
+        oracle::tests,
         paper::tests,
         pictures::tests,
         properties::tests,
@@ -54,6 +67,7 @@ fn main() {
         slurm::tests,
         statistics::tests,
         tables::tests,
+        vectors::tests,
     ];
     libtest_mimic::run(&libtest_mimic::Arguments::from_args(), modules.iter().flat_map(|tests| tests()).collect())
         .exit();

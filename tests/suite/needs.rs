@@ -20,11 +20,17 @@ pub enum Need {
     Readers,
     /// The same, with the oldest polars that tables must open in.
     OldPolars,
+    /// Python with mpmath.
+    Mpmath,
     Slurm,
     /// A library that can be put in front of the C library.
     Preloading,
     /// Signals and a POSIX shell.
     Unix,
+    /// Its `/proc`.
+    Linux,
+    Avx2,
+    Avx512,
 }
 
 pub const SWIFTSHADER: &str = "/usr/lib/chromium/vk_swiftshader_icd.json";
@@ -81,7 +87,16 @@ impl Need {
             }
             Self::Preloading => cfg!(all(target_os = "linux", target_env = "gnu")),
             Self::Unix => cfg!(unix),
+            Self::Linux => cfg!(target_os = "linux"),
+            Self::Mpmath => succeeds(python().args(["-c", "import mpmath"])),
+            Self::Avx2 => DEVICES.contains("AVX2") || DEVICES.contains("AVX-512"),
+            Self::Avx512 => DEVICES.contains("AVX-512"),
         }
+    }
+
+    /// Whether CI must have it. Nothing that it installs can give it another processor.
+    fn is_required(self) -> bool {
+        std::env::var_os("EXSWEEP_REQUIRE_ALL").is_some() && !matches!(self, Self::Avx2 | Self::Avx512)
     }
 }
 
@@ -94,5 +109,5 @@ pub fn trial(name: String, needs: &[Need], test: impl FnOnce() + Send + 'static)
             Ok(())
         }
     });
-    trial.with_ignored_flag(missing.is_some() && std::env::var_os("EXSWEEP_REQUIRE_ALL").is_none())
+    trial.with_ignored_flag(missing.is_some_and(|need| !need.is_required()))
 }

@@ -84,24 +84,30 @@ fn sensing_is_sub_poissonian_when_accurate() {
     }
 }
 
+/// How far, relatively, the moments of the sweeps' queue of 120 places may be from an endless one's. An excursion fills
+/// it with a chance below `r^120`, and those that do weigh less than 1,600 times their share.
+fn truncation(up: f64) -> f64 {
+    1.6e3 * (up / 3.0).powi(120)
+}
+
 fn the_queue_has_its_closed_forms() {
     let names = ["w_up", "m", "P", "mean_activity", "var_activity", "cut_off"];
     for [up, m, probability, mean, variance, cut_off] in columns(&shipped("queue_activity", &[]), names) {
         let r = up / 3.0;
         let catalan = (2..=m as u32).map(|k| (m + f64::from(k)) / f64::from(k)).product::<f64>();
         assert_close(probability, catalan * r.powf(m) / (1.0 + r).powf(2.0 * m + 1.0), 1e-11);
-        assert_close(mean, 2.0 / (1.0 - r), 1e-11 + 1e4 * cut_off);
-        assert_close(variance, 4.0 * r * (1.0 + r) / (1.0 - r).powi(3), 1e-11 + 1e4 * cut_off);
+        assert_close(mean, 2.0 / (1.0 - r), 1e-11 + truncation(up));
+        assert_close(variance, 4.0 * r * (1.0 + r) / (1.0 - r).powi(3), 1e-11 + truncation(up));
         assert!(cut_off < 1e-10);
     }
-    for [up, t, density, mean, variance, cut_off] in
-        columns(&shipped("queue_busy_period", &[]), ["w_up", "t", "pdf", "mean_T", "var_T", "cut_off"])
+    for [up, t, density, mean, variance] in
+        columns(&shipped("queue_busy_period", &[]), ["w_up", "t", "pdf", "mean_T", "var_T"])
     {
         // 2 I₁(z)/z, by its series in z²/4.
         let bessel = (1..80).rev().fold(1.0, |sum, k| 1.0 + sum * 3.0 * up * t * t / f64::from(k * (k + 1)));
         assert_close(density, 3.0 * (-(up + 3.0) * t).exp() * bessel, 1e-11);
-        assert_close(mean, 1.0 / (3.0 - up), 1e-11 + 1e4 * cut_off);
-        assert_close(variance, (3.0 + up) / (3.0 - up).powi(3), 1e-11 + 1e4 * cut_off);
+        assert_close(mean, 1.0 / (3.0 - up), 1e-11 + truncation(up));
+        assert_close(variance, (3.0 + up) / (3.0 - up).powi(3), 1e-11 + truncation(up));
     }
 }
 

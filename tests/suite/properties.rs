@@ -7,12 +7,14 @@ use crate::support::{assert_close, columns, verified};
 
 tests! {
     the_cpu_agrees_with_the_reference,
+    the_cpu_kernel_agrees_unaided,
     the_gpu_agrees_in_f64: GpuWithF64,
     the_gpu_agrees_in_f32: Gpu,
     higher_statistics_agree,
     laws_of_counts_and_durations_agree,
     quantum_statistics_agree,
     statuses_agree_when_rates_vanish,
+    infinities_agree_when_rates_vanish,
     variances_are_never_negative,
     the_three_terms_add_up_to_the_noise,
     scaling_the_rates_scales_the_results,
@@ -37,26 +39,43 @@ fn the_cpu_agrees_with_the_reference() {
 }
 
 /// One statistic at a time, so that no other can send a point to repair and hide a kernel's mistake.
-fn the_gpu_agrees(precision: Precision) {
+///
+/// `least_share` is how many of the points the kernel must have vouched for itself.
+fn the_kernel_agrees(backend: Backend, precision: Precision, least_share: f64) {
+    const SAMPLES: u64 = 400;
     let mut options = Options::default();
-    (options.backend, options.precision, options.verify) = (Backend::Gpu, Some(precision), Verify::All);
-    let statistics: Vec<_> = MOMENTS.trim().lines().collect();
-    let mut vouched = 0;
-    for seed in seeds(24) {
+    options.backend = backend;
+    options.precision = Some(precision);
+    options.verify = Verify::All;
+    let statistics: Vec<&str> = MOMENTS.trim().lines().collect();
+    // By statistic, the points computed and those vouched for.
+    let mut tallies = vec![(0, 0); statistics.len()];
+    for seed in seeds(if backend == Backend::Cpu { 96 } else { 24 }) {
         let model = Model::draw(seed, 3);
-        let text = with_ends(&model, seed, &model.sweep(400, statistics[seed as usize % statistics.len()]));
+        let which = seed as usize % statistics.len();
+        let text = with_ends(&model, seed, &model.sweep(SAMPLES, statistics[which]));
         let table = Sweep::parse(&text, &[]).unwrap().run(&options).unwrap_or_else(|error| panic!("{error}\n{text}"));
-        vouched += table.summary().verified() - table.summary().repaired();
+        tallies[which].0 += SAMPLES;
+        tallies[which].1 += table.summary().verified() - table.summary().repaired();
     }
-    assert!(vouched > 2000, "the GPU vouched for only {vouched} points");
+    let points: u64 = tallies.iter().map(|tally| tally.0).sum();
+    let vouched: u64 = tallies.iter().map(|tally| tally.1).sum();
+    assert!(vouched as f64 >= least_share * points as f64, "the kernel vouched for {vouched} of {points} points");
+    for (statistic, (points, vouched)) in statistics.iter().zip(tallies).filter(|_| backend == Backend::Cpu) {
+        assert!(4 * vouched >= points, "{statistic}: the kernel vouched for {vouched} of {points} points");
+    }
+}
+
+fn the_cpu_kernel_agrees_unaided() {
+    the_kernel_agrees(Backend::Cpu, Precision::F64, 0.6);
 }
 
 fn the_gpu_agrees_in_f64() {
-    the_gpu_agrees(Precision::F64);
+    the_kernel_agrees(Backend::Gpu, Precision::F64, 0.6);
 }
 
 fn the_gpu_agrees_in_f32() {
-    the_gpu_agrees(Precision::F32);
+    the_kernel_agrees(Backend::Gpu, Precision::F32, 0.25);
 }
 
 fn higher_statistics_agree() {
@@ -137,6 +156,32 @@ fn statuses_agree_when_rates_vanish() {
     }
 }
 
+/// A jump without a reverse has infinite entropy, and a weight of `1/b0` is infinite too. What that makes
+/// infinite, and what undefined, must be agreed on.
+fn infinities_agree_when_rates_vanish() {
+    let statistics = [
+        "mean(X) + var(X) + cov(X, T) + cov(q, X)",
+        "moment(X, 2) + moment(X, 3) + cumulant(X, 3)",
+        "J(X) + D(X) + D(X, n) + scaled_cumulant(X, 3)",
+        "mgf(X, 0.5) + mgf(X, -1) + mgf(X, 0) + mgf(X, -0.5, q, 0.1) + mgf(X, 1, X, -1) + mgf(T, -1/f0)",
+        "cf_re(X, 1) + cf_im(X, 1) + cf_re(X, 0)",
+        "D_var(X) + D_mean(X) + D_cov(X)",
+        "mean_given_T(X, 1) + mean_given_T(X, 0) + reversed(mean(X))",
+        "quantum(J(X) + D(X) + scaled_cumulant(X, 3) + steady(if(at('s1'), 1/b0, -1)))",
+    ];
+    for seed in seeds(96) {
+        let statistic = statistics[seed as usize % statistics.len()];
+        let model = Model::draw(seed, if statistic.starts_with("D_") { 1 } else { 3 });
+        let mut dice = Dice::new(seed);
+        let mut rate = || format!("{}{}=0,2", ["f", "b"][dice.below(2)], dice.below(model.edges.len()));
+        let overrides = [rate(), rate(), "b0=0,1".into()];
+        let observable = ["entropy", "n", "d"][seed as usize % 3];
+        let text = model.sweep(1, &format!("x = \"{}\"", statistic.replace('X', observable)));
+        let text = text.replace("{ n = 1 }", "{ n = '1/b0' }").replace("d = 'at(", "d = '1/b0^at(");
+        verified(&text.replace("1e-6, 1e6", "0.5, 2"), &overrides.each_ref().map(String::as_str));
+    }
+}
+
 fn variances_are_never_negative() {
     for seed in seeds(20) {
         let table =
@@ -146,15 +191,15 @@ fn variances_are_never_negative() {
     }
 }
 
+/// Each term is verified at any rates, and their sum at rates near 1, where the tolerance can be a fixed one.
 fn the_three_terms_add_up_to_the_noise() {
     let outputs = "a = \"D_var(q)\"\nb = \"D_mean(q)\"\nc = \"D_cov(q)\"\nD = \"D(q)\"";
     for seed in seeds(20) {
-        for [a, b, c, noise] in columns(&verified(&Model::draw(seed, 1).sweep(50, outputs), &[]), ["a", "b", "c", "D"])
-        {
-            assert!(
-                (a + b + c - noise).abs() <= 1e-9 * (a + b + c.abs()),
-                "seed {seed}: {a} + {b} + {c} is not {noise}"
-            );
+        let text = Model::draw(seed, 1).sweep(50, outputs);
+        verified(&text, &[]);
+        let text = text.replace("1e-6, 1e6", "0.5, 2");
+        for [a, b, c, noise] in columns(&verified(&text, &[]), ["a", "b", "c", "D"]) {
+            assert!((a + b + c - noise).abs() <= 1e-11, "seed {seed}: {a} + {b} + {c} is not {noise}");
         }
     }
 }

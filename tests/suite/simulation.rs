@@ -10,26 +10,33 @@ tests! {
     an_endless_excursion_hits_the_limit,
 }
 
-/// Within five standard errors.
-fn assert_average(samples: impl Iterator<Item = f64>, exact: f64) {
-    let samples: Vec<f64> = samples.collect();
+/// Within five standard errors. `variance` is that of one sample, or a bound on it.
+#[track_caller]
+fn assert_average(samples: impl ExactSizeIterator<Item = f64>, exact: f64, variance: f64) {
     let count = samples.len() as f64;
-    let mean = samples.iter().sum::<f64>() / count;
-    let error = (samples.iter().map(|sample| (sample - mean).powi(2)).sum::<f64>()).sqrt() / count;
+    let mean = samples.sum::<f64>() / count;
+    let error = (variance / count).sqrt();
     assert!((mean - exact).abs() <= 5.0 * error + 1e-9, "{mean} ± {error} is not {exact}");
 }
 
+/// The spread is the reference's and never the samples', so that wild samples cannot excuse themselves.
 fn samples_agree_with_the_exact_statistics() {
-    let outputs = "q = 'mean(q)'\nd = 'moment(d, 2)'\nS = 'mean(entropy)'\nP = 'P(q >= 1 and n < 4)'\nF = 'cdf(0.5)'\nc = 'cf_im(q, 1, T, 1)'";
+    let outputs = "q = 'mean(q)'\nd = 'moment(d, 2)'\nS = 'mean(entropy)'\nP = 'P(q >= 1 and n < 4)'\nF = 'cdf(0.5)'\nc = 'cf_im(q, 1, T, 1)'
+        var_q = 'var(q)'\nvar_d = 'moment(d, 4) - moment(d, 2)^2'\nvar_S = 'var(entropy)'\nvar_P = 'P*(1 - P)'
+        var_F = 'F*(1 - F)'\nvar_c = '(1 - cf_re(q, 2, T, 2))/2 - c^2'";
     for seed in 0..8 {
         let text = Model::draw(seed, 3).sweep(1, outputs).replace("1e-6, 1e6", "0.5, 2");
         let folder =
             Folder::with(if seed % 2 == 0 { text.replace("[outputs]", "end = ['s0']\n[outputs]") } else { text });
-        let exact = folder.run("").succeeds().csv();
+        let exact = folder.run("--backend reference").succeeds().csv();
         let samples = folder.exsweep("simulate sweep.toml -n 40000").succeeds().csv();
         let [q, d, entropy, n, time] = ["q", "d", "entropy", "n", "T"].map(|name| samples.numbers(name));
         let check = |name: &str, sample: &dyn Fn(usize) -> f64| {
-            assert_average((0..q.len()).map(sample), exact.numbers(name)[0])
+            assert_average(
+                (0..q.len()).map(sample),
+                exact.numbers(name)[0],
+                exact.numbers(&format!("var_{name}"))[0].max(0.0),
+            )
         };
         check("q", &|i| q[i]);
         check("d", &|i| d[i] * d[i]);
@@ -46,18 +53,20 @@ fn the_histogram_obeys_the_fluctuation_theorem() {
     let text =
         std::fs::read_to_string(project("sweeps/fluctuation_theorem.toml")).unwrap() + "ratio = 'C()/reversed(C())'";
     let reversed = text.replace("start = ", "START = ").replace("end = ", "start = ").replace("START = ", "end = ");
-    let ratio = Folder::with(&text).run("").succeeds().csv().numbers("ratio")[0];
+    let ratio = Folder::with(&text).run("--backend reference").succeeds().csv().numbers("ratio")[0];
     let entropies =
         |text: &str| Folder::with(text).exsweep("simulate sweep.toml -n 200000").succeeds().csv().numbers("entropy");
     let forward = entropies(&text);
     let backward = entropies(&reversed);
-    for low in [-2.0, -1.0, 0.0, 1.0, 2.0, 3.0, 4.0] {
+    // Each bin's lower edge, and roughly its probability, which sets the tolerance.
+    let bins = [(-2.0, 0.006), (-1.0, 0.008), (0.0, 0.04), (1.0, 0.7), (2.0, 0.08), (3.0, 0.04), (4.0, 0.1)];
+    for (low, chance) in bins {
         let in_bin = |sigma: f64| f64::from(u8::from((low..low + 1.0).contains(&sigma)));
         assert!(forward.iter().map(|&sigma| in_bin(sigma)).sum::<f64>() > 100.0, "the bin from {low} is nearly empty");
-        assert_average(
-            forward.iter().zip(backward.iter().rev()).map(|(&a, &b)| in_bin(a) - in_bin(-b) * (-b).exp() * ratio),
-            0.0,
-        );
+        let differences =
+            forward.iter().zip(backward.iter().rev()).map(|(&a, &b)| in_bin(a) - in_bin(-b) * (-b).exp() * ratio);
+        let largest_weight = (low + 1.0).exp() * ratio;
+        assert_average(differences, 0.0, chance * (1.0 + largest_weight));
     }
 }
 

@@ -76,6 +76,8 @@ fn a_corrupted_result_is_caught_and_spares_the_old_table() {
             [&format!("point {point} (n_c = "), "`J(cold)` in column `J` is 0.00", "but the reference gives 0.00"];
         run("--inject").arg(format!("corrupt@{point}")).fails(3, &words);
     }
+    // Only a statistic that was given up at a limit may be missing.
+    run("--inject blank@200").fails(3, &["point 200", "is nan, but the reference gives 0.00"]);
     run("--inject corrupt@1234 --verify all").fails(3, &["point 1234"]);
     assert_eq!((folder.names(), folder.text("t.csv")), (vec!["sweep.toml".into(), "t.csv".into()], "precious".into()));
 }

@@ -74,8 +74,9 @@ impl Kernel {
         }
     }
 
-    pub fn has_machine_code(&self) -> bool {
-        self.program.has_machine_code()
+    pub fn describe(&self) -> String {
+        let how = if self.program.has_machine_code() { "compiled" } else { "interpreted" };
+        format!("{} code, {how}", self.program.simd.name())
     }
 
     /// The arithmetic that each point takes.

@@ -20,7 +20,7 @@ pub struct Program {
     pub tape: Tape,
     /// The points computed at once.
     pub width: usize,
-    simd: Simd,
+    pub simd: Simd,
     segments: Vec<(Range<usize>, Option<Code>)>,
     idle_frames: Mutex<Vec<Frame>>,
 }

@@ -1,0 +1,180 @@
+//! A model that is compiled once, and evaluated at points of the caller's choosing.
+
+use std::sync::mpsc;
+use std::time::Duration;
+
+use exsweep::{Backend, Cancel, CompiledModel, ErrorKind, Options, Status, Sweep, Verify};
+
+use crate::support::{Exsweep, FRIDGE, assert_close, assert_mentions, columns, verified};
+
+tests! {
+    it_outlives_its_sweep_and_leaves_its_grid,
+    it_leaves_its_grid_on_a_gpu: Gpu,
+    parameters_follow_the_inputs_they_are_defined_from,
+    an_input_may_change_the_states,
+    threads_share_it,
+    no_points_and_no_inputs,
+    bad_calls_are_refused,
+    a_small_call_starts_no_threads: Linux,
+    evaluating_can_be_cancelled,
+    verifying_can_be_cancelled,
+    planning_can_be_cancelled,
+}
+
+const DOT: &str =
+    "transition = [{ from = '0', to = '1', rate = 'a' }, { from = '1', to = '0', rate = 'b', count.n = 1 }]
+parameters = { a = { from = 1, to = 2, points = 300 }, c = 0, b = '2*c + 1' }
+outputs.J = 'J(n)'";
+
+fn compiled(text: &str, inputs: &[&str], backend: Backend) -> CompiledModel {
+    let mut options = Options::default();
+    options.backend = backend;
+    options.verify = Verify::All;
+    Sweep::parse(text, &[]).unwrap().compile(inputs, &options).unwrap()
+}
+
+/// The points are far from the sweep's own, in another order of inputs, and some need repair.
+fn leaves_its_grid(backend: Backend, tolerance: f64) {
+    let model = compiled(FRIDGE, &["g", "n_c"], backend);
+    assert_eq!(model.inputs(), ["g", "n_c"]);
+    assert_eq!(model.outputs(), ["J", "D", "mean_T"]);
+    let table = verified(FRIDGE, &["n_c=0,0.7,1e-200,30", "g=25:900:100"]);
+    let results = model.evaluate(&["g", "n_c"].map(|name| table.column(name).unwrap())).unwrap();
+    assert_eq!(results.statuses(), table.statuses());
+    if backend != Backend::Reference {
+        assert_eq!(results.verified(), 400);
+        assert!((1..400).contains(&results.repaired()));
+    }
+    for (row, [current, duration]) in columns(&table, ["J", "mean_T"]).into_iter().enumerate() {
+        assert_close(results.column("J").unwrap()[row], current, tolerance);
+        assert_close(results.column("mean_T").unwrap()[row], duration, tolerance);
+    }
+}
+
+fn it_outlives_its_sweep_and_leaves_its_grid() {
+    leaves_its_grid(Backend::Cpu, 2e-9);
+    leaves_its_grid(Backend::Reference, 2e-9);
+}
+
+fn it_leaves_its_grid_on_a_gpu() {
+    leaves_its_grid(Backend::Gpu, 1e-4);
+}
+
+fn parameters_follow_the_inputs_they_are_defined_from() {
+    let model = compiled(DOT, &["a", "c"], Backend::Cpu);
+    let results = model.evaluate(&[&[3.0, 3.0, f64::NAN, 3.0], &[1.0, -0.5, 1.0, -1.0]]).unwrap();
+    assert_eq!(results.statuses(), [Status::Ok, Status::Ok, Status::BadRate, Status::BadRate]);
+    assert_eq!(results.into_columns()[0][..2], [1.5, 0.0]);
+}
+
+fn an_input_may_change_the_states() {
+    let text = "model = 'birth_death'\nparameters = { w_up = 3, w_down = 3 }\noutputs.x = 'steady(x)'";
+    let model = compiled(text, &["N"], Backend::Cpu);
+    let sizes = [4.0, 30.0, 4.0, 7.0];
+    for (mean, size) in model.evaluate(&[&sizes]).unwrap().column("x").unwrap().iter().zip(sizes) {
+        assert_close(*mean, size / 2.0, 1e-9);
+    }
+    assert_eq!(model.evaluate(&[&[2.5]]).unwrap_err().kind(), ErrorKind::Input);
+}
+
+fn threads_share_it() {
+    let model = std::sync::Arc::new(compiled(DOT, &["a"], Backend::Cpu));
+    let call = |thread: i32| {
+        let model = model.clone();
+        std::thread::spawn(move || {
+            for a in (0..200).map(|round| f64::from(round * thread)) {
+                assert_close(model.evaluate(&[&[a]]).unwrap().column("J").unwrap()[0], a / (a + 1.0), 1e-14);
+            }
+        })
+    };
+    for thread in [1, 2, 3, 4].map(call) {
+        thread.join().unwrap();
+    }
+}
+
+fn no_points_and_no_inputs() {
+    assert_eq!(compiled(DOT, &["a"], Backend::Cpu).evaluate(&[&[]]).unwrap().column("J"), Some(&[][..]));
+    let constant = Sweep::parse(DOT, &["a=1"]).unwrap().compile(&[], &Options::default()).unwrap();
+    assert_eq!(constant.evaluate(&[]).unwrap().column("J"), Some(&[0.5][..]));
+}
+
+fn bad_calls_are_refused() {
+    let sweep = Sweep::parse(DOT, &[]).unwrap();
+    let refusal = |inputs: &[&str]| sweep.compile(inputs, &Options::default()).unwrap_err().to_string();
+    assert_mentions(&refusal(&["a", "speed"]), &["no parameter `speed`"]);
+    assert_mentions(&refusal(&["a", "a"]), &["`a` is given twice"]);
+    assert_mentions(&refusal(&["c"]), &["`a`"]);
+    let model = compiled(DOT, &["a", "c"], Backend::Cpu);
+    assert_mentions(&model.evaluate(&[&[1.0]]).unwrap_err().to_string(), &["2 columns (a, c), not 1"]);
+    assert_mentions(&model.evaluate(&[&[1.0], &[]]).unwrap_err().to_string(), &["`c` has 0 values, but `a` has 1"]);
+}
+
+/// Linux keeps the page faults of threads that have ended in the count of their process, so any work on another
+/// thread shows as a difference. That takes a process in which no other test runs.
+fn a_small_call_starts_no_threads() {
+    const ALONE: &str = "EXSWEEP_TEST_ALONE";
+    if std::env::var_os(ALONE).is_none() {
+        let this = Exsweep(std::process::Command::new(std::env::current_exe().unwrap()));
+        this.and("--exact compiled::a_small_call_starts_no_threads --test-threads 1").env(ALONE, "1").succeeds();
+        return;
+    }
+    let faults_of = |whom: &str| -> u64 {
+        let stat = std::fs::read_to_string(format!("/proc/{whom}/stat")).unwrap();
+        stat.rsplit(") ").next().unwrap().split(' ').nth(7).unwrap().parse().unwrap()
+    };
+    let faults_elsewhere = || (0..3).map(|_| faults_of("self").abs_diff(faults_of("thread-self"))).min().unwrap();
+    let mut options = Options::default();
+    options.threads = Some(8);
+    options.backend = Backend::Cpu;
+    let model = Sweep::parse(DOT, &[]).unwrap().compile(&["a"], &options).unwrap();
+    let before = faults_elsewhere();
+    model.evaluate(&[&[2.0; 1000]]).unwrap();
+    assert_eq!(faults_elsewhere(), before);
+    model.evaluate(&[&vec![2.0; 3_000_000]]).unwrap();
+    assert!(faults_elsewhere() > before, "the threads of a large call went unseen");
+}
+
+/// Cancels `work` once it is under way. Left alone, it must take many seconds.
+fn assert_stops<T>(work: impl FnOnce(&Cancel) -> exsweep::Result<T> + Send + 'static) {
+    let cancel = Cancel::default();
+    let watched = cancel.clone();
+    let (sender, receiver) = mpsc::channel();
+    std::thread::spawn(move || sender.send(work(&watched).err().map(|error| error.kind())));
+    std::thread::sleep(Duration::from_millis(300));
+    cancel.cancel();
+    assert_eq!(receiver.recv_timeout(Duration::from_secs(60)), Ok(Some(ErrorKind::Cancelled)));
+}
+
+fn evaluating_can_be_cancelled() {
+    let model = std::sync::Arc::new(compiled(FRIDGE, &["g", "n_c"], Backend::Reference));
+    let shared = model.clone();
+    assert_stops(move |cancel| shared.evaluate_until(&[&vec![1.0; 5_000_000], &vec![0.1; 5_000_000]], cancel));
+    assert_eq!(model.evaluate(&[&[1.0], &[0.1]]).unwrap().statuses(), [Status::Ok]);
+}
+
+/// One point, which the kernel has at once and the reference takes long over.
+fn verifying_can_be_cancelled() {
+    let text = "variables = { x = { min = 0, max = 43 }, y = { min = 0, max = 43 } }
+        transition = [
+          { when = 'x < 43', set.x = 'x + 1', rate = 1, back = '2 + y', current.q = 1 },
+          { when = 'y < 43', set.y = 'y + 1', rate = 1, back = 2 },
+        ]
+        outputs.D = 'D(q)'";
+    let model = compiled(text, &[], Backend::Cpu);
+    assert_stops(move |cancel| model.evaluate_until(&[], cancel));
+}
+
+fn planning_can_be_cancelled() {
+    // A cube of ten dimensions, whose factors fill in.
+    let spin = |i| format!("variables.s{i} = {{ min = 0, max = 1 }}\n");
+    let flip = |i| format!("{{ when = 's{i} == 0', set.s{i} = 1, rate = '1 + s{}', back = 2 }},", (i + 1) % 10);
+    let spins: String = (0..10).map(spin).collect();
+    let flips: String = (0..10).map(flip).collect();
+    let text = &format!("{spins}transition = [{flips}]\noutputs.D = 'D(activity)'");
+    let sweep = Sweep::parse(text, &[]).unwrap();
+    assert_stops(move |cancel| {
+        let mut options = Options::default();
+        options.cancel = cancel.clone();
+        sweep.compile(&[], &options)
+    });
+}
