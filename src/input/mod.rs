@@ -74,7 +74,7 @@ impl Sweep {
     /// What is legal in the formulas or the points, but more likely a slip.
     pub(crate) fn suspicions(&self) -> Vec<String> {
         let mut warnings = self.problem.suspicions();
-        warnings.extend(self.grid.points_file().and_then(|file| file.warning.clone()));
+        warnings.extend(self.grid.points_file().into_iter().flat_map(|file| file.warnings.clone()));
         warnings
     }
 

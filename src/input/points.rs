@@ -22,7 +22,7 @@ pub struct PointsFile {
     pub rows: u64,
     /// Of the names and numbers, so that saving the same table another way does not change the sweep.
     pub digest: u128,
-    pub warning: Option<String>,
+    pub warnings: Vec<String>,
     spool: Mutex<File>,
     failure: OnceLock<String>,
 }
@@ -110,6 +110,18 @@ impl PointsFile {
             }
         }
 
+        let mut warnings = Vec::new();
+        for header in unknown.iter().map(|&column| &sheet.names[column]) {
+            if let [name] = wanted.fitting(header)[..]
+                && !names.iter().any(|taken| taken == name)
+            {
+                let path = path.display();
+                warnings.push(format!(
+                    "{path}: the column `{header}` does not start with a number, and so does not set `{name}`"
+                ));
+            }
+        }
+
         let no_room = |cause| Error::unwritable(&std::env::temp_dir(), cause);
         let mut spooler = Spooler::new(names.len()).map_err(no_room)?;
         let mut hasher = Xxh3::new();
@@ -139,7 +151,7 @@ impl PointsFile {
             return Err(Error::input(format!("{} has no column of numbers", path.display())));
         }
         Ok(Self {
-            warning: judge_totals(path, &totals)?,
+            warnings: warnings.into_iter().chain(judge_totals(path, &totals)?).collect(),
             names,
             rows: spooler.rows as u64,
             digest: hasher.digest128(),
@@ -183,7 +195,10 @@ fn judge_totals(path: &Path, totals: &Totals) -> Result<Option<String>> {
     let path = path.display();
     match totals.finding() {
         None => Ok(None),
-        Some(Finding::PerhapsTotals(line)) => {
+        Some(Finding::Labelled(line)) => {
+            Ok(Some(format!("{path}, row {line} is labelled like a row of totals or averages; delete it if it is one")))
+        }
+        Some(Finding::Sum(line)) => {
             Ok(Some(format!("{path}, row {line} is the sum of the rows above it; delete it if it is a row of totals")))
         }
         Some(Finding::Totals(line)) => {

@@ -26,8 +26,9 @@ const TOTAL_WORDS: [&str; 18] = [
 ];
 const AVERAGE_WORDS: [&str; 7] = ["mean", "average", "avg", "mittelwert", "moyenne", "media", "平均"];
 
-/// A total is often shown to three digits.
+/// A total is often shown to three digits, and an average to two.
 const AS_PRINTED: f64 = 5e-3;
+const AS_AVERAGED: f64 = 5e-2;
 /// Without a word to go by, a total must be as good as exact, and of at least this many rows.
 const AS_COMPUTED: f64 = 1e-9;
 const LEAST_UNLABELLED_TERMS: f64 = 3.0;
@@ -43,7 +44,8 @@ impl Label {
     /// From the cells of a row that hold no parameter.
     pub fn of<T: AsRef<str>>(cells: impl Iterator<Item = T>) -> Self {
         for cell in cells {
-            let word = cell.as_ref().trim_end_matches([':', '.', ' ']).to_lowercase();
+            let without_remark = cell.as_ref().split('(').next().unwrap_or_default();
+            let word = without_remark.trim_end_matches([':', '.', ' ']).to_lowercase();
             if TOTAL_WORDS.contains(&word.as_str()) {
                 return Self::Total;
             } else if AVERAGE_WORDS.contains(&word.as_str()) {
@@ -57,7 +59,10 @@ impl Label {
 /// What to make of the row on a line of the file.
 pub enum Finding {
     Totals(u64),
-    PerhapsTotals(u64),
+    /// Its numbers alone say so.
+    Sum(u64),
+    /// Its label alone says so.
+    Labelled(u64),
 }
 
 #[derive(Clone, Default)]
@@ -87,7 +92,7 @@ impl Sums {
         self.rows >= 2.0
             && match row.label {
                 Label::Total => pairs.any(|(&value, &sum)| sum != 0.0 && agree(value, sum, AS_PRINTED)),
-                Label::Average => pairs.all(|(&value, &sum)| agree(value, sum / self.rows, AS_PRINTED)),
+                Label::Average => pairs.all(|(&value, &sum)| agree(value, sum / self.rows, AS_AVERAGED)),
                 Label::Other => false,
             }
     }
@@ -133,12 +138,13 @@ impl Totals {
         }
         let last = self.last.as_ref()?;
         let above = self.sums.without(&last.values);
-        // For a total, standing last is the second sign.
-        if last.label == Label::Total && above.rows >= 1.0 || above.are_summarised_by(last) {
+        if above.are_summarised_by(last) {
             return Some(Finding::Totals(last.line));
+        } else if last.label != Label::Other && above.rows >= 1.0 {
+            return Some(Finding::Labelled(last.line));
         }
         let is_sum = last.values.iter().zip(&above.by_column).all(|(&value, &sum)| agree(value, sum, AS_COMPUTED));
         let is_telling = above.rows >= LEAST_UNLABELLED_TERMS && last.values.iter().any(|&value| value != 0.0);
-        (is_sum && is_telling).then_some(Finding::PerhapsTotals(last.line))
+        (is_sum && is_telling).then_some(Finding::Sum(last.line))
     }
 }

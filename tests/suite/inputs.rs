@@ -15,6 +15,7 @@ tests! {
     points_files_read_as_spreadsheets_save_them,
     bad_points_files_name_the_row,
     an_unlabelled_sum_is_kept_with_a_warning,
+    suspect_labels_and_headers_are_warned_of,
     a_long_points_file_is_the_slowest_axis,
     damaged_sweep_files_never_panic,
 }
@@ -215,7 +216,9 @@ fn points_files_read_as_spreadsheets_save_them() {
 }
 
 fn bad_points_files_name_the_row() {
-    let files: [(&str, &[&str]); 18] = [
+    let files: [(&str, &[&str]); 20] = [
+        ("name,n_c,g\na,1,2\nb,2,3\nc,4,4\nMean,2.3,3\n", &["row 5", "averages"]),
+        ("name,n_c,g\na,1,2\nb,3,4\nTotal (2 runs),4,6\nStd,1,1\n", &["row 4", "totals"]),
         ("name,n_c,g\na,1,2\nb,3,4\nTotal,4,6\n", &["row 4", "totals"]),
         ("name,n_c,g\na,1,2\nb,3,4\nSumme:,4,6\nc,1,1\n", &["row 4", "totals"]),
         ("name,n_c,g\nTOTAL,4,6\na,1,2\nb,3,4\n", &["row 2", "totals"]),
@@ -253,6 +256,13 @@ fn an_unlabelled_sum_is_kept_with_a_warning() {
     for warnings in [outcome.err, folder.exsweep("check sweep.toml").succeeds().err] {
         assert_mentions(&warnings, &["p.csv, row 5 is the sum"]);
     }
+}
+
+fn suspect_labels_and_headers_are_warned_of() {
+    let outcome = with_points("n_c,g,kind\n1,2,partial\n2,7,total\n").run("").succeeds();
+    assert_eq!(outcome.csv().numbers("g"), [2.0, 7.0]);
+    assert_mentions(&outcome.err, &["row 3 is labelled like a row of totals"]);
+    assert_mentions(&with_points("n_c,G\n1,2 MHz\n").run("").succeeds().err, &["`G`", "does not set `g`"]);
 }
 
 fn a_long_points_file_is_the_slowest_axis() {
