@@ -51,14 +51,28 @@ impl Range {
 
 /// `Require` nodes that fail where one of these formulas overflows or underflows in f64, if it `matters`.
 pub fn range_checks(graph: &mut Graph, formulas: &[Id], matters: impl Fn(Id) -> bool) -> Vec<Id> {
+    // What reaches a sum unchecked could make that overflow.
+    let mut is_summed = graph.table(false);
+    for &id in formulas.iter().rev() {
+        let op = graph.op(id);
+        if matches!(op, Op::Add | Op::Sub) && matters(id) || is_summed[id] && !op.can_leave_range() {
+            for &operand in graph.operands(id) {
+                is_summed[operand] = true;
+            }
+        }
+    }
     let mut checks = Vec::new();
     for &id in formulas {
-        if graph.op(id).can_leave_range() && matters(id) {
-            let operands = graph.operands(id);
-            let operands = [id, operands[0], operands[operands.len() - 1]];
-            let has_escaped = graph.add(Op::Special(Special::HasEscaped), &operands, 0);
-            checks.push(graph.add(Op::Require, &[has_escaped, Id::ZERO], 0));
-        }
+        let is_vast = graph.as_constant(id).is_some_and(|constant| constant.abs() > Range::F64.most_result);
+        let operands = match graph.operands(id) {
+            operands if graph.op(id).can_leave_range() && matters(id) => {
+                [id, operands[0], operands[operands.len() - 1]]
+            }
+            _ if is_summed[id] && (graph.op(id) == Op::Input || is_vast) => [id; 3],
+            _ => continue,
+        };
+        let has_escaped = graph.add(Op::Special(Special::HasEscaped), &operands, 0);
+        checks.push(graph.add(Op::Require, &[has_escaped, Id::ZERO], 0));
     }
     checks
 }

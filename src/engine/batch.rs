@@ -1,5 +1,7 @@
 //! Some points on their way through an engine.
 
+use crate::backend::cpu::OutOfRange;
+use crate::math::Extended;
 use crate::support::columns::Columns;
 use crate::support::status::Status;
 
@@ -14,6 +16,8 @@ pub struct Batch {
     pub is_repaired: Vec<bool>,
     /// The statistics that are not a number only because they were beyond a limit.
     pub abandoned: Vec<Abandoned>,
+    /// By row and column of `values`, the statistics that formulas compute with and that no f64 holds in full.
+    pub out_of_range: OutOfRange,
     /// The outputs that are more than a statistic or an input.
     pub(super) computed: Columns,
     /// The results of one solver.
@@ -35,6 +39,11 @@ impl Batch {
         self.is_repaired.iter().filter(|&&is_repaired| is_repaired).count() as u64
     }
 
+    /// In full, even if it is out of range.
+    pub(super) fn value(&self, row: usize, column: usize) -> Extended {
+        self.out_of_range.get(&(row, column)).copied().unwrap_or_else(|| self.values.column(column)[row].into())
+    }
+
     /// Forgets all results. `values` must already have the right shape.
     pub(super) fn clear(&mut self, first: u64) {
         self.first = first;
@@ -43,6 +52,7 @@ impl Batch {
         self.is_repaired.clear();
         self.is_repaired.resize(self.values.rows(), false);
         self.abandoned.clear();
+        self.out_of_range.clear();
     }
 
     /// A batch of these rows alone.
@@ -59,6 +69,7 @@ impl Batch {
             self.statuses[to] = part.statuses[from];
             self.is_repaired[to] = part.is_repaired[from];
         }
+        self.out_of_range.extend(part.out_of_range.iter().map(|(&(row, column), &value)| ((rows[row], column), value)));
         self.abandoned
             .extend(part.abandoned.iter().map(|&abandoned| Abandoned { row: rows[abandoned.row], ..abandoned }));
     }

@@ -1,9 +1,11 @@
 //! Makes each value once, however many threads want it, and starts afresh when the values weigh too much.
 
 use std::hash::Hash;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use rustc_hash::FxHashMap;
+
+use crate::support::cancel::Once;
 
 /// In jumps or nodes, each of which stands for some hundreds of bytes.
 const MOST_WEIGHT: usize = 1 << 20;
@@ -15,7 +17,7 @@ const ALWAYS_KEPT: usize = 4;
 pub struct Cache<K, V>(Mutex<Contents<K, V>>);
 
 struct Contents<K, V> {
-    cells: FxHashMap<K, Arc<OnceLock<V>>>,
+    cells: FxHashMap<K, Arc<Once<V>>>,
     weight: usize,
 }
 

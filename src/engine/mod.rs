@@ -167,7 +167,7 @@ impl Engine {
     pub fn evaluate(&self, batch: &mut Batch) -> Result<()> {
         assert!(batch.rows() > 0, "a batch has points");
         self.compute_statistics(batch)?;
-        self.formulas.run_on(&batch.values, &mut batch.computed);
+        self.formulas.run_on(&batch.values, &batch.out_of_range, &mut batch.computed);
         let mut statuses = std::mem::take(&mut batch.statuses);
         for column in self.outputs(batch) {
             // Folding without an early exit lets the common case vectorise.

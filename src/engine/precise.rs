@@ -3,11 +3,11 @@
 use std::collections::BTreeSet;
 use std::fmt;
 
-use crate::backend::scalar::{Evaluation, MOST_PROPAGATION_WORK};
+use crate::backend::scalar::{Evaluation, MOST_PROPAGATION_WORK, MOST_STEPS};
 use crate::compile::Guarded;
 use crate::graph::Id;
 use crate::math::refine::{Depth, MOST_BITS, Refinable, is_last, refine};
-use crate::math::{Real, Wide};
+use crate::math::{Extended, Real, Wide};
 use crate::model::Model;
 use crate::plan::{Answer, Plan, Proviso};
 use crate::spec::statistic::Statistic;
@@ -20,7 +20,7 @@ const NEGLIGIBLE: f64 = 1e-10;
 /// What has become of one statistic at one point.
 #[derive(Clone, Copy)]
 pub enum Outcome {
-    Value(f64, Status),
+    Value(Extended, Status),
     /// Its counts must be followed further.
     TooNarrow,
     Beyond(Limit),
@@ -41,7 +41,8 @@ impl fmt::Display for Limit {
             }
             Self::Propagation => write!(
                 f,
-                "is at so late a time that it is beyond the limit of {MOST_PROPAGATION_WORK:e} multiplications"
+                "is at so late a time, for the fastest rate, that it is beyond the limit of {MOST_STEPS:e} steps or of \
+                 {MOST_PROPAGATION_WORK:e} multiplications"
             ),
             Self::Precision => write!(f, "cancels by more than the limit of {} bits", grouped(MOST_BITS as u64)),
         }
@@ -77,7 +78,7 @@ impl<'a> Work<'a> {
             evaluation.update(&question.point);
             if checks.iter().all(|&check| evaluation.value(check) == 1.0) {
                 let answers = question.columns.iter().map(|&column| &self.plan.answers[column]);
-                let outcome = |answer: &Answer| judged(&evaluation, answer, evaluation.value(answer.value));
+                let outcome = |answer: &Answer| judged(&evaluation, answer, evaluation.value(answer.value).into());
                 *outcomes = Some(answers.map(outcome).collect());
             }
         }
@@ -120,7 +121,10 @@ impl Refinable for Work<'_> {
                 *self.depths[index].get_or_insert_with(|| depth_at(self.model, self.statistics, &question.point));
             evaluation.decide(depth.is_reached::<N>());
             evaluation.update(&question.point);
-            let outcome = |&column: &usize| settled(&evaluation, &self.plan.answers[column], depth).or(exhausted);
+            let outcome = |&column: &usize| {
+                let wants_any_size = self.statistics[column].is_operand;
+                settled(&evaluation, &self.plan.answers[column], depth, wants_any_size).or(exhausted)
+            };
             self.outcomes[index] = question.columns.iter().map(outcome).collect();
         }
         self.outcomes.iter().all(Option::is_some)
@@ -128,37 +132,44 @@ impl Refinable for Work<'_> {
 }
 
 /// `None` if more precision is needed.
-fn settled<const N: usize>(evaluation: &Evaluation<Wide<N>>, answer: &Answer, depth: Depth) -> Option<Outcome> {
+fn settled<const N: usize>(
+    evaluation: &Evaluation<Wide<N>>,
+    answer: &Answer,
+    depth: Depth,
+    wants_any_size: bool,
+) -> Option<Outcome> {
     if let Some(rule) = answer.if_infinite.filter(|rule| !evaluation.value(rule.witness).is_finite()) {
-        return Some(Outcome::Value(evaluation.value(rule.value).to_f64(), Status::Ok));
+        return Some(Outcome::Value(evaluation.value(rule.value).to_extended(), Status::Ok));
     }
     let breach = match answer.proviso {
         Some(Proviso::Converges(factor)) => {
             let pivot = evaluation.items(factor).iter().find(|pivot| !pivot.is_positive());
-            pivot.map(|pivot| (pivot, Outcome::Value(f64::INFINITY, Status::Ok)))
+            pivot.map(|pivot| (pivot, Outcome::Value(f64::INFINITY.into(), Status::Ok)))
         }
         Some(Proviso::Regular(factor)) => {
             let pivot = evaluation.items(factor).iter().find(|pivot| pivot.is_noise() || **pivot == Wide::ZERO);
-            pivot.map(|pivot| (pivot, Outcome::Value(f64::NAN, Status::NoSteadyState)))
+            pivot.map(|pivot| (pivot, Outcome::Value(f64::NAN.into(), Status::NoSteadyState)))
         }
         None => None,
     };
     match breach {
         Some((pivot, outcome)) => (!pivot.is_noise() || depth.is_reached::<N>()).then_some(outcome),
-        None => Some(judged(evaluation, answer, evaluation.value(answer.value).settled(depth)?)),
+        None => Some(judged(evaluation, answer, evaluation.value(answer.value).settled(depth, wants_any_size)?)),
     }
 }
 
 /// What an answer's accurate `value` is worth, given the limits that it may have met.
-fn judged<R: Real>(evaluation: &Evaluation<R>, answer: &Answer, value: f64) -> Outcome {
+fn judged<R: Real>(evaluation: &Evaluation<R>, answer: &Answer, value: Extended) -> Outcome {
     if let Some(most) = answer.exceeded {
         return Outcome::Beyond(Limit::Combinations(most));
     } else if value.is_nan() && evaluation.is_abandoned(answer.value) {
         return Outcome::Beyond(Limit::Propagation);
     }
     match answer.truncation {
-        Some(truncation) if value == 0.0 && truncation.is_exhaustive => Outcome::Value(value, Status::Ok),
-        Some(truncation) if evaluation.value(truncation.bound).to_f64() > NEGLIGIBLE * value => Outcome::TooNarrow,
+        Some(truncation) if value.to_f64() == 0.0 && truncation.is_exhaustive => Outcome::Value(value, Status::Ok),
+        Some(truncation) if evaluation.value(truncation.bound).to_f64() > NEGLIGIBLE * value.to_f64() => {
+            Outcome::TooNarrow
+        }
         _ => Outcome::Value(value, Status::Ok),
     }
 }

@@ -4,7 +4,7 @@
 //! plan is tried in f64 under each tuning, then with an unbounded exponent under each, and then at rising precision.
 //! What happens to a point depends on that point alone, so tables do not depend on how points are batched.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -14,10 +14,11 @@ use super::solver::{Route, Solver};
 use super::{Engine, Structure};
 use crate::backend::{Points, cpu};
 use crate::compile::{Guarded, Layout};
+use crate::math::Extended;
 use crate::model::members;
 use crate::plan::{Plan, Regime};
 use crate::spec::statistic::Statistic;
-use crate::support::cancel::checkpoint;
+use crate::support::cancel::{Once, checkpoint};
 use crate::support::columns::Columns;
 use crate::support::error::Result;
 use crate::support::status::Status;
@@ -30,15 +31,15 @@ const LEAST_POINTS_FOR_KERNELS: u64 = 200;
 pub struct Plans {
     /// By regime, tuning and widening.
     prepared: Cache<(Regime, usize, u32), Result<Arc<Prepared>>>,
-    usual_regime: OnceLock<cpu::ExtendedProgram>,
+    usual_regime: Once<cpu::ExtendedProgram>,
 }
 
 /// A plan, and whatever has been made of it so far.
 struct Prepared {
     plan: Plan,
-    kernel: OnceLock<cpu::Kernel>,
-    extended: OnceLock<cpu::ExtendedProgram>,
-    guarded: OnceLock<Guarded>,
+    kernel: Once<cpu::Kernel>,
+    extended: Once<cpu::ExtendedProgram>,
+    guarded: Once<Guarded>,
 }
 
 pub struct Repair<'a> {
@@ -53,8 +54,15 @@ pub struct Repair<'a> {
     has_tried_cpu: bool,
     /// By row, and then by column. Only the stages that settle one result at a time keep it.
     is_settled: Vec<bool>,
-    /// The row and the column of each result that was beyond a limit.
-    abandoned: Vec<(usize, usize)>,
+    remainder: Remainder,
+}
+
+/// What columns of f64 cannot say of the results, by row and column.
+#[derive(Default)]
+pub struct Remainder {
+    /// Those that were beyond a limit.
+    pub abandoned: Vec<(usize, usize)>,
+    pub out_of_range: cpu::OutOfRange,
 }
 
 impl<'a> Repair<'a> {
@@ -79,12 +87,11 @@ impl<'a> Repair<'a> {
             statuses,
             has_tried_cpu,
             is_settled,
-            abandoned: Vec::new(),
+            remainder: Remainder::default(),
         }
     }
 
-    /// Returns the row and the column of each result that was beyond a limit.
-    pub fn run(mut self, rows: &[usize]) -> Result<Vec<(usize, usize)>> {
+    pub fn run(mut self, rows: &[usize]) -> Result<Remainder> {
         for (regime, mut rows) in self.by_regime(rows)? {
             let prepared = self.prepared(&regime, 0, 0)?;
             for &row in &rows {
@@ -99,7 +106,7 @@ impl<'a> Repair<'a> {
             }
             self.point_by_point(&regime, rows, has_kernel)?;
         }
-        Ok(self.abandoned)
+        Ok(self.remainder)
     }
 
     /// A row with a bad rate has no regime, and is done with here.
@@ -153,7 +160,7 @@ impl<'a> Repair<'a> {
         }
         let compile = || cpu::regime_test(&self.solver.plan, &self.engine.settings.forcing);
         let test = self.solver.other_plans.usual_regime.get_or_init(compile);
-        test.run(rows, &|input, row| self.inputs.column(input)[row], &mut Columns::default())
+        test.run(rows, &|input, row| self.inputs.column(input)[row].into(), &mut |_, _| {})
     }
 
     fn prepared(&self, regime: &Regime, tuning: usize, widening: u32) -> Result<Arc<Prepared>> {
@@ -162,9 +169,9 @@ impl<'a> Repair<'a> {
             let plan = Plan::new(model, &self.statistics, regime, &tunings[tuning], widening)?;
             Ok(Arc::new(Prepared {
                 plan,
-                kernel: OnceLock::new(),
-                extended: OnceLock::new(),
-                guarded: OnceLock::new(),
+                kernel: Once::default(),
+                extended: Once::default(),
+                guarded: Once::default(),
             }))
         };
         let weight =
@@ -222,15 +229,20 @@ impl<'a> Repair<'a> {
     }
 
     fn settle_by(&mut self, kernel: &cpu::ExtendedProgram, rows: &[usize]) {
-        let count = self.statistics.len();
-        // The verdicts of a row that fails a common check stay zero.
-        let mut computed = Columns::zeros(2 * count, self.inputs.rows());
-        kernel.run(rows, &|input, row| self.inputs.column(input)[row], &mut computed);
-        for column in 0..count {
-            for &row in rows.iter().filter(|&&row| computed.column(count + column)[row] == 1.0) {
-                self.results.column_mut(column)[row] = computed.column(column)[row];
+        let inputs = self.inputs;
+        kernel.run(rows, &|input, row| inputs.column(input)[row].into(), &mut |row, results| {
+            let (values, verdicts) = results.split_at(results.len() / 2);
+            for column in (0..values.len()).filter(|&column| verdicts[column].mantissa == 1.0) {
+                self.store(row, column, values[column]);
                 self.settled_mut(row)[column] = true;
             }
+        });
+    }
+
+    fn store(&mut self, row: usize, column: usize, value: Extended) {
+        self.results.column_mut(column)[row] = value.to_cell();
+        if self.statistics[column].is_operand && value.is_out_of_range() {
+            self.remainder.out_of_range.insert((row, column), value);
         }
     }
 
@@ -276,15 +288,14 @@ impl<'a> Repair<'a> {
 
     /// Returns false if the result must wait for a wider window.
     fn record(&mut self, row: usize, column: usize, outcome: Outcome) -> bool {
-        let place = &mut self.results.column_mut(column)[row];
         match outcome {
             Outcome::Value(value, status) => {
-                *place = value;
+                self.store(row, column, value);
                 self.statuses[row] = self.statuses[row].min(status);
             }
             Outcome::Beyond(limit) => {
-                *place = f64::NAN;
-                self.abandoned.push((row, column));
+                self.store(row, column, f64::NAN.into());
+                self.remainder.abandoned.push((row, column));
                 self.engine.warn(format!("at some points, `{}` {limit}", self.statistics[column].span.text()));
             }
             Outcome::TooNarrow => return false,

@@ -1,6 +1,6 @@
 //! Statistics that are computed together, and the first pass over a batch.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use super::batch::Abandoned;
 use super::repair::{Plans, Repair};
@@ -12,6 +12,7 @@ use crate::model::members;
 use crate::plan::{Plan, Regime};
 use crate::spec::Problem;
 use crate::spec::statistic::Statistic;
+use crate::support::cancel::Once;
 use crate::support::columns::Columns;
 use crate::support::error::{Result, counted};
 use crate::support::status::Status;
@@ -32,7 +33,7 @@ pub struct Solver {
     /// Among the problem's statistics.
     pub indices: Vec<usize>,
     pub route: Route,
-    stage: usize,
+    pub stage: usize,
     /// For the regime that most points are expected to have.
     pub plan: Plan,
     pub regime: Regime,
@@ -44,14 +45,14 @@ pub struct Solver {
 
 /// Each is compiled when it is first needed.
 struct Kernels {
-    on_cpu: OnceLock<cpu::Kernel>,
+    on_cpu: Once<cpu::Kernel>,
     /// `None` if the plan does not fit the device.
-    on_gpu: OnceLock<Result<Option<gpu::Kernel>>>,
+    on_gpu: Once<Result<Option<gpu::Kernel>>>,
 }
 
 impl Solver {
     pub fn new(indices: Vec<usize>, route: Route, stage: usize, plan: Plan, regime: Regime) -> Self {
-        let kernels = || Kernels { on_cpu: OnceLock::new(), on_gpu: OnceLock::new() };
+        let kernels = || Kernels { on_cpu: Once::default(), on_gpu: Once::default() };
         Self {
             indices,
             route,
@@ -77,7 +78,7 @@ impl Solver {
     }
 
     pub fn compute(&self, engine: &Engine, structure: &Structure, batch: &mut Batch) -> Result<()> {
-        let Batch { first, values, results, statuses, is_repaired, abandoned, .. } = batch;
+        let Batch { first, values, results, statuses, is_repaired, abandoned, out_of_range, .. } = batch;
         let points = Points { inputs: values, first: *first };
         let mut doubtful = vec![true; values.rows()];
         let mut has_tried_cpu = false;
@@ -104,9 +105,13 @@ impl Solver {
                 is_repaired[row] |= self.has_kernel();
             }
             let repair = Repair::new(engine, structure, self, values, results, statuses, has_tried_cpu);
-            let given_up = repair.run(&rows)?;
-            abandoned
-                .extend(given_up.into_iter().map(|(row, column)| Abandoned { row, statistic: self.indices[column] }));
+            let remainder = repair.run(&rows)?;
+            for (row, column) in remainder.abandoned {
+                abandoned.push(Abandoned { row, statistic: self.indices[column] });
+            }
+            let place = |column: usize| engine.problem.inputs.len() + self.indices[column];
+            out_of_range
+                .extend(remainder.out_of_range.into_iter().map(|((row, column), value)| ((row, place(column)), value)));
         }
         inject_fault(engine, *first, results);
         for (column, &index) in self.indices.iter().enumerate() {

@@ -94,24 +94,48 @@ impl Structure {
                 Backend::Reference => self.by_reference(engine, solver, batch)?,
                 Backend::Auto | Backend::Gpu | Backend::Cpu => solver.compute(engine, self, batch)?,
             }
+            for &statistic in solver.indices.iter().filter(|_| solver.stage > 0) {
+                self.abandon_if_misled(engine, statistic, batch);
+            }
         }
         Ok(())
+    }
+
+    /// A statistic enters the time or the field of another as an f64, which is wrong where it is out of range.
+    fn abandon_if_misled(&self, engine: &Engine, statistic: usize, batch: &mut Batch) {
+        let Statistic { kind, span, .. } = &engine.problem.outputs.statistics[statistic];
+        let column = engine.problem.inputs.len() + statistic;
+        let sources = self.model.graph.inputs_of(kind.arguments());
+        let misled = batch.out_of_range.keys().filter(|(_, source)| sources.contains(source));
+        for row in misled.map(|&(row, _)| row).collect::<Vec<_>>() {
+            batch.values.column_mut(column)[row] = f64::NAN;
+            batch.out_of_range.remove(&(row, column));
+            batch.abandoned.push(Abandoned { row, statistic });
+            engine.warn(format!(
+                "at some points, a statistic in the arguments of `{}` is beyond the range of f64",
+                span.text()
+            ));
+        }
     }
 
     fn by_reference(&self, engine: &Engine, solver: &Solver, batch: &mut Batch) -> Result<()> {
         let problem = &*engine.problem;
         let statistics = solver.statistics(problem);
-        let kinds: Vec<_> = statistics.iter().map(|statistic| &statistic.kind).collect();
+        let requests: Vec<_> = statistics.iter().map(|&statistic| statistic.into()).collect();
         for row in 0..batch.rows() {
             let inputs = batch.values.row(row);
             // This is what refuses weights that are not integers.
             Regime::at(problem, &self.model, &statistics, &self.model.graph.evaluate(&inputs))?;
-            let verdicts = reference::evaluate(&self.model, &kinds, &inputs, None, reference::PATIENT);
+            let verdicts = reference::evaluate(&self.model, &requests, &inputs, reference::PATIENT);
             for (&statistic, verdict) in solver.indices.iter().zip(verdicts) {
-                let place = &mut batch.values.column_mut(problem.inputs.len() + statistic)[row];
+                let column = problem.inputs.len() + statistic;
+                let place = &mut batch.values.column_mut(column)[row];
                 match verdict {
                     Verdict::Value(value, status) => {
-                        *place = value;
+                        *place = value.to_cell();
+                        if problem.outputs.statistics[statistic].is_operand && value.is_out_of_range() {
+                            batch.out_of_range.insert((row, column), value);
+                        }
                         batch.statuses[row] = status.min(batch.statuses[row]);
                     }
                     Verdict::TooLarge => {

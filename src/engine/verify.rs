@@ -2,8 +2,8 @@
 
 use super::batch::Abandoned;
 use super::{Batch, Engine, Sample, Verify};
-use crate::math::text;
-use crate::reference::{self, Verdict};
+use crate::math::Extended;
+use crate::reference::{self, Request, Verdict};
 use crate::spec::Problem;
 use crate::support::error::{Error, Result};
 use crate::support::status::Status;
@@ -40,10 +40,14 @@ impl Engine {
     fn verify_row(&self, batch: &Batch, row: usize) -> Result<Verified> {
         let problem = &*self.problem;
         let values = batch.values.row(row);
-        let computed = &values[problem.inputs.len()..];
-        let kinds: Vec<_> = problem.outputs.statistics.iter().map(|statistic| &statistic.kind).collect();
+        let statistics = &problem.outputs.statistics;
+        let computed: Vec<Extended> =
+            (problem.inputs.len()..values.len()).map(|column| batch.value(row, column)).collect();
+        let request =
+            |(statistic, &got): (_, &Extended)| Request { is_claimed_zero: got == 0.0, ..Request::from(statistic) };
+        let requests: Vec<Request> = statistics.iter().zip(&computed).map(request).collect();
         let most_work = if self.settings.verify == Verify::Sample { reference::HASTY } else { reference::PATIENT };
-        let verdicts = reference::evaluate(&self.structure(&values)?.model, &kinds, &values, Some(computed), most_work);
+        let verdicts = reference::evaluate(&self.structure(&values)?.model, &requests, &values, most_work);
         let mismatch = |what: String| {
             let place = format!("point {} ({})", batch.first + row as u64, problem.describe(&values));
             let error = Error::verification(format!("verification failed at {place}: {what}"));
@@ -53,7 +57,7 @@ impl Engine {
         let mut expected_status = Status::Ok;
         let mut is_complete = true;
         let mut worst_error = 0f64;
-        for (statistic, (verdict, &got)) in verdicts.into_iter().zip(computed).enumerate() {
+        for (statistic, (verdict, got)) in verdicts.into_iter().zip(computed).enumerate() {
             let is_abandoned = got.is_nan() && batch.abandoned.contains(&Abandoned { row, statistic });
             let (Verdict::Value(exact, status), false) = (verdict, is_abandoned) else {
                 is_complete = false;
@@ -62,21 +66,26 @@ impl Engine {
             let error = relative_error(got, exact);
             if error > self.precision().tolerance() {
                 let column = describe(problem, statistic);
-                return Err(mismatch(format!("{column} is {}, but the reference gives {}", text(got), text(exact))));
+                return Err(mismatch(format!("{column} is {got}, but the reference gives {exact}")));
             }
             expected_status = expected_status.min(status);
             worst_error = worst_error.max(error);
         }
         // That an output formula is not finite is no concern of the reference's.
         let status = if batch.statuses[row] == Status::NotFinite { Status::Ok } else { batch.statuses[row] };
-        if is_complete && !kinds.is_empty() && status != expected_status {
+        if is_complete && !statistics.is_empty() && status != expected_status {
             return Err(mismatch(format!("column `status` is {status}, but the reference gives {expected_status}")));
         }
         Ok(Verified { points: is_complete.into(), partly: (!is_complete).into(), worst_error })
     }
 }
 
-fn relative_error(got: f64, exact: f64) -> f64 {
+fn relative_error(got: Extended, exact: Extended) -> f64 {
+    if got.is_out_of_range() && !got.fits_f64() && exact.is_out_of_range() {
+        return ((got - exact) / exact).abs().to_f64();
+    }
+    let got = got.to_f64();
+    let exact = exact.to_f64();
     if got.is_finite() && exact.is_finite() {
         // Subnormal numbers have too few digits for a relative error.
         (got - exact).abs() / exact.abs().max(f64::MIN_POSITIVE)
@@ -107,7 +116,11 @@ mod tests {
         let values = [f64::NAN, f64::INFINITY, f64::NEG_INFINITY, f64::MAX];
         for (i, got) in values.into_iter().enumerate() {
             for (j, exact) in values.into_iter().enumerate() {
-                assert_eq!(relative_error(got, exact), if i == j { 0.0 } else { f64::INFINITY }, "{got}, {exact}");
+                assert_eq!(
+                    relative_error(got.into(), exact.into()),
+                    if i == j { 0.0 } else { f64::INFINITY },
+                    "{got}, {exact}"
+                );
             }
         }
     }

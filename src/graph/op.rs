@@ -147,7 +147,8 @@ impl Op {
 
     /// Whether a formula can overflow or underflow in f64 here.
     ///
-    /// A sum is left out. It is exact where it is tiny, and overflows only if a term is already beyond the safe range.
+    /// A sum is left out. It is exact where it is tiny, and overflows only if a term is already beyond the safe range,
+    /// for which inputs and constants are checked.
     pub fn can_leave_range(self) -> bool {
         use Op::*;
         match self {

@@ -72,6 +72,22 @@ impl Extended {
         self.mantissa * power_of_two(first) * power_of_two(second)
     }
 
+    /// As a table has it: the nearest f64, with only one zero.
+    pub fn to_cell(self) -> f64 {
+        self.to_f64() + 0.0
+    }
+
+    /// An f64 that compares with every whole number as this does.
+    pub fn to_f64_off_zero(self) -> f64 {
+        let nearest = self.to_f64();
+        if nearest == 0.0 { self.mantissa * f64::MIN_POSITIVE } else { nearest }
+    }
+
+    /// Whether an f64 would make it zero, subnormal or infinite, when it is none of these.
+    pub fn is_out_of_range(self) -> bool {
+        self.order().is_some() && !(LEAST_NORMAL..=MOST_NORMAL).contains(&self.exponent)
+    }
+
     /// Whether an f64 holds it exactly.
     #[inline(always)]
     pub fn fits_f64(self) -> bool {

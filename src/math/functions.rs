@@ -1,6 +1,6 @@
 //! The rarer functions of [`Extended`] numbers. Each is libm's wherever f64 can hold the argument and the result.
 
-use std::f64::consts::{FRAC_2_SQRT_PI, LN_2, LOG2_E, LOG10_E, PI, SQRT_2};
+use std::f64::consts::{FRAC_2_SQRT_PI, LN_2, LOG2_E, LOG10_E, SQRT_2};
 
 use super::Extended;
 use super::extended::{LARGEST_ARGUMENT, LEAST_NORMAL, MOST_NORMAL};
@@ -10,11 +10,9 @@ const LARGE_EXPONENT: f64 = 709.0;
 /// `erfc` is still a normal f64 here, and a few terms of its asymptotic series are as good as exact.
 const ERFC_TAIL: f64 = 26.0;
 const ERFC_TERMS: u32 = 10;
-/// A binomial coefficient of more factors than this is left to Stirling's series, of which two terms then suffice.
-const MOST_FACTORS: f64 = 1000.0;
 
 impl Extended {
-    fn is_tiny(self) -> bool {
+    pub(super) fn is_tiny(self) -> bool {
         self.order().is_some() && self.exponent < LEAST_NORMAL
     }
 
@@ -89,19 +87,23 @@ impl Extended {
         if self.is_huge() { self } else { self.through_f64(f64::round) }
     }
 
-    /// Of a number too large for f64, no digit of the remainder is known.
+    /// Not a number where the quotient is far too large for any digit of the remainder to be known.
     pub fn floored_remainder(self, divisor: Self) -> Self {
+        const MOST_GAP: i64 = 900;
         if self.fits_f64() && divisor.fits_f64() {
             super::floored_remainder(self.to_f64(), divisor.to_f64()).into()
         } else if self.abs() < divisor.abs() {
             if self * divisor < 0.0 { self + divisor } else { self }
+        } else if self.exponent - divisor.exponent <= MOST_GAP {
+            let (dividend, divisor, scale) = self.aligned(divisor);
+            Self::scaled(super::floored_remainder(dividend, divisor), scale)
         } else {
             f64::NAN.into()
         }
     }
 
     pub fn pow(self, power: Self) -> Self {
-        let power = power.to_f64();
+        let power = power.to_f64_off_zero();
         // libm takes anything to the power 0, and 1 to any power, as 1.
         if self.is_nan() || power.is_nan() {
             return f64::NAN.into();
@@ -130,66 +132,11 @@ impl Extended {
     pub fn erfc(self) -> Self {
         let x = self.to_f64();
         let square = x * x;
-        if x <= ERFC_TAIL || !square.is_finite() {
+        if x <= ERFC_TAIL || square > LARGEST_ARGUMENT {
             return libm::erfc(x).into();
         }
         let series = (1..=ERFC_TERMS).rev().fold(1.0, |sum, k| 1.0 - sum * (f64::from(k) - 0.5) / square);
         let rounded_off = x.mul_add(x, -square);
         Self::from(-square).exp() * Self::from(-rounded_off).exp() * (series * FRAC_2_SQRT_PI / (2.0 * x)).into()
     }
-
-    /// The logarithm of the magnitude of the gamma function.
-    pub fn lgamma(self) -> Self {
-        let plain = self.through_f64(libm::lgamma);
-        match () {
-            () if self.is_tiny() => -self.abs().log(),
-            () if self > 0.0 && !plain.is_finite() => self * (self.log() - Self::ONE),
-            () => plain,
-        }
-    }
-
-    /// Not a number at a negative pole, where the sign is undefined.
-    pub fn gamma(self) -> Self {
-        let x = self.to_f64();
-        let plain = libm::tgamma(x);
-        if self.is_tiny() {
-            return Self::ONE / self;
-        } else if plain.is_normal() || is_pole(x) || !x.is_finite() {
-            return plain.into();
-        }
-        let (logarithm, sign) = libm::lgamma_r(x);
-        Self::from(logarithm).exp() * f64::from(sign).into()
-    }
-
-    /// `n` choose `k`, which is zero for a whole `k` below zero or above a whole `n`.
-    pub fn binomial(self, k: Self) -> Self {
-        let (n, k) = (self.to_f64(), k.to_f64());
-        let rest = n - k;
-        let is_whole = |x: f64| x.fract() == 0.0;
-        if !rest.is_finite() {
-            return f64::NAN.into();
-        } else if is_pole(k + 1.0) || is_pole(rest + 1.0) && !is_pole(n + 1.0) {
-            return Self::ZERO;
-        }
-        let factors =
-            [k, rest].into_iter().filter(|&count| is_whole(count) && count >= 0.0).fold(f64::INFINITY, f64::min);
-        if factors <= MOST_FACTORS {
-            let times_next =
-                |product: Self, index: u32| product * (n - f64::from(index)).into() / f64::from(index + 1).into();
-            let product = (0..factors as u32).fold(Self::ONE, times_next);
-            return if is_whole(n) { product.round() } else { product };
-        } else if k.min(rest) > MOST_FACTORS {
-            let correction = |x: f64| (1.0 - 1.0 / (30.0 * x * x)) / (12.0 * x);
-            let entropy = k * libm::log1p(rest / k) + rest * libm::log1p(k / rest);
-            let logarithm = entropy + correction(n) - correction(k) - correction(rest);
-            return Self::from(logarithm).exp() * (n / k / (2.0 * PI * rest)).sqrt().into();
-        }
-        let factorial = |x: f64| Self::from(x + 1.0).gamma();
-        factorial(n) / (factorial(k) * factorial(rest))
-    }
-}
-
-/// Of the gamma function.
-fn is_pole(x: f64) -> bool {
-    x <= 0.0 && x.fract() == 0.0
 }

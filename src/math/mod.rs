@@ -4,6 +4,7 @@ mod complex;
 pub mod elementary;
 mod extended;
 mod functions;
+mod gamma;
 pub mod lu;
 pub mod random;
 pub mod refine;
@@ -41,6 +42,7 @@ pub trait Real: Field + From<f64> + 'static {
     const BITS: i64;
 
     fn from_extended(x: Extended) -> Self;
+    fn to_extended(self) -> Extended;
     fn to_f64(self) -> f64;
     /// Roughly log2 of the magnitude, and very negative for zero. It works where `to_f64` would overflow.
     fn order(self) -> i64;
@@ -82,6 +84,10 @@ impl Real for f64 {
 
     fn from_extended(x: Extended) -> Self {
         x.to_f64()
+    }
+
+    fn to_extended(self) -> Extended {
+        self.into()
     }
 
     fn to_f64(self) -> f64 {

@@ -63,19 +63,23 @@ impl Depth {
 
 impl<const N: usize> Wide<N> {
     /// The value, if no higher precision would change it noticeably.
-    pub fn settled(self, depth: Depth) -> Option<f64> {
+    ///
+    /// Without `wants_any_size`, or at the last precision, it is enough to know that it is below every f64.
+    pub fn settled(self, depth: Depth, wants_any_size: bool) -> Option<Extended> {
         const BELOW_EVERY_F64: i64 = -1080;
         const LARGEST_ZERO: i64 = -40;
         // 30 bits make the promised 1e-9. The rest covers errors that add up, and at higher precisions fills an f64.
         let needed = if N == 1 { 46 } else { 60 };
         let value = self.blurred();
+        let is_negligible = value.exponent < BELOW_EVERY_F64 && (!wants_any_size || is_last::<N>());
         match value.class {
-            Class::Finite | Class::Noise if value.exponent < BELOW_EVERY_F64 => Some(0.0),
-            Class::Finite if Self::BITS - i64::from(value.lost) < needed => None,
+            Class::Finite if Self::BITS - i64::from(value.lost) >= needed => Some(value.to_extended()),
+            Class::Finite | Class::Noise if is_negligible => Some(Extended::ZERO),
+            Class::Finite => None,
             Class::Noise if !depth.is_reached::<N>() => None,
             // Noise is a zero only if it is small. A quotient of noise is undefined.
-            Class::Noise if value.exponent > LARGEST_ZERO => value.to_f64().is_nan().then_some(f64::NAN),
-            Class::Finite | Class::Noise | Class::Zero | Class::Infinite | Class::Undefined => Some(value.to_f64()),
+            Class::Noise if value.exponent > LARGEST_ZERO => value.to_f64().is_nan().then_some(f64::NAN.into()),
+            Class::Noise | Class::Zero | Class::Infinite | Class::Undefined => Some(value.to_extended()),
         }
     }
 }

@@ -38,7 +38,7 @@ fn agrees_with_f64<const N: usize>() {
             (wide(x).sin(), x.sin()),
         ];
         for (which, (got, expected)) in pairs.into_iter().enumerate() {
-            match got.settled(Depth::default()) {
+            match got.settled(Depth::default(), false).map(Extended::to_f64) {
                 Some(got) if N == 1 => assert!(ulps(got, expected) <= 512, "{which}: {x}, {y}"),
                 Some(got) => assert!(ulps(got, expected) <= 1, "{which}: {x}, {y}"),
                 None => assert_eq!(N, 1, "{which}: {x}, {y}"),
@@ -73,11 +73,11 @@ fn wide_identities_hold_to_full_precision() {
 fn cancellation_is_counted() {
     let depth = Depth::of([1.0, 1e-60].map(Extended::from), 1);
     let absorbed = Wide::<2>::from(1.0).over(3) + 1e-60.into() - Wide::from(1.0).over(3);
-    assert_eq!(absorbed.settled(depth), None);
-    assert_eq!((absorbed * 1e60.into() + 1.0.into()).settled(depth), None);
-    assert_eq!((absorbed + 1.0.into()).settled(depth), Some(1.0));
+    assert_eq!(absorbed.settled(depth, false).map(Extended::to_f64), None);
+    assert_eq!((absorbed * 1e60.into() + 1.0.into()).settled(depth, false).map(Extended::to_f64), None);
+    assert_eq!((absorbed + 1.0.into()).settled(depth, false).map(Extended::to_f64), Some(1.0));
     let kept = Wide::<8>::from(1.0).over(3) + 1e-60.into() - Wide::from(1.0).over(3);
-    assert_eq!(kept.settled(depth), Some(1e-60));
+    assert_eq!(kept.settled(depth, false).map(Extended::to_f64), Some(1e-60));
 }
 
 #[test]

@@ -41,6 +41,13 @@ impl<const N: usize> Real for Wide<N> {
         Self::from(x.mantissa).times_power_of_two(x.exponent)
     }
 
+    fn to_extended(self) -> Extended {
+        if self.class != Class::Finite {
+            return self.rounded().into();
+        }
+        Extended::scaled(if self.negative { -self.fraction() } else { self.fraction() }, self.exponent)
+    }
+
     fn to_f64(self) -> f64 {
         self.blurred().rounded()
     }

@@ -4,7 +4,7 @@
 
 use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
 
-use super::{Extended, Field};
+use super::Field;
 
 /// Exponents saturate here, far enough from the ends of `i64` for sums of them not to overflow.
 const MOST_ORDER: i64 = 1 << 60;
@@ -71,7 +71,7 @@ impl<const N: usize> Wide<N> {
         }
     }
 
-    /// The same value, with `lost` bits in doubt.
+    /// The same value, having lost so many bits.
     pub(super) fn with_lost(self, lost: i64) -> Self {
         if self.class == Class::Finite { Self::finite(self.limbs, self.exponent, lost, self.negative) } else { self }
     }
@@ -100,13 +100,6 @@ impl<const N: usize> Wide<N> {
             Class::Noise | Class::Undefined => f64::NAN,
         };
         if self.negative { -magnitude + 0.0 } else { magnitude }
-    }
-
-    pub fn to_extended(self) -> Extended {
-        if self.class != Class::Finite {
-            return self.rounded().into();
-        }
-        Extended::scaled(if self.negative { -self.fraction() } else { self.fraction() }, self.exponent)
     }
 
     pub(super) fn short_division(self, divisor: u32) -> Self {

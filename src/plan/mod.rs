@@ -190,7 +190,14 @@ impl Plan {
         let size = |id| match self.graph.op(id) {
             Op::Factor => self.graph.pattern(id).size(),
             Op::PivotedFactor => self.graph.operands(id).len().isqrt(),
-            _ => 0,
+            // These have their own allowance, or are left to wide numbers.
+            Op::Propagator | Op::Propagate | Op::ComplexSolve => 0,
+            // These are as large as their factor.
+            Op::Solve | Op::SolveTransposed | Op::PivotedSolve => 0,
+            op => {
+                assert!(!op.has_items(), "{op:?} is a system of no known size");
+                0
+            }
         };
         self.nodes().into_iter().map(size).max().unwrap_or(0)
     }
@@ -236,6 +243,10 @@ impl<'g> Planner<'g> {
     }
 
     fn answer(&self, kind: &Kind) -> Planned<Answer> {
+        if let Some(time) = kind.time() {
+            // f64 would take a tiny negative time for zero.
+            self.assume(Op::LessEq, Id::ZERO, time);
+        }
         match kind {
             Kind::Excursion { of, reversed } => self.per_excursion(of, *reversed),
             Kind::Process(of) => self.of_process(of),

@@ -54,8 +54,10 @@ impl Regime {
                 let weights = |values| whole_weights(problem, model, statistic, comparison.observable, values);
                 let weights: Vec<Vec<i64>> = points.iter().map(weights).collect::<Result<_>>()?;
                 regime.counts.extend(weights.into_iter().take(1).map(|weights| (comparison.observable, weights)));
-                let thresholds =
-                    points.iter().map(|values| values[comparison.threshold].to_f64()).filter(|k| k.is_finite());
+                let thresholds = points
+                    .iter()
+                    .map(|values| values[comparison.threshold].to_f64_off_zero())
+                    .filter(|k| k.is_finite());
                 let thresholds = thresholds.map(|k| k.clamp(-LARGEST_COUNT, LARGEST_COUNT));
                 let (low, high) = thresholds.fold((0f64, 0f64), |(low, high), k| (low.min(k), high.max(k)));
                 regime.thresholds.push((comparison.threshold, (low.floor() as i64, high.ceil() as i64)));

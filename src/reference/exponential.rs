@@ -2,7 +2,7 @@
 
 use super::vectors::{add_scaled, from_columns, scaled, times, unit, weighted};
 use super::{Attempt, Failure, Vector};
-use crate::math::{Field, Real, Wide};
+use crate::math::{Extended, Field, Real, Wide};
 use crate::support::cancel::checkpoint;
 
 /// The matrix is shifted by this many times its norm, which leaves the diagonal clear of cancellation.
@@ -22,31 +22,33 @@ pub struct Entry<const N: usize> {
     pub value: Wide<N>,
 }
 
-pub fn evolve<const N: usize>(matrix: &[Entry<N>], v: Vector<N>, time: f64, most_work: f64) -> Attempt<Vector<N>> {
+pub fn evolve<const N: usize>(matrix: &[Entry<N>], v: Vector<N>, time: Extended, most_work: f64) -> Attempt<Vector<N>> {
     let size = v.len();
-    if !(0.0..f64::INFINITY).contains(&time) {
+    if !time.is_finite() || time < 0.0 {
         return Ok(vec![Wide::NAN; size].into());
     } else if time == 0.0 {
         return Ok(v);
     }
-    let mut column_sums = vec![0.0; size];
+    let mut column_sums = vec![Extended::ZERO; size];
     let mut rotates = false;
     // An infinite weight makes the result infinite, however the series is cut.
     for entry in matrix.iter().filter(|entry| entry.value.is_finite()) {
-        column_sums[entry.column] += entry.value.to_f64().abs();
+        column_sums[entry.column] = column_sums[entry.column] + entry.value.to_extended().abs();
         rotates |= entry.row != entry.column && (-entry.value).is_positive();
     }
-    let norm = column_sums.into_iter().fold(0.0, f64::max);
-    let halvings = (norm * time).order().max(0) + 1;
-    let mut evolved = if squaring_is_cheaper(size, matrix.len(), norm * time, rotates, most_work)? {
-        let step = Wide::from(time) / Wide::from(2.0).powi(halvings as u64);
+    let norm = column_sums.into_iter().fold(Extended::ZERO, |most, sum| if sum > most { sum } else { most });
+    let steps = (norm * time).to_f64();
+    let time = Wide::from_extended(time);
+    let halvings = steps.order().max(0) + 1;
+    let mut evolved = if squaring_is_cheaper(size, matrix.len(), steps, rotates, most_work)? {
+        let step = time / Wide::from(2.0).powi(halvings as u64);
         let mut power = from_columns(size, &|column| series(matrix, unit(size, column), step, norm));
         for _ in 0..halvings {
             power = from_columns(size, &|column| times(&power, &power.as_slice()[column * size..][..size]));
         }
         times(&power, v.as_slice())
     } else {
-        series(matrix, v, time.into(), norm)
+        series(matrix, v, time, norm)
     };
     for component in evolved.as_mut_slice() {
         *component = component.degraded(halvings + 4);
@@ -68,9 +70,9 @@ fn squaring_is_cheaper(size: usize, entries: usize, steps: f64, rotates: bool, m
 }
 
 /// Sums `exp((A + s) t) v` and divides by `exp(s t)`: for rates, the shift by the norm leaves nothing to cancel.
-fn series<const N: usize>(matrix: &[Entry<N>], v: Vector<N>, time: Wide<N>, norm: f64) -> Vector<N> {
-    let shift = Wide::from(SHIFT * norm);
-    let peak = SHIFT * norm * time.to_f64();
+fn series<const N: usize>(matrix: &[Entry<N>], v: Vector<N>, time: Wide<N>, norm: Extended) -> Vector<N> {
+    let shift = Wide::from_extended(norm * SHIFT.into());
+    let peak = (shift * time).to_f64();
     let mut diagonal: Vector<N> = vec![shift; v.len()].into();
     for entry in matrix.iter().filter(|entry| entry.row == entry.column) {
         diagonal[entry.row] += entry.value;

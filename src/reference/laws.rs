@@ -5,7 +5,7 @@ use super::chain::{Bounds, Chain};
 use super::excursion::Excursion;
 use super::exponential::{Entry, evolve};
 use super::{Attempt, Counted, Failure, Point, Vector, resolvent};
-use crate::math::{Field, Real, Wide};
+use crate::math::{Extended, Field, Real, Wide};
 use crate::spec::formula::Relation;
 use crate::spec::statistic::Comparison;
 
@@ -22,7 +22,7 @@ const MOST_PLACES: f64 = 1e6;
 
 impl<const N: usize> Excursion<N> {
     /// `C ⟨y| W_AB exp(𝕎_B t) W_BA |x⟩`
-    pub(super) fn density(&self, time: f64) -> Attempt<Wide<N>> {
+    pub(super) fn density(&self, time: Extended) -> Attempt<Wide<N>> {
         if time < 0.0 {
             return Ok(Wide::ZERO);
         }
@@ -31,7 +31,7 @@ impl<const N: usize> Excursion<N> {
     }
 
     /// The integral of the density is one more component of the same exponential.
-    pub(super) fn distribution(&self, time: f64) -> Attempt<Wide<N>> {
+    pub(super) fn distribution(&self, time: Extended) -> Attempt<Wide<N>> {
         if time < 0.0 {
             return Ok(Wide::ZERO);
         }
@@ -46,7 +46,7 @@ impl<const N: usize> Excursion<N> {
     }
 
     /// The paper's integral over the time of the counted jump is the lower block of a doubled exponential.
-    pub(super) fn mean_given_duration(&self, x: &Counted<N>, time: f64) -> Attempt<Wide<N>> {
+    pub(super) fn mean_given_duration(&self, x: &Counted<N>, time: Extended) -> Attempt<Wide<N>> {
         let blocks = &self.blocks;
         let size = blocks.size();
         let weight = |jump: usize| x.per_jump[jump];
@@ -96,8 +96,12 @@ impl Tracker {
         let mut trackers = Vec::new();
         for comparison in condition {
             let weights = &point.model.weights[comparison.observable].per_jump;
-            let weights = weights.iter().map(|&weight| point.argument(weight) as i64).collect();
-            trackers.push(Self::new(weights, comparison.relation, point.argument(comparison.threshold)));
+            let weights = weights.iter().map(|&weight| point.argument(weight).to_f64() as i64).collect();
+            trackers.push(Self::new(
+                weights,
+                comparison.relation,
+                point.argument(comparison.threshold).to_f64_off_zero(),
+            ));
         }
         Self::give_room(&mut trackers, plain);
         trackers
@@ -171,7 +175,7 @@ impl<const N: usize> Point<'_, N> {
         &self,
         excursion: &Excursion<N>,
         condition: &[Comparison],
-        time: Option<f64>,
+        time: Option<Extended>,
     ) -> Attempt<Wide<N>> {
         let mut trackers = Tracker::all(self, &excursion.blocks.chain, condition);
         let most_places = (self.most_work / WORK_PER_PLACE).min(MOST_PLACES) as usize;
@@ -194,7 +198,7 @@ impl<const N: usize> Point<'_, N> {
     }
 
     /// Of the excursions, or of those that end at `time`: the part that meets the condition, and the part that might.
-    fn shares(&self, blocks: &Blocks<N>, trackers: &[Tracker], time: Option<f64>) -> Attempt<[Wide<N>; 2]> {
+    fn shares(&self, blocks: &Blocks<N>, trackers: &[Tracker], time: Option<Extended>) -> Attempt<[Wide<N>; 2]> {
         let mut present = blocks.enter(&plain);
         match time {
             Some(time) => present = evolve(&blocks.generator(), present, time, self.most_work)?,

@@ -26,7 +26,7 @@ use crate::graph::{ByNode, Id};
 use crate::math::refine::{Depth, Refinable, refine};
 use crate::math::{Extended, Real, Wide};
 use crate::model::Model;
-use crate::spec::statistic::{ENTROPY, Kind, Observable};
+use crate::spec::statistic::{ENTROPY, Kind, Observable, Statistic};
 use crate::support::status::Status;
 use reach::Ways;
 use vectors::{Vector, add_scaled, zeros};
@@ -34,7 +34,7 @@ use vectors::{Vector, add_scaled, zeros};
 /// What the reference makes of a statistic at a point.
 #[derive(Clone, Copy, Debug)]
 pub enum Verdict {
-    Value(f64, Status),
+    Value(Extended, Status),
     /// The plain method would take too long, or more than the highest precision.
     TooLarge,
 }
@@ -56,23 +56,31 @@ type Attempt<T> = Result<T, Failure>;
 pub const PATIENT: f64 = 4e9;
 pub const HASTY: f64 = 4e7;
 
-/// `claimed` are another back end's values. Where it claims a zero, agreeing to within rounding is enough, which
-/// spares the precision that proves a zero.
-pub fn evaluate(
-    model: &Model,
-    statistics: &[&Kind],
-    inputs: &[f64],
-    claimed: Option<&[f64]>,
-    most_work: f64,
-) -> Vec<Verdict> {
+pub struct Request<'a> {
+    pub kind: &'a Kind,
+    /// Whether its digits are wanted even below every f64.
+    pub wants_any_size: bool,
+    /// Where another back end has found a zero, agreeing to within rounding is enough, which spares the precision that
+    /// proves a zero.
+    pub is_claimed_zero: bool,
+}
+
+impl<'a> From<&'a Statistic> for Request<'a> {
+    fn from(statistic: &'a Statistic) -> Self {
+        Self { kind: &statistic.kind, wants_any_size: statistic.is_operand, is_claimed_zero: false }
+    }
+}
+
+pub fn evaluate(model: &Model, requests: &[Request], inputs: &[f64], most_work: f64) -> Vec<Verdict> {
     let values = model.graph.evaluate(inputs);
     let ways = match Ways::new(model, &values) {
         Ok(ways) => ways,
-        Err(status) => return vec![Verdict::Value(f64::NAN, status); statistics.len()],
+        Err(status) => return vec![Verdict::Value(f64::NAN.into(), status); requests.len()],
     };
-    let depth = model.depth(statistics, &values);
-    let verdicts = vec![None; statistics.len()];
-    let mut refinement = Refinement { model, statistics, values, ways, depth, claimed, most_work, verdicts };
+    let kinds: Vec<&Kind> = requests.iter().map(|request| request.kind).collect();
+    let depth = model.depth(&kinds, &values);
+    let verdicts = vec![None; requests.len()];
+    let mut refinement = Refinement { model, requests, values, ways, depth, most_work, verdicts };
     refine(&mut refinement);
     refinement.verdicts.into_iter().map(|verdict| verdict.unwrap_or(Verdict::TooLarge)).collect()
 }
@@ -86,11 +94,10 @@ pub fn steady_state(model: &Model, values: &ByNode<Extended>) -> Result<Vec<Exte
 
 struct Refinement<'a> {
     model: &'a Model,
-    statistics: &'a [&'a Kind],
+    requests: &'a [Request<'a>],
     values: ByNode<Extended>,
     ways: Ways,
     depth: Depth,
-    claimed: Option<&'a [f64]>,
     most_work: f64,
     verdicts: Vec<Option<Verdict>>,
 }
@@ -99,13 +106,15 @@ impl Refinable for Refinement<'_> {
     fn attempt<const N: usize>(&mut self) -> bool {
         let point = Point::<N>::new(self.model, &self.values, &self.ways, self.depth.is_reached::<N>(), self.most_work);
         for (index, verdict) in self.verdicts.iter_mut().enumerate().filter(|(_, verdict)| verdict.is_none()) {
-            let is_claimed_zero = self.claimed.is_some_and(|claimed| claimed[index] == 0.0);
-            *verdict = match point.statistic(self.statistics[index]) {
+            let Request { kind, wants_any_size, is_claimed_zero } = self.requests[index];
+            *verdict = match point.statistic(kind) {
                 Ok((value, status)) if is_claimed_zero && value.is_noise() && value.to_f64() == 0.0 => {
-                    Some(Verdict::Value(0.0, status))
+                    Some(Verdict::Value(Extended::ZERO, status))
                 }
-                Ok((value, status)) => value.settled(self.depth).map(|value| Verdict::Value(value, status)),
-                Err(Failure::Status(status)) => Some(Verdict::Value(f64::NAN, status)),
+                Ok((value, status)) => {
+                    value.settled(self.depth, wants_any_size).map(|value| Verdict::Value(value, status))
+                }
+                Err(Failure::Status(status)) => Some(Verdict::Value(f64::NAN.into(), status)),
                 Err(Failure::TooLarge) => Some(Verdict::TooLarge),
             };
         }
@@ -171,8 +180,8 @@ impl<'a, const N: usize> Point<'a, N> {
     }
 
     /// A time or a threshold.
-    fn argument(&self, formula: Id) -> f64 {
-        self.values[formula].to_f64()
+    fn argument(&self, formula: Id) -> Extended {
+        self.values[formula]
     }
 
     fn vector(&self, formulas: &[Id]) -> Vector<N> {

@@ -194,6 +194,6 @@ fn kept_rows(filter: &Formulas, batch: &Batch) -> Vec<usize> {
         }
     };
     let mut truths = Columns::default();
-    filter.run(batch.rows(), &feed, &mut truths);
+    filter.run(batch.rows(), &feed, &batch.out_of_range, &mut truths);
     (0..batch.rows()).filter(|&row| truths.column(0)[row].abs() > 0.0).collect()
 }

@@ -128,8 +128,10 @@ impl<'a> Simulation<'a> {
             .flat_map(|&x| [PerExcursion::Moment(x, 1), PerExcursion::Covariance(x, x)])
             .map(statistic)
             .collect();
-        let value = |verdict: Verdict| if let Verdict::Value(value, _) = verdict { value } else { f64::NAN };
-        let exact = reference::evaluate(&model, &wanted.iter().collect::<Vec<_>>(), &inputs, None, reference::PATIENT)
+        let value = |verdict: Verdict| if let Verdict::Value(value, _) = verdict { value.to_f64() } else { f64::NAN };
+        let request = |kind| reference::Request { kind, wants_any_size: false, is_claimed_zero: false };
+        let requests: Vec<_> = wanted.iter().map(request).collect();
+        let exact = reference::evaluate(&model, &requests, &inputs, reference::PATIENT)
             .chunks(2)
             .map(|pair| [value(pair[0]), value(pair[1])])
             .collect();

@@ -3,7 +3,6 @@
 use rustc_hash::FxHashSet;
 
 use super::formula::{Expr, Kind, Operator};
-use super::scope::Scope;
 use super::unknown::NAMES_OF_TIME;
 use super::{Name, Problem};
 
@@ -36,11 +35,14 @@ impl Problem {
         let mut warned = FxHashSet::default();
         let mut warnings = Vec::new();
         for time in &self.outputs.times {
-            // `t*tau` or `5/k` measure time in the model's own units, which is no misunderstanding.
-            let factors = growing_with(&time.value, &self.scope);
+            // `t*tau`, `5/k`, or `3*tau` beside a rate `1/tau` measure time in the model's own units.
+            let factors = self.growing_with(&time.value);
             let is_all_in_model = factors.iter().all(|name| in_model.contains(name));
             for name in factors.into_iter().filter(|name| is_all_in_model || NAMES_OF_TIME.contains(name)) {
-                let uses_it = |formula: &&&Expr| self.scope.used_by([**formula]).contains(name);
+                let is_time = NAMES_OF_TIME.contains(&name);
+                let uses_it = |formula: &&&Expr| {
+                    self.scope.used_by([**formula]).contains(name) && (is_time || !is_over(formula, name))
+                };
                 if in_model.contains(name) && warned.insert(name) {
                     warnings.extend(formulas.iter().find(uses_it).map(|formula| {
                         format!(
@@ -76,25 +78,37 @@ impl Problem {
             _ => None,
         })
     }
+
+    /// The parameters in a formula, its definitions and the outputs that it names, except in divisors and statistics.
+    fn growing_with<'a>(&'a self, formula: &'a Expr) -> Vec<&'a str> {
+        let mut names = Vec::new();
+        let mut seen = FxHashSet::default();
+        let mut pending = vec![formula];
+        while let Some(part) = pending.pop() {
+            match &part.kind {
+                Kind::Name(name) if !seen.insert(name) => {}
+                Kind::Name(name) if self.parameters().any(|parameter| parameter.value == *name) => {
+                    names.push(name.as_str())
+                }
+                Kind::Name(name) => {
+                    let output = self.outputs.columns.iter().find(|output| output.name.value == *name);
+                    pending.extend(self.scope.definition(name).or(output.map(|output| &output.formula)));
+                }
+                Kind::Call(name, _) if super::catalogue::named(name).is_some() => {}
+                Kind::Chain(first, rest) => {
+                    pending.push(first);
+                    pending
+                        .extend(rest.iter().filter(|(operator, _)| *operator != Operator::Div).map(|(_, next)| next));
+                }
+                _ => pending.extend(part.children()),
+            }
+        }
+        names
+    }
 }
 
-/// The parameters in a formula and its definitions, except in divisors.
-fn growing_with<'a>(formula: &'a Expr, scope: &'a Scope) -> Vec<&'a str> {
-    let mut names = Vec::new();
-    let mut seen = FxHashSet::default();
-    let mut pending = vec![formula];
-    while let Some(part) = pending.pop() {
-        match &part.kind {
-            Kind::Name(name) if seen.insert(name) => match scope.definition(name) {
-                Some(definition) => pending.push(definition),
-                None => names.push(name.as_str()),
-            },
-            Kind::Chain(first, rest) => {
-                pending.push(first);
-                pending.extend(rest.iter().filter(|(operator, _)| *operator != Operator::Div).map(|(_, next)| next));
-            }
-            _ => pending.extend(part.children()),
-        }
-    }
-    names
+/// Whether a formula is something divided by this name.
+fn is_over(formula: &Expr, name: &str) -> bool {
+    let Kind::Chain(_, rest) = &formula.kind else { return false };
+    rest.iter().any(|(operator, next)| *operator == Operator::Div && next.as_name() == Some(name))
 }

@@ -75,7 +75,18 @@ impl Outputs {
             binder.outputs.columns.push(Output { name, formula, node: Id::ZERO });
             binder.outputs.columns[index].node = binder.output(index, Context::default())?;
         }
+        binder.outputs.mark_operands();
         Ok(binder.outputs)
+    }
+
+    fn mark_operands(&mut self) {
+        let formulas = self.columns.iter().map(|output| output.node).filter(|&node| self.graph.op(node) != Op::Input);
+        let arguments = self.statistics.iter().flat_map(|statistic| statistic.kind.arguments());
+        for input in self.graph.inputs_of(formulas.chain(arguments)) {
+            if let Some(index) = input.checked_sub(self.inputs.len()) {
+                self.statistics[index].is_operand = true;
+            }
+        }
     }
 
     /// A formula of the columns, parameters and definitions, as a node of a copy of the graph.
@@ -214,7 +225,7 @@ impl Binder<'_> {
         };
         let statistics = &mut self.outputs.statistics;
         let index = *self.statistics_by_kind.entry(kind.clone()).or_insert_with(|| {
-            statistics.push(Statistic { kind, entry, span: call.span.clone(), stage: self.stages });
+            statistics.push(Statistic { kind, entry, span: call.span.clone(), stage: self.stages, is_operand: false });
             statistics.len() - 1
         });
         self.stages = outer_stages.max(self.stages + 1);
@@ -255,9 +266,8 @@ impl Binder<'_> {
                 Argument::StateFormula => given.state_formula = self.state_formula(argument, context)?,
                 Argument::Condition => given.comparisons = self.comparisons(argument, context)?,
                 Argument::Time => {
-                    let time = self.bound_formula(argument, context, false)?;
-                    given.numbers.push(self.number(&time, context)?);
-                    self.outputs.times.push(Placed { value: time, span: call.span.clone() });
+                    given.numbers.push(self.number(argument, context)?);
+                    self.outputs.times.push(Placed { value: argument.clone(), span: call.span.clone() });
                 }
                 Argument::Fields => {
                     let (pairs, []) = arguments[place..].as_chunks() else {

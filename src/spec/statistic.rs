@@ -23,6 +23,8 @@ pub struct Statistic {
     pub span: Span,
     /// One more than the latest stage among the statistics in its arguments, and 0 if there are none.
     pub stage: usize,
+    /// Whether a formula computes with it, and so needs its digits even beyond the range of f64.
+    pub is_operand: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -87,58 +89,69 @@ impl Kind {
         matches!(self, Self::Quantum(_))
     }
 
-    /// The comparisons of a probability; none for other statistics.
-    pub fn comparisons(&self) -> &[Comparison] {
-        use PerExcursion::{Probability, ProbabilityGivenDuration};
+    /// The one place that says what each kind is made of.
+    fn parts(&self) -> Parts<'_> {
+        use {OfProcess::*, PerExcursion::*};
+        let of = |observables: &[Observable]| Parts { observables: observables.to_vec(), ..Parts::default() };
+        let at = |time: &Id, parts| Parts { time: Some(*time), ..parts };
         match self {
-            Self::Excursion { of: Probability(all) | ProbabilityGivenDuration(all, _), .. } => all,
-            _ => &[],
+            Self::Excursion { of: statistic, .. } => match statistic {
+                Moment(x, _) | Cumulant(x, _) => of(&[*x]),
+                NoiseTerm(_, x) => of(&[DURATION, *x]),
+                CycleMean | CycleVariance => of(&[DURATION]),
+                Covariance(x, y) => of(&[*x, *y]),
+                Normalisation | EndProbability => of(&[]),
+                Density(time) | Distribution(time) => at(time, of(&[])),
+                MeanGivenDuration(x, time) => at(time, of(&[*x])),
+                Probability(comparisons) => Parts::comparing(comparisons),
+                ProbabilityGivenDuration(comparisons, time) => at(time, Parts::comparing(comparisons)),
+                Transform(_, pairs) => {
+                    let (observables, fields) = pairs.iter().copied().unzip();
+                    Parts { observables, fields, ..Parts::default() }
+                }
+            },
+            Self::Process(statistic) | Self::Quantum(statistic) => match statistic {
+                Current(x) | ScaledCumulant(x, _) => of(&[*x]),
+                Noise(x, y) => of(&[*x, *y]),
+                Steady(_) => of(&[]),
+                Transient(_, time) => at(time, of(&[])),
+            },
         }
     }
 
+    /// The comparisons of a probability; none for other statistics.
+    pub fn comparisons(&self) -> &[Comparison] {
+        self.parts().comparisons
+    }
+
     pub fn observables(&self) -> Vec<Observable> {
-        use {OfProcess::*, PerExcursion::*};
-        match self {
-            Self::Excursion { of, .. } => match of {
-                Moment(x, _) | Cumulant(x, _) | MeanGivenDuration(x, _) => vec![*x],
-                NoiseTerm(_, x) => vec![DURATION, *x],
-                CycleMean | CycleVariance => vec![DURATION],
-                Covariance(x, y) => vec![*x, *y],
-                Transform(_, fields) => fields.iter().map(|(x, _)| *x).collect(),
-                Probability(all) | ProbabilityGivenDuration(all, _) => {
-                    all.iter().map(|comparison| comparison.observable).collect()
-                }
-                Normalisation | EndProbability | Density(_) | Distribution(_) => Vec::new(),
-            },
-            Self::Process(of) | Self::Quantum(of) => match of {
-                Current(x) | ScaledCumulant(x, _) => vec![*x],
-                Noise(x, y) => vec![*x, *y],
-                Steady(_) | Transient(..) => Vec::new(),
-            },
-        }
+        self.parts().observables
     }
 
     /// Its time or its counting fields.
     pub fn arguments(&self) -> Vec<Id> {
-        match self {
-            Self::Excursion { of: PerExcursion::Transform(_, fields), .. } => {
-                fields.iter().map(|&(_, field)| field).collect()
-            }
-            _ => self.time().into_iter().collect(),
-        }
+        let Parts { mut fields, time, .. } = self.parts();
+        fields.extend(time);
+        fields
     }
 
     /// The time at which it is taken, if it has one.
     pub fn time(&self) -> Option<Id> {
-        use PerExcursion::{Density, Distribution, MeanGivenDuration, ProbabilityGivenDuration};
-        match self {
-            Self::Excursion {
-                of: Density(t) | Distribution(t) | MeanGivenDuration(_, t) | ProbabilityGivenDuration(_, t),
-                ..
-            }
-            | Self::Process(OfProcess::Transient(_, t))
-            | Self::Quantum(OfProcess::Transient(_, t)) => Some(*t),
-            _ => None,
-        }
+        self.parts().time
+    }
+}
+
+#[derive(Default)]
+struct Parts<'a> {
+    observables: Vec<Observable>,
+    comparisons: &'a [Comparison],
+    fields: Vec<Id>,
+    time: Option<Id>,
+}
+
+impl<'a> Parts<'a> {
+    fn comparing(comparisons: &'a [Comparison]) -> Self {
+        let observables = comparisons.iter().map(|comparison| comparison.observable).collect();
+        Self { observables, comparisons, ..Self::default() }
     }
 }

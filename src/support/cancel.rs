@@ -5,8 +5,9 @@
 
 use std::cell::RefCell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, OnceLock, TryLockError};
+use std::time::Duration;
 
 use super::error::{Error, Result};
 
@@ -56,5 +57,62 @@ pub fn checkpoint() {
     let is_cancelled = WATCHED.with_borrow(|cancel| cancel.as_ref().is_some_and(|cancel| cancel.check().is_err()));
     if is_cancelled && cfg!(panic = "unwind") {
         resume_unwind(Box::new(Cancelled));
+    }
+}
+
+/// A value that is made once. Unlike with a `OnceLock`, a thread that waits for another to make it can be cancelled.
+pub struct Once<T> {
+    value: OnceLock<T>,
+    maker: Mutex<()>,
+}
+
+impl<T> Default for Once<T> {
+    fn default() -> Self {
+        Self { value: OnceLock::new(), maker: Mutex::new(()) }
+    }
+}
+
+impl<T> Once<T> {
+    pub fn get_or_init(&self, make: impl FnOnce() -> T) -> &T {
+        const PAUSE: Duration = Duration::from_micros(100);
+        loop {
+            if let Some(value) = self.value.get() {
+                return value;
+            }
+            // A poisoned lock is held all the same: it means only that an earlier maker was cancelled.
+            match self.maker.try_lock() {
+                Err(TryLockError::WouldBlock) => std::thread::sleep(PAUSE),
+                _held => return self.value.get_or_init(make),
+            }
+            checkpoint();
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_waiting_thread_can_be_cancelled_and_a_cancelled_maker_leaves_nothing() {
+        let once = Once::<i32>::default();
+        let maker = Cancel::default();
+        let wait_then_give_up = || {
+            let waiter = Cancel::default();
+            let wait = || {
+                waiter
+                    .watch(|| {
+                        waiter.cancel();
+                        Ok(*once.get_or_init(|| 1))
+                    })
+                    .is_err()
+            };
+            assert!(std::thread::scope(|scope| scope.spawn(wait).join().unwrap()));
+            maker.cancel();
+            checkpoint();
+            2
+        };
+        assert!(maker.watch(|| Ok(*once.get_or_init(wait_then_give_up))).is_err());
+        assert_eq!(*once.get_or_init(|| 3), 3);
     }
 }

@@ -14,12 +14,6 @@ impl Columns {
         self.values.resize(count * rows, 0.0);
     }
 
-    pub fn zeros(count: usize, rows: usize) -> Self {
-        let mut columns = Self::default();
-        columns.reshape(count, rows);
-        columns
-    }
-
     pub fn rows(&self) -> usize {
         self.rows
     }

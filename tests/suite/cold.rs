@@ -11,6 +11,9 @@ tests! {
     every_spelling_of_a_tiny_rate_is_positive,
     output_formulas_have_the_same_range,
     every_kind_of_statistic_survives_the_cold,
+    formulas_get_statistics_in_full,
+    times_and_thresholds_may_be_as_cold,
+    functions_keep_their_digits_far_out,
     variances_behind_a_deep_trap,
     random_cold_models_agree_with_the_reference,
 }
@@ -135,6 +138,85 @@ fn every_kind_of_statistic_survives_the_cold() {
             }
         }
     }
+}
+
+/// Deep in the blockade the current and its noise are below every f64, but their ratio is that of two Poisson streams.
+fn formulas_get_statistics_in_full() {
+    let text = "transition = [
+          { from = 'a', to = 'b', rate = 'fermi(x)', back = 'fermi(-x)', current.q = 1 },
+          { from = 'a', to = 'b', rate = 'fermi(x + 1)', back = 'fermi(-x - 1)' },
+        ]
+        excursion.A = ['a']
+        parameters.x = 1
+        outputs = { J = 'J(q)', fano = 'D(q)/J', log_cycle = 'log(cycle_mean()) - x' }";
+    let e = std::f64::consts::E;
+    for backend in [Backend::Cpu, Backend::Reference] {
+        for axis in ["x=700,741,742,1000,1e5", "x=600:1599:1000"] {
+            let mut options = Options::default();
+            options.backend = backend;
+            options.verify = Verify::All;
+            options.filter = Some("fano > 2".into());
+            let sweep = Sweep::parse(text, &[axis]).unwrap();
+            let table = sweep.run(&options).unwrap();
+            assert_eq!(table.statuses(), vec![Status::Ok; sweep.points() as usize]);
+            for [x, current, fano, log_cycle] in columns(&table, ["x", "J", "fano", "log_cycle"]) {
+                assert!(x < 746.0 || current == 0.0);
+                assert_close(fano, (e + 1.0) / (e - 1.0), 1e-9);
+                assert_close(log_cycle, -(1.0 + 1.0 / e).ln(), 1e-9);
+            }
+        }
+    }
+    let nested = Sweep::parse(&text.replace("log(cycle_mean()) - x", "mgf(T, -J(q)*exp(x))"), &["x=1,1000"]).unwrap();
+    let table = nested.run(&Options::default()).unwrap();
+    assert_eq!(table.statuses(), [Status::Ok, Status::NotFinite]);
+    assert!(table.summary().to_string().contains("beyond the range of f64"));
+}
+
+fn dot(rate: &str, output: &str, x: f64) -> f64 {
+    let text = format!(
+        "transition = [{{ from = 'a', to = 'b', rate = 1 }}, {{ from = 'b', to = 'a', rate = '{rate}', count.never = 0 }}]
+         excursion.A = ['a']
+         parameters.x = [{x:e}]
+         outputs.y = '{output}'"
+    );
+    verified(&text, &[]).column("y").unwrap()[0]
+}
+
+fn times_and_thresholds_may_be_as_cold() {
+    assert_close(dot("1e45", "cdf(exp(-x))", 760.0), 1e45 * (-380f64).exp() * (-380f64).exp(), 1e-12);
+    for scale in [800.0, -800.0] {
+        assert_close(dot("exp(-x)", "cdf(exp(x))", scale), 1.0 - (-1f64).exp(), 1e-12);
+        assert_close(dot("exp(-x)", "cdf(100.3*exp(x))", scale), 1.0, 1e-12);
+    }
+    assert_eq!(dot("1", "pdf(-exp(-x))", 800.0), 0.0);
+    assert_eq!(dot("1", "P(never >= exp(-x))", 800.0), 0.0);
+    assert_eq!(dot("1", "P(never > -exp(-x))", 800.0), 1.0);
+}
+
+fn functions_keep_their_digits_far_out() {
+    let formulas = [
+        ("1 + erfc(x)", 1e16, 1.0),
+        ("gamma(x + 1)/gamma(x)", 1e13, 1e13),
+        ("gamma(x + 1)/gamma(x)", -500.25, -500.25),
+        ("gamma(x)*gamma(1 - x)", 300.5, std::f64::consts::PI),
+        ("factorial(x)/factorial(x - 1)", 171.0, 171.0),
+        ("binomial(x, 0.5)*gamma(1.5)", 1e20, 1e10),
+        ("binomial(x, 0.5)*gamma(1.5)", 1e200, 1e100),
+        ("binomial(x, 1001)", -1.0, -1.0),
+        ("binomial(x, 1)", 1e-20, 1e-20),
+        ("binomial(x, x - 2)", 1e6, 499_999_500_000.0),
+        ("binomial(2*x, x)/binomial(2*x, x - 1)", 1e9, 1.000_000_001),
+        ("binomial(x, 2001)/binomial(x, 2000)", 0.5, -1999.5 / 2001.0),
+        ("1 + binomial(x, x + 1)", 0.5, 1.0),
+        ("1 + 0^exp(-x)", 800.0, 1.0),
+        ("mod(7*exp(-x), 4*exp(-x))*exp(x)", 800.0, 3.0),
+        ("(x + x)/x", 1e308, 2.0),
+    ];
+    for (formula, x, exact) in formulas {
+        let value = dot("1", formula, x);
+        assert!((value / exact - 1.0).abs() <= 4e-15, "{formula} at {x} is {value}");
+    }
+    assert_close(dot("log(x + x)", "1/mean(T)", 1e308), 1e308f64.ln() + std::f64::consts::LN_2, 1e-15);
 }
 
 /// An excursion rarely enters a ring that is rarely left. The turns made there are too many for an f64, but what they

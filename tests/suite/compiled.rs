@@ -17,6 +17,7 @@ tests! {
     bad_calls_are_refused,
     a_small_call_starts_no_threads: Linux,
     evaluating_can_be_cancelled,
+    repair_can_be_cancelled,
     verifying_can_be_cancelled,
     planning_can_be_cancelled,
 }
@@ -142,7 +143,7 @@ fn assert_stops<T>(work: impl FnOnce(&Cancel) -> exsweep::Result<T> + Send + 'st
     std::thread::spawn(move || sender.send(work(&watched).err().map(|error| error.kind())));
     std::thread::sleep(Duration::from_millis(300));
     cancel.cancel();
-    assert_eq!(receiver.recv_timeout(Duration::from_secs(60)), Ok(Some(ErrorKind::Cancelled)));
+    assert_eq!(receiver.recv_timeout(Duration::from_secs(5)), Ok(Some(ErrorKind::Cancelled)));
 }
 
 fn evaluating_can_be_cancelled() {
@@ -150,6 +151,17 @@ fn evaluating_can_be_cancelled() {
     let shared = model.clone();
     assert_stops(move |cancel| shared.evaluate_until(&[&vec![1.0; 5_000_000], &vec![0.1; 5_000_000]], cancel));
     assert_eq!(model.evaluate(&[&[1.0], &[0.1]]).unwrap().statuses(), [Status::Ok]);
+}
+
+/// A single point, so that nothing can stop between batches. Its threshold takes a long chain of counts.
+fn repair_can_be_cancelled() {
+    let text = "model = 'birth_death'\nparameters = { N = 300, w_up = 2.9, k = 2, t = 1 }\noutputs.P = 'P_given_T(activity == k, t)'";
+    let model = std::sync::Arc::new(compiled(text, &["k", "t"], Backend::Cpu));
+    let usual = || model.evaluate(&[&[4.0], &[1.0]]).unwrap().into_columns();
+    let before = usual();
+    let shared = model.clone();
+    assert_stops(move |cancel| shared.evaluate_until(&[&[2000.0], &[300.0]], cancel));
+    assert_eq!(usual(), before);
 }
 
 /// One point, which the kernel has at once and the reference takes long over.

@@ -33,11 +33,13 @@ fn a_rate_that_looks_driven_is_warned_of() {
             }
         }
     }
+    let by_an_output = dot("drive", "t = 1", "2*t\"\noutputs.z = \"transient(at('b'), y)");
+    assert_mentions(&by_an_output.run("").succeeds().err, &["not driven"]);
 }
 
 fn a_time_in_the_models_own_units_is_not() {
-    for time in ["t", "t/k", "5/k"] {
-        let outcome = dot("k", "k = 2, t = [1, 2]", &format!("transient(at('b'), {time})")).run("").succeeds();
+    for (rate, time) in [("k", "t"), ("k", "t/k"), ("k", "5/k"), ("1/k", "3*k"), ("2*pi", "2*pi/k")] {
+        let outcome = dot(rate, "k = 2, t = [1, 2]", &format!("transient(at('b'), {time})")).run("").succeeds();
         assert!(!outcome.err.contains("driven"), "{}", outcome.err);
     }
 }

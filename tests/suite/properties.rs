@@ -1,6 +1,6 @@
 //! What must hold for any model. `EXSWEEP_MODELS` sets how many are drawn.
 
-use exsweep::{Backend, Options, Precision, Status, Sweep, Verify};
+use exsweep::{Backend, Options, Precision, Status, Sweep, Table, Verify};
 
 use crate::random_models::{Dice, MOMENTS, Model};
 use crate::support::{assert_close, columns, verified};
@@ -23,6 +23,26 @@ tests! {
 
 fn seeds(usual: u64) -> std::ops::Range<u64> {
     0..std::env::var("EXSWEEP_MODELS").map_or(usual, |count| count.parse().unwrap())
+}
+
+/// Counts the points that needed no repair, which would otherwise hide a fault of the fast way.
+#[derive(Clone, Default)]
+struct Floor {
+    points: u64,
+    vouched: u64,
+}
+
+impl Floor {
+    fn add(&mut self, table: &Table) {
+        self.points += table.summary().points();
+        self.vouched += table.summary().points() - table.summary().repaired();
+    }
+
+    #[track_caller]
+    fn require(&self, share: f64) {
+        let Self { points, vouched } = *self;
+        assert!(vouched as f64 >= share * points as f64, "only {vouched} of {points} points were vouched for");
+    }
 }
 
 /// Restricts some models to one start and one end.
@@ -48,21 +68,21 @@ fn the_kernel_agrees(backend: Backend, precision: Precision, least_share: f64) {
     options.precision = Some(precision);
     options.verify = Verify::All;
     let statistics: Vec<&str> = MOMENTS.trim().lines().collect();
-    // By statistic, the points computed and those vouched for.
-    let mut tallies = vec![(0, 0); statistics.len()];
+    let mut overall = Floor::default();
+    let mut by_statistic = vec![Floor::default(); statistics.len()];
     for seed in seeds(if backend == Backend::Cpu { 96 } else { 24 }) {
         let model = Model::draw(seed, 3);
         let which = seed as usize % statistics.len();
         let text = with_ends(&model, seed, &model.sweep(SAMPLES, statistics[which]));
         let table = Sweep::parse(&text, &[]).unwrap().run(&options).unwrap_or_else(|error| panic!("{error}\n{text}"));
-        tallies[which].0 += SAMPLES;
-        tallies[which].1 += table.summary().verified() - table.summary().repaired();
+        overall.add(&table);
+        by_statistic[which].add(&table);
     }
-    let points: u64 = tallies.iter().map(|tally| tally.0).sum();
-    let vouched: u64 = tallies.iter().map(|tally| tally.1).sum();
-    assert!(vouched as f64 >= least_share * points as f64, "the kernel vouched for {vouched} of {points} points");
-    for (statistic, (points, vouched)) in statistics.iter().zip(tallies).filter(|_| backend == Backend::Cpu) {
-        assert!(4 * vouched >= points, "{statistic}: the kernel vouched for {vouched} of {points} points");
+    overall.require(least_share);
+    if backend == Backend::Cpu {
+        for floor in by_statistic {
+            floor.require(0.5);
+        }
     }
 }
 
@@ -92,11 +112,13 @@ fn higher_statistics_agree() {
         "reversed(mean(q)) + C()",
         "P_end() + cycle_mean()",
     ];
+    let mut floor = Floor::default();
     for seed in seeds(33) {
         let model = Model::draw(seed, 3);
         let output = format!("x = \"{}\"", statistics[seed as usize % statistics.len()]);
-        verified(&with_ends(&model, seed, &model.sweep(60, &output)), &[]);
+        floor.add(&verified(&with_ends(&model, seed, &model.sweep(60, &output)), &[]));
     }
+    floor.require(0.4);
 }
 
 fn laws_of_counts_and_durations_agree() {
@@ -108,12 +130,17 @@ fn laws_of_counts_and_durations_agree() {
     ];
     // An unbounded current needs a window as wide as its spread, so its rates are kept moderate.
     let moderate = ["P(q == 1) + P(q < -2)", "P_given_T(q >= 1, 0.7)", "P(q != 0 and n < 3)"];
+    let mut floor = Floor::default();
     for seed in seeds(21) {
         let model = Model::draw(seed, 2);
         let which = seed as usize % 7;
         let text = model.sweep(3, &format!("x = \"{}\"", stiff.get(which).unwrap_or_else(|| &moderate[which - 4])));
-        verified(&with_ends(&model, seed, &if which < 4 { text } else { text.replace("1e-6, 1e6", "0.5, 2") }), &[]);
+        floor.add(&verified(
+            &with_ends(&model, seed, &if which < 4 { text } else { text.replace("1e-6, 1e6", "0.5, 2") }),
+            &[],
+        ));
     }
+    floor.require(0.4);
 }
 
 fn quantum_statistics_agree() {
@@ -125,14 +152,16 @@ fn quantum_statistics_agree() {
         "transient(at('s1'), 0.3)",
         "J(entropy)",
     ];
+    let mut floor = Floor::default();
     for seed in seeds(18) {
         let text = Model::draw(seed, 1)
             .sweep(12, &format!("x = \"quantum({})\"", statistics[seed as usize % statistics.len()]));
         let coherent = text
             .replace("back = \"scale*b0\"", "back = 1, coherent = \"b0\"")
             .replace("back = \"scale*b3\"", "back = 1, coherent = \"b3\"");
-        verified(&format!("energy = \"f0*at('s1')\"\n{coherent}"), &[]);
+        floor.add(&verified(&format!("energy = \"f0*at('s1')\"\n{coherent}"), &[]));
     }
+    floor.require(0.1);
 }
 
 fn statuses_agree_when_rates_vanish() {

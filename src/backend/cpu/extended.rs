@@ -10,7 +10,6 @@ use crate::compile::{Slot, Tape, VOUCHED};
 use crate::graph::{Graph, Id, Op, with_fixed_op};
 use crate::math::{Extended, Field};
 use crate::support::cancel::checkpoint;
-use crate::support::columns::Columns;
 
 /// The points computed at once.
 const WIDTH: usize = 16;
@@ -86,16 +85,22 @@ impl ExtendedProgram {
         (self.tape.slots + self.tape.factor_entries) * size_of::<Lanes>() > MOST_FRAME_BYTES
     }
 
-    /// Computes these `rows`, from `input(index, row)`. Returns those that fail a check, whose results are left alone.
-    pub fn run(&self, rows: &[usize], input: &dyn Fn(usize, usize) -> f64, results: &mut Columns) -> Vec<usize> {
+    /// Computes these `rows` from `input(index, row)`, and hands over the results of each. Returns those that fail a
+    /// check instead.
+    pub fn run(
+        &self,
+        rows: &[usize],
+        input: &dyn Fn(usize, usize) -> Extended,
+        take: &mut dyn FnMut(usize, &[Extended]),
+    ) -> Vec<usize> {
+        let mut results = Vec::new();
         let mut frame = self.new_frame();
         let mut failed = Vec::new();
         for piece in rows.chunks(WIDTH) {
             checkpoint();
             for &(index, slot) in &self.inputs {
                 // Idle lanes repeat a point, which keeps them off any slow path.
-                frame.slots[slot as usize] =
-                    Lanes::from_fn(|lane| input(index, piece[lane.min(piece.len() - 1)]).into());
+                frame.slots[slot as usize] = Lanes::from_fn(|lane| input(index, piece[lane.min(piece.len() - 1)]));
             }
             frame.slots[VOUCHED as usize].mantissas = [1.0; WIDTH];
             self.simd.run(Job { tape: &self.tape, frame: &mut frame });
@@ -104,9 +109,9 @@ impl ExtendedProgram {
                     failed.push(row);
                     continue;
                 }
-                for (column, &slot) in self.tape.results.iter().enumerate() {
-                    results.column_mut(column)[row] = frame.slots[slot as usize].get(lane).to_f64();
-                }
+                results.clear();
+                results.extend(self.tape.results.iter().map(|&slot| frame.slots[slot as usize].get(lane)));
+                take(row, &results);
             }
         }
         failed

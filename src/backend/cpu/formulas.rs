@@ -2,16 +2,22 @@
 
 use std::sync::OnceLock;
 
+use rustc_hash::FxHashMap;
+
 use super::extended::ExtendedProgram;
 use super::program::Program;
 use super::simd::Simd;
 use crate::compile::{Slot, Tape, range_checks};
 use crate::graph::{Graph, Id, Op};
+use crate::math::Extended;
 use crate::model::members;
 use crate::support::columns::Columns;
 
 /// Gives an input from some row on: `feed(input, first_row, values)`.
 pub type Feed<'a> = &'a dyn Fn(usize, usize, &mut [f64]);
+
+/// By row and input, the full values of those that f64 has rounded to zero, a subnormal or infinity.
+pub type OutOfRange = FxHashMap<(usize, usize), Extended>;
 
 /// Computes in f64, and says where a check fails.
 pub struct Columnwise {
@@ -68,22 +74,30 @@ impl Formulas {
         Self { quick: Columnwise::new(&graph, &results, &checks), graph, results, extended: OnceLock::new() }
     }
 
-    pub fn run(&self, rows: usize, feed: Feed, results: &mut Columns) {
-        let has_escaped = self.quick.run(rows, feed, results);
+    pub fn run(&self, rows: usize, feed: Feed, out_of_range: &OutOfRange, results: &mut Columns) {
+        let mut has_escaped = self.quick.run(rows, feed, results);
+        for &(row, _) in out_of_range.keys() {
+            has_escaped[row] = true;
+        }
         if !has_escaped.contains(&true) {
             return;
         }
         let input = |input: usize, row: usize| {
             let mut value = [0.0];
             feed(input, row, &mut value);
-            value[0]
+            let in_full = if value[0].is_normal() { None } else { out_of_range.get(&(row, input)) };
+            in_full.copied().unwrap_or(value[0].into())
         };
         let program =
             self.extended.get_or_init(|| ExtendedProgram::new(&self.graph, &self.results, &[], Simd::detect()));
-        program.run(&members(&has_escaped).collect::<Vec<_>>(), &input, results);
+        program.run(&members(&has_escaped).collect::<Vec<_>>(), &input, &mut |row, values| {
+            for (column, value) in values.iter().enumerate() {
+                results.column_mut(column)[row] = value.to_f64();
+            }
+        });
     }
 
-    pub fn run_on(&self, inputs: &Columns, results: &mut Columns) {
-        self.run(inputs.rows(), &|input, first, values| inputs.copy_from(input, first, values), results);
+    pub fn run_on(&self, inputs: &Columns, out_of_range: &OutOfRange, results: &mut Columns) {
+        self.run(inputs.rows(), &|input, first, values| inputs.copy_from(input, first, values), out_of_range, results);
     }
 }

@@ -17,7 +17,7 @@ use crate::graph::{Graph, Op};
 use crate::plan::Plan;
 use crate::support::columns::Columns;
 pub use extended::ExtendedProgram;
-pub use formulas::{Columnwise, Formulas};
+pub use formulas::{Columnwise, Formulas, OutOfRange};
 use program::Program;
 pub use simd::Simd;
 

@@ -9,8 +9,8 @@ use crate::graph::{ByNode, Graph, Id, Op, formulas_only, with_items};
 use crate::math::lu::{self, Pattern, pivoted};
 use crate::math::{Complex, Extended, Real};
 use crate::support::cancel::checkpoint;
-pub use propagator::MOST_PROPAGATION_WORK;
 use propagator::Propagator;
+pub use propagator::{MOST_PROPAGATION_WORK, MOST_STEPS};
 
 /// In nodes, each of which takes up to a millisecond at the highest precision.
 const CHECKPOINT_SPACING: usize = 64;
@@ -180,7 +180,7 @@ impl<'a, R: Real> Evaluation<'a, R> {
             }
             (Op::PivotedSolve, Compound::Pivoted(factors)) => factors.solve(&mut given),
             (Op::Propagate, Compound::Propagator(propagator)) => {
-                let results = propagator.at(given[0].to_f64());
+                let results = propagator.at(given[0].to_extended());
                 self.is_abandoned[id] |= results.is_none();
                 given = results.unwrap_or_else(|| vec![f64::NAN.into(); graph.wiring(source).results]);
             }

@@ -7,20 +7,20 @@
 use std::sync::Arc;
 
 use crate::graph::Wiring;
-use crate::math::Real;
+use crate::math::{Extended, Real};
 use crate::support::cancel::checkpoint;
 
 /// Multiplications beyond which a point is given up, rather than left running for hours.
 pub const MOST_PROPAGATION_WORK: f64 = 1e11;
 /// More steps than this could not be counted in an f64.
-const MOST_STEPS: f64 = 1e306;
+pub const MOST_STEPS: f64 = 1e306;
 /// About how many terms a step of less than `1/Λ` takes.
 const SHORT_SERIES: f64 = 20.0;
 
 pub struct Propagator<R> {
     wiring: Arc<Wiring>,
     /// `Λ`
-    pace: f64,
+    pace: Extended,
     /// A bound on the norm of `P`.
     growth: f64,
     diagonal: Vec<R>,
@@ -38,19 +38,20 @@ pub struct Propagator<R> {
 impl<R: Real> Propagator<R> {
     pub fn new(wiring: Arc<Wiring>, operands: Vec<R>) -> Self {
         let [couplings, decay, initial, weights] = wiring.parts(&operands);
-        let mut row_sums = vec![0.0; wiring.size];
+        let mut row_sums = vec![Extended::ZERO; wiring.size];
         for (&(from, _), rate) in wiring.couplings.iter().zip(couplings) {
-            row_sums[from as usize] += rate.to_f64().abs();
+            row_sums[from as usize] = row_sums[from as usize] + rate.to_extended().abs();
         }
-        let fastest = decay.iter().map(|rate| rate.to_f64()).fold(0.0, f64::max);
-        let strongest = row_sums.into_iter().fold(0.0, f64::max);
+        let larger = |most: Extended, next: Extended| if next > most { next } else { most };
+        let fastest = decay.iter().map(|rate| rate.to_extended()).fold(Extended::ZERO, larger);
+        let strongest = row_sums.into_iter().fold(Extended::ZERO, larger);
         // The excess keeps the diagonal of P clear of cancellation.
-        let pace = 1.0625 * if wiring.oscillates { fastest + strongest } else { fastest };
-        let pace = if pace == 0.0 { 1.0 } else { pace };
-        let unit = R::from(1.0) / pace.into();
+        let pace = Extended::from(1.0625) * if wiring.oscillates { fastest + strongest } else { fastest };
+        let pace = if pace == 0.0 { Extended::ONE } else { pace };
+        let unit = R::from(1.0) / R::from_extended(pace);
         Self {
             pace,
-            growth: 1.0 + strongest / pace,
+            growth: 1.0 + (strongest / pace).to_f64(),
             diagonal: decay.iter().map(|&rate| R::from(1.0) - rate * unit).collect(),
             couplings: couplings.iter().map(|&rate| rate * unit).collect(),
             initial: initial.to_vec(),
@@ -63,11 +64,11 @@ impl<R: Real> Propagator<R> {
     }
 
     /// `None` if that would take too long. The results are not a number unless the time is finite and not negative.
-    pub fn at(&mut self, time: f64) -> Option<Vec<R>> {
-        if !(0.0..f64::INFINITY).contains(&time) {
+    pub fn at(&mut self, time: Extended) -> Option<Vec<R>> {
+        if !time.is_finite() || time < 0.0 {
             return Some(vec![f64::NAN.into(); self.wiring.results]);
         }
-        let steps = self.pace * time;
+        let steps = (self.pace * time).to_f64();
         let size = self.wiring.size as f64;
         let entries = (self.couplings.len() + self.wiring.size) as f64;
         // The Poisson weights have died out ten standard deviations past their mean.
@@ -78,7 +79,7 @@ impl<R: Real> Propagator<R> {
             return None;
         }
         let results = if by_series <= by_squares {
-            self.by_series(R::from(self.pace) * time.into())
+            self.by_series(R::from_extended(self.pace) * R::from_extended(time))
         } else {
             self.by_squares(time)
         };
@@ -148,8 +149,8 @@ impl<R: Real> Propagator<R> {
     }
 
     /// `v exp(A t)`, where `Λ t` is below one.
-    fn short(&self, vector: &[R], time: f64) -> Vec<R> {
-        let steps = R::from(self.pace) * time.into();
+    fn short(&self, vector: &[R], time: Extended) -> Vec<R> {
+        let steps = R::from_extended(self.pace) * R::from_extended(time);
         let mut sum = vector.to_vec();
         let mut term = vector.to_vec();
         for k in 1..self.wiring.size as u32 + R::BITS as u32 {
@@ -166,11 +167,11 @@ impl<R: Real> Propagator<R> {
         sum.into_iter().map(|value| value * damping).collect()
     }
 
-    fn by_squares(&mut self, time: f64) -> Vec<R> {
+    fn by_squares(&mut self, time: Extended) -> Vec<R> {
         // A power of two, so that the time splits exactly into a multiple of it and a remainder.
-        let quantum = libm::scalbn(0.5, -self.pace.order() as i32);
-        let mut vector = self.short(&self.initial, time % quantum);
-        let mut multiple = (time / quantum).floor();
+        let quantum = Extended::scaled(0.5, -self.pace.order().expect("the pace is positive and finite"));
+        let mut multiple = (time / quantum).to_f64().floor();
+        let mut vector = self.short(&self.initial, time - quantum * multiple.into());
         for level in 0.. {
             if multiple == 0.0 {
                 break;

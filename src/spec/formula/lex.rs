@@ -123,7 +123,7 @@ fn unknown_sign(c: char) -> String {
         '=' => "; to compare, write `==`",
         '&' => "; write `and`",
         '|' => "; write `or`, or `abs(x)`",
-        '!' => "; write `not`",
+        '!' => "; write `not`, or `factorial(n)`",
         '%' => "; for a remainder, write `mod(a, b)`",
         '²' | '³' => "; write powers as `x^2`",
         '[' | ']' | '{' | '}' => "; only round brackets group",
