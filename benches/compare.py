@@ -101,13 +101,12 @@ def peak_megabytes(*options: str) -> float:
 
 
 def check_agreement(ours: Path, theirs: Path) -> None:
-    """The peers lose digits near the zero of a current, so errors count against each column's typical size too."""
+    """The peers lose digits near the zero of a current, so errors count against their column's typical size too."""
     our_table, their_table = pl.read_csv(ours), pl.read_csv(theirs)
     for column in their_table.columns:
-        values = our_table[column].to_numpy()
-        np.testing.assert_allclose(
-            their_table[column].to_numpy(), values, rtol=1e-9, atol=1e-10 * np.median(abs(values))
-        )
+        expected = their_table[column].to_numpy()
+        typical = np.median(abs(expected))
+        np.testing.assert_allclose(our_table[column].to_numpy(), expected, rtol=1e-9, atol=1e-10 * typical)
 
 
 def refrigerator(folder: Path) -> Iterator[Result]:
@@ -137,6 +136,12 @@ def refrigerator(folder: Path) -> Iterator[Result]:
     grid = ("--set", "n_c=0.001:0.2:1000", "--set", "g=0.1:20:1000")
     cooling = exsweep(HERE.parent / "sweeps/cooling_probabilities.toml", *grid, table=csv)
     yield Result("Cooling probabilities on that grid", cooling, "`fridge.toml` to CSV", to_csv, 2, at_most=True)
+
+
+def cold(folder: Path) -> Iterator[Result]:
+    sweep, table = HERE / "cold.toml", folder / "ours.npy"
+    warm = exsweep(sweep, "--set", "kT=0.1:1:1000:log", table=table)
+    yield Result("`cold.toml` to NPY, half of it cold", exsweep(sweep, table=table), "all warm", warm, 5, at_most=True)
 
 
 def larger_models() -> Iterator[Result]:
@@ -189,7 +194,7 @@ def main() -> int:
     all_met = True
     with tempfile.TemporaryDirectory(dir=HERE.parent / "target") as name:
         folder = Path(name)
-        for results in (refrigerator(folder), larger_models(), lindblad(folder), memory(folder)):
+        for results in (refrigerator(folder), cold(folder), larger_models(), lindblad(folder), memory(folder)):
             for result in results:
                 print(result, flush=True)
                 all_met &= result.is_met()
