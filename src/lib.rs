@@ -23,7 +23,7 @@
 //! # Ok::<(), exsweep::Error>(())
 //! ```
 //!
-//! To evaluate a model at points of your own, many times, compile it once with [`Sweep::compile`]: see [`CompiledModel`].
+//! To evaluate a model at points of your own, many times, make it a [`CompiledModel`] with [`Sweep::compile`].
 //!
 //! The manual, in `docs/`, describes sweep files and the statistics.
 

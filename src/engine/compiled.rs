@@ -88,9 +88,8 @@ impl CompiledModel {
     /// A point without a value gets a [`Status`](crate::Status) that says why, and is no error. It is one if an
     /// input makes no model at all, such as half a state, or a fractional weight in a probability.
     ///
-    /// A small call starts no threads.
-    /// Under [`Verify::Sample`], the first call is verified, and later ones while that has taken less than a
-    /// tenth of the time.
+    /// A small call starts no threads. Under [`Verify::Sample`], the first call is verified, and later ones while that
+    /// has taken less than a tenth of the time.
     pub fn evaluate(&self, inputs: &[&[f64]]) -> Result<Results> {
         self.evaluate_until(inputs, &Cancel::default())
     }

@@ -52,8 +52,8 @@ pub struct Answer {
     pub if_infinite: Option<IfInfinite>,
 }
 
-/// What an answer is where the `witness` is infinite or undefined, as under an infinite weight. The usual formula would give
-/// one or the other by accident. No check in fixed precision passes there, so only wide numbers need look at this.
+/// What an answer is where the `witness` is infinite or undefined, as under an infinite weight. The usual formula would
+/// give its value there by accident. No check in fixed precision passes there, so only wide numbers look at this.
 #[derive(Clone, Copy)]
 pub struct IfInfinite {
     pub witness: Id,
