@@ -13,7 +13,7 @@ use crate::plan::{Plan, Regime};
 use crate::spec::Problem;
 use crate::spec::statistic::Statistic;
 use crate::support::cancel::Once;
-use crate::support::columns::Columns;
+use crate::support::columns::{self, Columns};
 use crate::support::error::{Result, counted};
 use crate::support::status::Status;
 
@@ -99,7 +99,7 @@ impl Solver {
                 }
             }
         }
-        if doubtful.contains(&true) {
+        if columns::any(&doubtful) {
             let rows: Vec<usize> = members(&doubtful).collect();
             for &row in &rows {
                 is_repaired[row] |= self.has_kernel();

@@ -18,7 +18,7 @@ use crate::math::lu::Pattern;
 use crate::support::cancel::checkpoint;
 pub use op::Op;
 pub(crate) use op::{formulas_only, not_scalar, with_fixed_op, with_items};
-pub use special::Special;
+pub use special::{Special, is_in_safe_range};
 pub use value::{Builder, Value};
 
 /// A node of a [`Graph`]. Operands always come before their users.

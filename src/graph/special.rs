@@ -5,6 +5,13 @@ use crate::math::Extended;
 /// A value of a formula outside this range may be about to lose digits, or have lost them all.
 const SAFE_RANGE: std::ops::RangeInclusive<f64> = 1e-300..=1e300;
 
+#[inline(always)]
+pub fn is_in_safe_range(x: f64) -> bool {
+    // As whole numbers, magnitudes keep their order, and one comparison tests both ends.
+    let least = SAFE_RANGE.start().to_bits();
+    x.abs().to_bits().wrapping_sub(least) <= SAFE_RANGE.end().to_bits() - least
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Special {
     Round,

@@ -59,3 +59,8 @@ impl Columns {
         Self { rows: rows.len(), count: self.count, values }
     }
 }
+
+/// Whether any is set. As a search for a byte, this is many times quicker than `contains`.
+pub fn any(flags: &[bool]) -> bool {
+    bytemuck::cast_slice::<bool, u8>(flags).contains(&1)
+}

@@ -11,7 +11,7 @@ use crate::compile::{Slot, Tape, range_checks};
 use crate::graph::{Graph, Id, Op};
 use crate::math::Extended;
 use crate::model::members;
-use crate::support::columns::Columns;
+use crate::support::columns::{self, Columns};
 
 /// Gives an input from some row on: `feed(input, first_row, values)`.
 pub type Feed<'a> = &'a dyn Fn(usize, usize, &mut [f64]);
@@ -79,7 +79,7 @@ impl Formulas {
         for &(row, _) in out_of_range.keys() {
             has_escaped[row] = true;
         }
-        if !has_escaped.contains(&true) {
+        if !columns::any(&has_escaped) {
             return;
         }
         let input = |input: usize, row: usize| {

@@ -6,7 +6,7 @@ use bytemuck::{Pod, Zeroable, cast_slice_mut};
 
 use super::simd::Vectorised;
 use crate::compile::{System, Tape, VOUCHED};
-use crate::graph::{Op, Special, with_fixed_op};
+use crate::graph::{Op, Special, is_in_safe_range, with_fixed_op};
 use crate::math::Field;
 use crate::math::lu;
 
@@ -117,7 +117,10 @@ fn run<const W: usize>(tape: &Tape, steps: Range<usize>, memory: Memory) {
             Op::Factor | Op::Solve | Op::SolveTransposed => {
                 run_system(step.op, &tape.systems[step.target as usize], slots, factors, scratch);
             }
-            // Only f64 has this, and it is common enough to be worth a loop of its own.
+            // Nearly always no lane is near the ends of the range, and that is far quicker to see than why one is.
+            Op::Special(Special::HasEscaped) if slots[a].0.iter().fold(true, |all, &x| all & is_in_safe_range(x)) => {
+                slots[step.target as usize] = Lanes([0.0; W]);
+            }
             Op::Special(Special::HasEscaped) => {
                 slots[step.target as usize] =
                     Lanes::apply(Op::Special(Special::HasEscaped), &slots[a], &slots[b], &slots[c]);
