@@ -220,15 +220,17 @@ fn variances_are_never_negative() {
     }
 }
 
-/// Each term is verified at any rates, and their sum at rates near 1, where the tolerance can be a fixed one.
+/// The terms can cancel, so the tolerance is a part of their size, as the reference has it.
 fn the_three_terms_add_up_to_the_noise() {
     let outputs = "a = \"D_var(q)\"\nb = \"D_mean(q)\"\nc = \"D_cov(q)\"\nD = \"D(q)\"";
+    let mut by_reference = Options::default();
+    by_reference.backend = Backend::Reference;
     for seed in seeds(20) {
         let text = Model::draw(seed, 1).sweep(50, outputs);
-        verified(&text, &[]);
-        let text = text.replace("1e-6, 1e6", "0.5, 2");
-        for [a, b, c, noise] in columns(&verified(&text, &[]), ["a", "b", "c", "D"]) {
-            assert!((a + b + c - noise).abs() <= 1e-11, "seed {seed}: {a} + {b} + {c} is not {noise}");
+        let exact = Sweep::parse(&text, &[]).unwrap().run(&by_reference).unwrap();
+        let sizes = columns(&exact, ["a", "b", "c"]).into_iter().map(|[a, b, c]| a + b + c.abs());
+        for ([a, b, c, noise], size) in columns(&verified(&text, &[]), ["a", "b", "c", "D"]).into_iter().zip(sizes) {
+            assert!((a + b + c - noise).abs() <= 1e-9 * size, "seed {seed}: {a} + {b} + {c} is not {noise}");
         }
     }
 }
