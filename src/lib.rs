@@ -53,7 +53,7 @@ pub use engine::{Backend, CompiledModel, Results, Verify};
 pub use input::Sweep;
 pub use run::Table;
 pub use run::options::Options;
-pub use support::cancel::Cancel;
+pub use support::cancel::{Cancel, Progress};
 pub use support::error::{Error, ErrorKind, Result};
 pub use support::status::Status;
 pub use table::Summary;

@@ -2,6 +2,7 @@
 
 mod check;
 mod devices;
+mod progress;
 mod run;
 mod selftest;
 #[cfg(test)]

@@ -17,6 +17,7 @@ use crate::input::Sweep;
 use crate::plot;
 use crate::run::options::Options;
 use crate::run::{rehearse, stream};
+use crate::support::cancel::Cancel;
 use crate::support::disk::to_standard_output;
 use crate::support::error::{Error, ErrorKind, Result};
 use crate::table::Summary;
@@ -124,7 +125,7 @@ pub fn run(arguments: Arguments) -> Result<()> {
         batch,
         shard,
         resume,
-        shows_progress,
+        cancel: if shows_progress { super::progress::with_bar() } else { Cancel::default() },
         ..device.options()
     };
     let sweep = sweep.load()?;

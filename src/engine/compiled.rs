@@ -126,8 +126,10 @@ impl CompiledModel {
             spent.add(piece.spent);
             results.repaired += piece.batch.repaired();
             results.verification.add(piece.verified);
+            cancel.report(piece.batch.first + piece.batch.rows() as u64, points);
             results.append(engine.outputs(&piece.batch), &piece.batch.statuses)
         };
+        cancel.report(0, points);
         pipeline::ordered(points.div_ceil(size), workers, cancel, produce, consume)?;
         // Only a call that passed counts, so that one that failed verification is never followed by an unverified one.
         self.lock_spent().add(spent);

@@ -12,8 +12,6 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::time::Instant;
 
-use indicatif::{ProgressBar, ProgressStyle};
-
 use crate::backend::cpu::Formulas;
 use crate::engine::{Batch, Engine, Sample};
 use crate::input::Sweep;
@@ -86,7 +84,8 @@ impl<'a> Run<'a> {
         let sample = Sample::new(engine.sample_size(points), range, size, |most| self.sweep.grid.corners(most));
         let resumed = tally.points;
         let first = range.start + resumed;
-        let bar = self.progress_bar(resumed);
+        let cancel = &self.options.cancel;
+        cancel.report(resumed, points);
 
         let produce = |index: u64, batch: &mut Batch, piece: &mut Piece<S::Piece>| {
             let start = first + index * size;
@@ -96,22 +95,12 @@ impl<'a> Run<'a> {
         };
         let consume = |piece: &Piece<S::Piece>| {
             tally.add(&piece.tally);
-            bar.set_position(tally.points);
+            cancel.report(tally.points, points);
             sink.accept(&piece.rows, &tally)
         };
         let batches = (range.end - first).div_ceil(size);
-        let outcome = pipeline::ordered(batches, engine.workers(), &self.options.cancel, produce, consume);
-        bar.finish_and_clear();
-        outcome?;
-        self.options.cancel.watch(|| self.summary(tally, resumed))
-    }
-
-    fn progress_bar(&self, resumed: u64) -> ProgressBar {
-        let template = ProgressStyle::with_template("{wide_bar} {human_pos}/{human_len} points, {eta} left");
-        match template.ok().filter(|_| self.options.shows_progress) {
-            Some(style) => ProgressBar::new(self.range.end - self.range.start).with_style(style).with_position(resumed),
-            None => ProgressBar::hidden(),
-        }
+        pipeline::ordered(batches, engine.workers(), cancel, produce, consume)?;
+        cancel.watch(|| self.summary(tally, resumed))
     }
 
     fn compute(&self, points: Range<u64>, batch: &mut Batch) -> Result<()> {

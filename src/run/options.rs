@@ -22,12 +22,11 @@ pub struct Options {
     pub verify: Verify,
     /// A formula of the columns. Only the rows for which it holds are kept.
     pub filter: Option<String>,
-    /// Keep a clone of this to stop the run, or the compiling, from another thread.
+    /// Follows or stops the run, or the compiling.
     pub cancel: Cancel,
     pub(crate) batch: Option<usize>,
     pub(crate) shard: Option<Shard>,
     pub(crate) resume: bool,
-    pub(crate) shows_progress: bool,
     pub(crate) forcing: Forcing,
 }
 

@@ -1,11 +1,12 @@
-//! Stopping work early.
+//! Following work, and stopping it early.
 //!
 //! Long loops deep inside planning and arithmetic call [`checkpoint`], which unwinds to the nearest [`Cancel::watch`].
 //! So they need neither a token nor an error path, and a cache never keeps a result that was cut short.
 
-use std::cell::RefCell;
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::cell::Cell;
+use std::fmt;
+use std::panic::{AssertUnwindSafe, RefUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, TryLockError};
 use std::time::Duration;
 
@@ -15,31 +16,84 @@ use super::error::{Error, Result};
 ///
 /// The work then fails with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled), within a moment. In a program built
 /// with `panic = "abort"` it stops only between batches of points.
-#[derive(Clone, Debug, Default)]
-pub struct Cancel(Arc<AtomicBool>);
+#[derive(Clone, Default)]
+pub struct Cancel {
+    switch: Arc<AtomicBool>,
+    observer: Option<Arc<Observer<Condition>>>,
+}
+
+type Condition = dyn Fn(Progress) -> bool + Send + Sync + RefUnwindSafe;
+
+struct Observer<C: ?Sized> {
+    done: AtomicU64,
+    total: AtomicU64,
+    should_stop: C,
+}
+
+/// How far work has come, in points or excursions. Both are zero until the first of those is under way.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// Those that are finished.
+    pub done: u64,
+    /// Those that there are in all.
+    pub total: u64,
+}
 
 /// What unwinds.
 struct Cancelled;
 
-thread_local!(static WATCHED: RefCell<Option<Cancel>> = const { RefCell::new(None) });
+thread_local!(static WATCHED: Cell<Option<Cancel>> = const { Cell::new(None) });
 
 impl Cancel {
+    /// One that also throws its own switch, as soon as `should_stop` says so.
+    ///
+    /// That is asked very often and on any thread, so it must be quick. The thread that started the work keeps asking
+    /// while it waits for others, and so can look for signals or draw a progress bar.
+    pub fn when(should_stop: impl Fn(Progress) -> bool + Send + Sync + RefUnwindSafe + 'static) -> Self {
+        let observer = Observer { done: AtomicU64::new(0), total: AtomicU64::new(0), should_stop };
+        Self { switch: Arc::default(), observer: Some(Arc::new(observer)) }
+    }
+
     /// Stops whatever was given this, or a clone of it.
     pub fn cancel(&self) {
-        self.0.store(true, Ordering::Relaxed);
+        self.switch.store(true, Ordering::Relaxed);
     }
 
     /// The switch itself, for a signal handler to throw.
     pub(crate) fn switch(&self) -> Arc<AtomicBool> {
-        self.0.clone()
+        self.switch.clone()
+    }
+
+    pub(crate) fn report(&self, done: u64, total: u64) {
+        if let Some(observer) = &self.observer {
+            observer.done.store(done, Ordering::Relaxed);
+            observer.total.store(total, Ordering::Relaxed);
+        }
+    }
+
+    pub(crate) fn is_cancelled(&self) -> bool {
+        if self.switch.load(Ordering::Relaxed) {
+            return true;
+        }
+        let should_stop = self.observer.as_ref().is_some_and(|observer| {
+            let total = observer.total.load(Ordering::Relaxed);
+            let done = observer.done.load(Ordering::Relaxed).min(total);
+            (observer.should_stop)(Progress { done, total })
+        });
+        if should_stop {
+            self.cancel();
+        }
+        should_stop
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        if self.0.load(Ordering::Relaxed) { Err(Error::cancelled()) } else { Ok(()) }
+        if self.is_cancelled() { Err(Error::cancelled()) } else { Ok(()) }
     }
 
-    /// Does `work` on this thread, until it ends or is cancelled.
-    pub(crate) fn watch<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+    /// Does `work` on this thread, until it ends or is cancelled. This is for what takes no `Cancel` of its own, such
+    /// as loading a sweep with a long points file.
+    pub fn watch<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
         self.check()?;
         let outer = WATCHED.replace(Some(self.clone()));
         let outcome = catch_unwind(AssertUnwindSafe(work));
@@ -52,9 +106,18 @@ impl Cancel {
     }
 }
 
+impl fmt::Debug for Cancel {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Cancel").field("switch", &self.switch).finish_non_exhaustive()
+    }
+}
+
 /// Does not return if the work on this thread has been cancelled.
 pub fn checkpoint() {
-    let is_cancelled = WATCHED.with_borrow(|cancel| cancel.as_ref().is_some_and(|cancel| cancel.check().is_err()));
+    // It is taken out meanwhile, since an observer may start watched work of its own.
+    let watched = WATCHED.take();
+    let is_cancelled = watched.as_ref().is_some_and(Cancel::is_cancelled);
+    WATCHED.set(watched);
     if is_cancelled && cfg!(panic = "unwind") {
         resume_unwind(Box::new(Cancelled));
     }

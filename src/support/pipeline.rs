@@ -4,12 +4,15 @@
 
 use std::collections::BTreeMap;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use super::cancel::Cancel;
 use super::error::{Error, Result};
 
 /// As much as the main thread usually has, since formulas are walked recursively.
 const STACK_BYTES: usize = 8 << 20;
+/// How long a worker waits for others before it asks again whether the work is cancelled.
+const PATIENCE: Duration = Duration::from_millis(20);
 
 struct Shared<P, C> {
     started: u64,
@@ -22,7 +25,8 @@ struct Shared<P, C> {
     is_stopped: bool,
 }
 
-struct Pipeline<P, C> {
+struct Pipeline<'a, P, C> {
+    cancel: &'a Cancel,
     shared: Mutex<Shared<P, C>>,
     progress: Condvar,
     count: u64,
@@ -43,20 +47,38 @@ pub fn ordered<P: Default + Send, S: Default>(
     let (ready, spare) = Default::default();
     let shared =
         Shared { started: 0, consumed: 0, ready, spare, consumer: Some(consume), failure: None, is_stopped: false };
-    let pipeline = Pipeline { shared: Mutex::new(shared), progress: Condvar::new(), count, window: 2 * workers };
+    let pipeline =
+        Pipeline { cancel, shared: Mutex::new(shared), progress: Condvar::new(), count, window: 2 * workers };
     std::thread::scope(|scope| {
         // If the system has no more threads to give, fewer do the work.
         for _ in 1..workers {
             let _ = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, || pipeline.work(&produce));
         }
         pipeline.work(&produce);
+        drop(pipeline.wait_until(|shared| shared.consumed == count));
     });
     pipeline.lock().failure.take().map_or(Ok(()), Err)
 }
 
-impl<P, C> Pipeline<P, C> {
+impl<P, C> Pipeline<'_, P, C> {
     fn lock(&self) -> MutexGuard<'_, Shared<P, C>> {
         self.shared.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Or until the pipeline is stopped.
+    fn wait_until(&self, is_ready: impl Fn(&Shared<P, C>) -> bool) -> MutexGuard<'_, Shared<P, C>> {
+        loop {
+            let must_wait = |shared: &mut Shared<P, C>| !shared.is_stopped && !is_ready(shared);
+            let waited = self.progress.wait_timeout_while(self.lock(), PATIENCE, must_wait);
+            let (shared, outcome) = waited.unwrap_or_else(PoisonError::into_inner);
+            if !outcome.timed_out() {
+                return shared;
+            }
+            drop(shared);
+            if let Err(cancelled) = self.cancel.check() {
+                self.stop(Some(cancelled));
+            }
+        }
     }
 
     fn stop(&self, failure: Option<Error>) {
@@ -66,7 +88,7 @@ impl<P, C> Pipeline<P, C> {
     }
 }
 
-impl<P: Default, C: FnMut(&P) -> Result<()>> Pipeline<P, C> {
+impl<P: Default, C: FnMut(&P) -> Result<()>> Pipeline<'_, P, C> {
     fn work<S: Default>(&self, produce: &impl Fn(u64, &mut S, &mut P) -> Result<()>) {
         let _unblocker = StopOnPanic(self);
         let mut scratch = S::default();
@@ -78,9 +100,7 @@ impl<P: Default, C: FnMut(&P) -> Result<()>> Pipeline<P, C> {
     }
 
     fn claim(&self) -> Option<(u64, P)> {
-        let is_ahead =
-            |shared: &mut Shared<P, C>| !shared.is_stopped && shared.started >= shared.consumed + self.window;
-        let mut shared = self.progress.wait_while(self.lock(), is_ahead).unwrap_or_else(PoisonError::into_inner);
+        let mut shared = self.wait_until(|shared| shared.started < shared.consumed + self.window);
         (!shared.is_stopped && shared.started < self.count).then(|| {
             shared.started += 1;
             (shared.started - 1, shared.spare.pop().unwrap_or_default())
@@ -107,12 +127,48 @@ impl<P: Default, C: FnMut(&P) -> Result<()>> Pipeline<P, C> {
 }
 
 /// Without it, the others would wait for ever for the piece of a worker that has panicked.
-struct StopOnPanic<'a, P, C>(&'a Pipeline<P, C>);
+struct StopOnPanic<'a, P, C>(&'a Pipeline<'a, P, C>);
 
 impl<P, C> Drop for StopOnPanic<'_, P, C> {
     fn drop(&mut self) {
         if std::thread::panicking() {
             self.0.stop(None);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Barrier;
+    use std::sync::atomic::{AtomicBool, Ordering};
+
+    use super::*;
+    use crate::support::cancel::checkpoint;
+
+    /// The other worker never ends by itself, and only the caller's thread can call it off.
+    #[test]
+    fn the_caller_keeps_asking_while_it_waits() {
+        for pieces in [2, 100] {
+            static IS_DONE: AtomicBool = AtomicBool::new(false);
+            IS_DONE.store(false, Ordering::Relaxed);
+            let caller = std::thread::current().id();
+            let is_caller = move || std::thread::current().id() == caller;
+            let asked = std::sync::atomic::AtomicU32::new(0);
+            // Each piece asks once, and the caller is held up after a few.
+            let should_stop =
+                move |_| is_caller() && IS_DONE.load(Ordering::Relaxed) && asked.fetch_add(1, Ordering::Relaxed) > 8;
+            let both_have_a_piece = Barrier::new(2);
+            let produce = |_, has_met: &mut bool, (): &mut ()| {
+                if !std::mem::replace(has_met, true) {
+                    both_have_a_piece.wait();
+                }
+                while !is_caller() {
+                    checkpoint();
+                }
+                IS_DONE.store(true, Ordering::Relaxed);
+                Ok(())
+            };
+            assert!(ordered(pieces, 2, &Cancel::when(should_stop), produce, |()| Ok(())).is_err());
         }
     }
 }

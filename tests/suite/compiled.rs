@@ -1,7 +1,7 @@
 //! A model that is compiled once, and evaluated at points of the caller's choosing.
 
-use std::sync::mpsc;
-use std::time::Duration;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
 
 use exsweep::{Backend, Cancel, CompiledModel, ErrorKind, Options, Status, Sweep, Verify};
 
@@ -16,6 +16,7 @@ tests! {
     no_points_and_no_inputs,
     bad_calls_are_refused,
     a_small_call_starts_no_threads: Linux,
+    progress_is_reported,
     evaluating_can_be_cancelled,
     repair_can_be_cancelled,
     verifying_can_be_cancelled,
@@ -79,7 +80,7 @@ fn an_input_may_change_the_states() {
 }
 
 fn threads_share_it() {
-    let model = std::sync::Arc::new(compiled(DOT, &["a"], Backend::Cpu));
+    let model = Arc::new(compiled(DOT, &["a"], Backend::Cpu));
     let call = |thread: i32| {
         let model = model.clone();
         std::thread::spawn(move || {
@@ -135,45 +136,74 @@ fn a_small_call_starts_no_threads() {
     assert!(faults_elsewhere() > before, "the threads of a large call went unseen");
 }
 
-/// Cancels `work` once it is under way. Left alone, it must take many seconds.
-fn assert_stops<T>(work: impl FnOnce(&Cancel) -> exsweep::Result<T> + Send + 'static) {
-    let cancel = Cancel::default();
-    let watched = cancel.clone();
-    let (sender, receiver) = mpsc::channel();
-    std::thread::spawn(move || sender.send(work(&watched).err().map(|error| error.kind())));
-    std::thread::sleep(Duration::from_millis(300));
-    cancel.cancel();
-    assert_eq!(receiver.recv_timeout(Duration::from_secs(5)), Ok(Some(ErrorKind::Cancelled)));
+/// Work that looked for a cancellation only between its batches or stages would ask far less often than this.
+const MANY_QUESTIONS: u64 = 1000;
+
+/// How often `work` asks whether it is cancelled. Counting these, and not seconds, gives the same on any machine.
+fn questions_of<T>(work: impl FnOnce(&Cancel) -> exsweep::Result<T>) -> u64 {
+    let asked = Arc::new(AtomicU64::new(0));
+    let counter = asked.clone();
+    work(&Cancel::when(move |_| counter.fetch_add(1, Ordering::Relaxed) == u64::MAX)).unwrap();
+    asked.load(Ordering::Relaxed)
+}
+
+#[track_caller]
+fn assert_stops_after<T>(questions: u64, work: impl FnOnce(&Cancel) -> exsweep::Result<T>) {
+    let asked = AtomicU64::new(0);
+    let cancel = Cancel::when(move |_| asked.fetch_add(1, Ordering::Relaxed) == questions);
+    assert_eq!(work(&cancel).err().map(|error| error.kind()), Some(ErrorKind::Cancelled));
+}
+
+fn progress_is_reported() {
+    let seen = Arc::new(Mutex::new(Vec::new()));
+    let record = seen.clone();
+    let mut options = Options::default();
+    options.threads = Some(1);
+    options.cancel = Cancel::when(move |progress| {
+        record.lock().unwrap().push((progress.done, progress.total));
+        false
+    });
+    Sweep::parse(DOT, &["a=1:2:100000"]).unwrap().run(&options).unwrap();
+    let mut seen = seen.lock().unwrap();
+    seen.dedup();
+    assert!(seen.is_sorted() && seen.len() > 4, "{seen:?}");
+    assert_eq!([seen[0], seen[1], seen[seen.len() - 1]], [(0, 0), (0, 100_000), (100_000, 100_000)]);
 }
 
 fn evaluating_can_be_cancelled() {
-    let model = std::sync::Arc::new(compiled(FRIDGE, &["g", "n_c"], Backend::Reference));
-    let shared = model.clone();
-    assert_stops(move |cancel| shared.evaluate_until(&[&vec![1.0; 5_000_000], &vec![0.1; 5_000_000]], cancel));
+    let model = compiled(FRIDGE, &["g", "n_c"], Backend::Reference);
+    let columns: [&[f64]; 2] = [&[1.0; 50_000], &[0.1; 50_000]];
+    assert_stops_after(MANY_QUESTIONS, |cancel| model.evaluate_until(&columns, cancel));
+    let thrown = Cancel::default();
+    thrown.clone().cancel();
+    assert_eq!(model.evaluate_until(&columns, &thrown).unwrap_err().kind(), ErrorKind::Cancelled);
     assert_eq!(model.evaluate(&[&[1.0], &[0.1]]).unwrap().statuses(), [Status::Ok]);
 }
 
 /// A single point, so that nothing can stop between batches. Its threshold takes a long chain of counts.
 fn repair_can_be_cancelled() {
     let text = "model = 'birth_death'\nparameters = { N = 300, w_up = 2.9, k = 2, t = 1 }\noutputs.P = 'P_given_T(activity == k, t)'";
-    let model = std::sync::Arc::new(compiled(text, &["k", "t"], Backend::Cpu));
+    let model = compiled(text, &["k", "t"], Backend::Cpu);
     let usual = || model.evaluate(&[&[4.0], &[1.0]]).unwrap().into_columns();
     let before = usual();
-    let shared = model.clone();
-    assert_stops(move |cancel| shared.evaluate_until(&[&[2000.0], &[300.0]], cancel));
+    assert_stops_after(MANY_QUESTIONS, |cancel| model.evaluate_until(&[&[2000.0], &[300.0]], cancel));
     assert_eq!(usual(), before);
 }
 
-/// One point, which the kernel has at once and the reference takes long over.
+/// One point, which is cancelled well after the same call without verification would have ended.
 fn verifying_can_be_cancelled() {
-    let text = "variables = { x = { min = 0, max = 43 }, y = { min = 0, max = 43 } }
+    let text = "variables = { x = { min = 0, max = 20 }, y = { min = 0, max = 20 } }
         transition = [
-          { when = 'x < 43', set.x = 'x + 1', rate = 1, back = '2 + y', current.q = 1 },
-          { when = 'y < 43', set.y = 'y + 1', rate = 1, back = 2 },
+          { when = 'x < 20', set.x = 'x + 1', rate = 1, back = '2 + y', current.q = 1 },
+          { when = 'y < 20', set.y = 'y + 1', rate = 1, back = 2 },
         ]
         outputs.D = 'D(q)'";
+    let mut options = Options::default();
+    options.verify = Verify::Points(0);
+    let unverified = Sweep::parse(text, &[]).unwrap().compile(&[], &options).unwrap();
+    let of_computing = questions_of(|cancel| unverified.evaluate_until(&[], cancel));
     let model = compiled(text, &[], Backend::Cpu);
-    assert_stops(move |cancel| model.evaluate_until(&[], cancel));
+    assert_stops_after(of_computing + MANY_QUESTIONS, |cancel| model.evaluate_until(&[], cancel));
 }
 
 fn planning_can_be_cancelled() {
@@ -182,11 +212,11 @@ fn planning_can_be_cancelled() {
     let flip = |i| format!("{{ when = 's{i} == 0', set.s{i} = 1, rate = '1 + s{}', back = 2 }},", (i + 1) % 10);
     let spins: String = (0..10).map(spin).collect();
     let flips: String = (0..10).map(flip).collect();
-    let text = &format!("{spins}transition = [{flips}]\noutputs.D = 'D(activity)'");
-    let sweep = Sweep::parse(text, &[]).unwrap();
-    assert_stops(move |cancel| {
+    let compile = |output: &str, cancel: &Cancel| {
         let mut options = Options::default();
         options.cancel = cancel.clone();
-        sweep.compile(&[], &options)
-    });
+        Sweep::parse(&format!("{spins}transition = [{flips}]\noutputs.x = '{output}'"), &[])?.compile(&[], &options)
+    };
+    let of_the_model_alone = questions_of(|cancel| compile("1", cancel));
+    assert_stops_after(of_the_model_alone + MANY_QUESTIONS, |cancel| compile("D(activity)", cancel));
 }
