@@ -50,7 +50,7 @@ mod table;
 pub use cli::main;
 pub use compile::Precision;
 pub use engine::{Backend, CompiledModel, Results, Verify};
-pub use input::Sweep;
+pub use input::{Sweep, Value};
 pub use run::Table;
 pub use run::options::Options;
 pub use support::cancel::{Cancel, Progress};

@@ -171,7 +171,7 @@ impl Report<'_> {
                 Values::Axis(Axis::Random { low, high, .. }) => {
                     format!("{}: {count}, random between {} and {}{scale}", swept.name.value, text(low), text(high))
                 }
-                Values::Listed(..) => format!("{}: {count}, from the points file", swept.name.value),
+                Values::Listed(..) => format!("{}: {count}, from `points`", swept.name.value),
                 _ => format!("{}: {count}, from {} to {}{scale}", swept.name.value, text(first), text(last)),
             }
         });

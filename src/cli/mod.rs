@@ -180,11 +180,7 @@ fn examples(name: Option<&str>) -> Result<()> {
         };
         return print(shipped::all().map(line).collect::<Vec<_>>().join("\n"));
     };
-    let unknown = || {
-        Error::input(format!("no shipped sweep is called `{name}`"))
-            .suggest(name, shipped::all().map(|example| example.name))
-    };
-    write_out(shipped::find(name.trim_end_matches(".toml")).ok_or_else(unknown)?.text.as_bytes())
+    write_out(shipped::called(name)?.text.as_bytes())
 }
 
 // `println!` and `eprintln!` panic on a closed pipe.

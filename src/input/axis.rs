@@ -1,5 +1,7 @@
 //! The values that one parameter takes.
 
+use std::sync::Arc;
+
 use crate::math::random::Random;
 use crate::math::{Real, Wide, elementary};
 use crate::spec::formula::{Expr, Kind};
@@ -12,7 +14,7 @@ pub const MAX_POINTS: u64 = 1_000_000_000_000;
 const STEP_SLACK: f64 = 1e-9;
 
 pub enum Axis {
-    List(Vec<f64>),
+    List(Arc<[f64]>),
     /// Steps are kept at high precision, so that each value is the double nearest the decimal it stands for.
     Linear {
         first: Wide<2>,
@@ -42,6 +44,7 @@ impl Axis {
             Values::List(formulas) => {
                 Self::List(formulas.iter().map(|formula| constants.value(formula)).collect::<Result<_>>()?)
             }
+            Values::Numbers(numbers) => Self::List(numbers.clone()),
             Values::Range { from, to, spacing } => Self::range(from, to, spacing, constants)?,
             Values::Random { low, high, is_log, place } => {
                 let low = constants.end(low, *is_log)?;

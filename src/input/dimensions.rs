@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use super::axis::{self, Axis, Constants, MAX_POINTS};
 use super::grid::{Grid, Values};
-use super::points::{PointsFile, Wanted};
+use super::points::{ListedPoints, Wanted};
 use crate::math::random::Random;
 use crate::spec::formula::Expr;
-use crate::spec::parameters::{Origin, Parameter, Seed};
+use crate::spec::parameters::{Origin, Parameter, Points, Seed};
 use crate::spec::statistic::BUILT_IN_OBSERVABLES;
 use crate::spec::{Name, SweepSpec};
 use crate::support::error::Result;
@@ -64,22 +64,27 @@ fn seed(written: Option<&Seed>, constants: &Constants) -> Result<u64> {
     }
 }
 
-/// The rows of the `points` file, if there is one.
+/// The rows of `points`, if there are any.
 fn listed_dimension(spec: &SweepSpec) -> Result<Option<Dimension>> {
-    let Some((path, origin)) = &spec.sampling.points else { return Ok(None) };
-    let file = Arc::new(PointsFile::read(&path.value, &wanted_columns(spec))?);
-    for parameter in spec.parameters.iter().filter(|parameter| file.names.contains(&parameter.name.value)) {
+    let Some((points, origin)) = &spec.sampling.points else { return Ok(None) };
+    let wanted = wanted_columns(spec);
+    let (listed, source) = match &points.value {
+        Points::File(path) => (ListedPoints::read(path, &wanted)?, "the `points` file"),
+        Points::Columns(columns) => (ListedPoints::of_columns(columns, &points.span, &wanted)?, "`points`"),
+    };
+    let listed = Arc::new(listed);
+    for parameter in spec.parameters.iter().filter(|parameter| listed.names.contains(&parameter.name.value)) {
         // Fixed values and a model's axes give way to the points, but not what was meant to vary beside them.
         let is_axis_beside = parameter.origin == *origin && parameter.fixed_formula().is_none();
         if is_axis_beside || parameter.origin == Origin::Override {
             let name = &parameter.name;
-            return Err(name.span.error(format!("`{}` already takes its values from the `points` file", name.value)));
+            return Err(name.span.error(format!("`{}` already takes its values from {source}", name.value)));
         }
     }
     let column = |(index, name): (usize, &String)| {
-        (Placed { value: name.clone(), span: path.span.clone() }, Values::Listed(file.clone(), index))
+        (Placed { value: name.clone(), span: points.span.clone() }, Values::Listed(listed.clone(), index))
     };
-    Ok(Some(Dimension { length: file.rows, parameters: file.names.iter().enumerate().map(column).collect() }))
+    Ok(Some(Dimension { length: listed.rows, parameters: listed.names.iter().enumerate().map(column).collect() }))
 }
 
 /// A column may be a parameter that is declared, or that formulas just use.

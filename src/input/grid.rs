@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::axis::Axis;
-use super::points::PointsFile;
+use super::points::ListedPoints;
 use crate::math::random::Random;
 use crate::spec::Name;
 use crate::support::error::Result;
@@ -12,8 +12,8 @@ use crate::support::error::Result;
 /// Where a swept parameter's values come from.
 pub enum Values {
     Axis(Axis),
-    /// A column of the `points` file.
-    Listed(Arc<PointsFile>, usize),
+    /// A column of `points`.
+    Listed(Arc<ListedPoints>, usize),
 }
 
 pub struct Swept {
@@ -115,7 +115,7 @@ impl Grid {
         (0..self.lengths.len()).map(|dimension| self.lengths[dimension] / 2 * self.stride(dimension)).sum()
     }
 
-    pub fn points_file(&self) -> Option<&PointsFile> {
+    pub fn listed_points(&self) -> Option<&ListedPoints> {
         self.swept
             .first()
             .and_then(|swept| if let Values::Listed(file, _) = &swept.values { Some(&**file) } else { None })
@@ -123,7 +123,7 @@ impl Grid {
 
     /// Fails if any value handed out so far could not be read.
     pub fn check_reads(&self) -> Result<()> {
-        self.points_file().map_or(Ok(()), PointsFile::check_reads)
+        self.listed_points().map_or(Ok(()), ListedPoints::check_reads)
     }
 }
 

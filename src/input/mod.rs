@@ -6,19 +6,22 @@ pub mod encoding;
 pub mod grid;
 mod points;
 pub mod shipped;
+mod spool;
 pub mod spreadsheet;
 mod toml;
 mod totals;
+mod value;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::spec::parameters::Origin;
+use crate::spec::parameters::{Origin, Points};
 use crate::spec::{Name, Problem, SweepSpec};
 use crate::support::disk::canonical;
 use crate::support::error::Result;
 pub use axis::Axis;
 use grid::{Grid, Values};
+pub use value::Value;
 
 /// A model, the points at which to study it, and the outputs wanted there.
 pub struct Sweep {
@@ -28,8 +31,8 @@ pub struct Sweep {
     pub(crate) problem: Arc<Problem>,
     /// Every file that the sweep was read from.
     pub(crate) files: Vec<PathBuf>,
-    /// The sweep as a table's record has it. A run is resumed only if this is unchanged.
-    pub(crate) record: serde_json::Value,
+    /// The keys that it was made from.
+    source: toml::Loaded,
 }
 
 impl Sweep {
@@ -41,6 +44,44 @@ impl Sweep {
     /// Reads the text of a sweep file. Paths in it are relative to the working directory.
     pub fn parse(text: &str, overrides: &[&str]) -> Result<Self> {
         Self::from_toml("<sweep>".into(), toml::from_text("<sweep>", text)?, overrides)
+    }
+
+    /// One of the sweeps or models that `exsweep examples` lists.
+    pub fn example(name: &str) -> Result<Self> {
+        let shown = format!("<built-in {name}>");
+        let loaded = toml::from_text(&shown, shipped::called(name)?.text)?;
+        Self::from_toml(shown, loaded, &[])
+    }
+
+    /// Takes the keys of a sweep file from a program. Paths among them are relative to the working directory.
+    ///
+    /// ```
+    /// use exsweep::{Sweep, Value};
+    ///
+    /// let only = |key: &str, value| Value::Table(vec![(key.into(), value)]);
+    /// let sweep = Sweep::from_keys(&[
+    ///     ("model".into(), Value::Text("fridge8".into())),
+    ///     ("parameters".into(), only("g", Value::Numbers([1.0, 2.0, 5.0].into()))),
+    ///     ("outputs".into(), only("J", Value::Text("J(cold)".into()))),
+    /// ])?;
+    /// assert_eq!((sweep.points(), sweep.columns()), (3, vec!["g", "J"]));
+    /// # Ok::<(), exsweep::Error>(())
+    /// ```
+    pub fn from_keys(keys: &[(String, Value)]) -> Result<Self> {
+        Self::from_toml("<sweep>".into(), toml::from_keys(keys)?, &[])
+    }
+
+    /// Keys that make the same sweep anywhere: its models, overrides and points are all in them.
+    pub fn keys(&self) -> Result<Vec<(String, Value)>> {
+        let points = self.grid.listed_points().map(|points| points.columns()).transpose()?;
+        Ok(self.source.to_keys(points.unwrap_or_default()))
+    }
+
+    /// The same sweep with other values of some parameters, or of `samples` or `seed`, as `--set` makes it.
+    pub fn with(&self, overrides: &[(String, Value)]) -> Result<Self> {
+        let mut loaded = self.source.clone();
+        loaded.set_keys(overrides)?;
+        Self::from_toml(self.spec.name.clone(), loaded, &[])
     }
 
     /// The number of points.
@@ -57,24 +98,33 @@ impl Sweep {
         for assignment in overrides {
             loaded.set(assignment)?;
         }
-        let mut sweep = Self::new(loaded.spec(name)?, loaded.to_json())?;
-        sweep.files.extend(loaded.files);
-        Ok(sweep)
+        Self::new(loaded.spec(name)?, loaded)
     }
 
-    pub(crate) fn new(spec: SweepSpec, record: serde_json::Value) -> Result<Self> {
+    fn new(spec: SweepSpec, mut source: toml::Loaded) -> Result<Self> {
         let grid = dimensions::grid(&spec)?;
         let swept: Vec<Name> = grid.swept.iter().map(|swept| swept.name.clone()).collect();
         check_columns(&swept, &spec)?;
         let problem = Arc::new(Problem::new(&spec, &swept)?);
-        let files = spec.sampling.points.iter().map(|(path, _)| canonical(&path.value)).collect();
-        Ok(Self { spec, grid, problem, files, record })
+        let mut files = source.files.clone();
+        if let Some((points, _)) = &spec.sampling.points
+            && let Points::File(path) = &points.value
+        {
+            files.push(canonical(path));
+        }
+        source.anchor();
+        Ok(Self { spec, grid, problem, files, source })
+    }
+
+    /// The sweep as a table's record has it. A run is resumed only if this is unchanged.
+    pub(crate) fn record(&self) -> serde_json::Value {
+        self.source.to_json()
     }
 
     /// What is legal in the formulas or the points, but more likely a slip.
     pub(crate) fn suspicions(&self) -> Vec<String> {
         let mut warnings = self.problem.suspicions();
-        warnings.extend(self.grid.points_file().into_iter().flat_map(|file| file.warnings.clone()));
+        warnings.extend(self.grid.listed_points().into_iter().flat_map(|file| file.warnings.clone()));
         warnings
     }
 

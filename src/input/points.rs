@@ -1,30 +1,34 @@
-//! The parameter sets of a `points` file, parsed once into a temporary file so that any row can be had at once.
+//! The parameter sets of the key `points`: the rows of a file, or columns that were given as such.
 
 use std::collections::BTreeSet;
-use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::fmt::Display;
 use std::path::Path;
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 
 use xxhash_rust::xxh3::Xxh3;
 
+use super::spool::{Spool, Spooler};
 use super::totals::{Finding, Label, Totals};
 use crate::input::spreadsheet::{Content, Spreadsheet};
 use crate::math::underflow;
-use crate::support::disk::{self, Durability};
-use crate::support::error::{Error, Result};
+use crate::spec::Name;
+use crate::support::cancel::checkpoint;
+use crate::support::error::{Error, Result, counted, grouped};
+use crate::support::source::Span;
 
-/// The temporary file is a series of blocks of this many rows, each stored column by column.
-const BLOCK: usize = 4096;
-
-pub struct PointsFile {
+pub struct ListedPoints {
     pub names: Vec<String>,
     pub rows: u64,
     /// Of the names and numbers, so that saving the same table another way does not change the sweep.
     pub digest: u128,
     pub warnings: Vec<String>,
-    spool: Mutex<File>,
+    store: Store,
     failure: OnceLock<String>,
+}
+
+enum Store {
+    File(Spool),
+    Memory(Vec<Arc<[f64]>>),
 }
 
 /// The names that the columns of a points file may have.
@@ -54,8 +58,8 @@ impl<'a> Wanted<'a> {
     }
 
     /// A column of numbers that nothing uses is most likely a misspelt parameter.
-    fn refusal(&self, path: &Path, header: &str) -> Error {
-        let error = Error::input(format!("the column `{header}` of {} is not a parameter", path.display()));
+    fn refusal(&self, table: impl Display, header: &str) -> Error {
+        let error = Error::input(format!("the column `{header}` of {table} is not a parameter"));
         let error = match self.fitting(header)[..] {
             [first, second, ..] => error.help(format!("in another letter case it could be `{first}` or `{second}`")),
             _ => error.suggest(header, self.parameters.iter().copied()),
@@ -64,34 +68,7 @@ impl<'a> Wanted<'a> {
     }
 }
 
-/// Writes rows to the temporary file.
-struct Spooler {
-    file: File,
-    block: Vec<f64>,
-    rows: usize,
-}
-
-impl Spooler {
-    fn new(columns: usize) -> io::Result<Self> {
-        Ok(Self { file: tempfile::tempfile()?, block: vec![0.0; BLOCK * columns], rows: 0 })
-    }
-
-    fn push(&mut self, row: &[f64]) -> io::Result<()> {
-        for (column, &value) in row.iter().enumerate() {
-            self.block[column * BLOCK + self.rows % BLOCK] = value;
-        }
-        self.rows += 1;
-        if self.rows.is_multiple_of(BLOCK) { self.file.write_all(bytemuck::cast_slice(&self.block)) } else { Ok(()) }
-    }
-
-    fn finish(mut self) -> io::Result<File> {
-        self.file.write_all(bytemuck::cast_slice(&self.block))?;
-        disk::confirm(&mut self.file, Durability::Accepted)?;
-        Ok(self.file)
-    }
-}
-
-impl PointsFile {
+impl ListedPoints {
     pub fn read(path: &Path, wanted: &Wanted) -> Result<Self> {
         let is_wanted = |header: &str| wanted.known.contains(header) || !wanted.fitting(header).is_empty();
         let mut sheet = Spreadsheet::open(path, &is_wanted)?;
@@ -129,9 +106,10 @@ impl PointsFile {
         let mut totals = Totals::default();
         let mut row = vec![0.0; names.len()];
         while sheet.next_row()? {
+            checkpoint();
             if let Some(&column) = unknown.iter().find(|&&column| sheet.content(column) == Content::Number) {
                 sheet.check_name(column)?;
-                return Err(wanted.refusal(path, &sheet.names[column]));
+                return Err(wanted.refusal(path.display(), &sheet.names[column]));
             }
             unknown.retain(|&column| sheet.content(column) == Content::Nothing);
             for (&column, value) in columns.iter().zip(&mut row) {
@@ -155,33 +133,60 @@ impl PointsFile {
             names,
             rows: spooler.rows as u64,
             digest: hasher.digest128(),
-            spool: Mutex::new(spooler.finish().map_err(no_room)?),
+            store: Store::File(spooler.finish().map_err(no_room)?),
+            failure: OnceLock::new(),
+        })
+    }
+
+    /// `place` is that of the whole table.
+    pub fn of_columns(columns: &[(Name, Arc<[f64]>)], place: &Span, wanted: &Wanted) -> Result<Self> {
+        let Some((first_name, first)) = columns.first().filter(|(_, column)| !column.is_empty()) else {
+            return Err(place.error("`points` needs at least one column, and one point"));
+        };
+        let mut hasher = Xxh3::new();
+        for (name, column) in columns {
+            if !wanted.known.contains(name.value.as_str()) {
+                return Err(wanted.refusal("`points`", &name.value));
+            } else if column.len() != first.len() {
+                let values = counted(column.len() as u64, "value");
+                let expected = grouped(first.len() as u64);
+                return Err(name.span.error(format!("this has {values}, but `{}` has {expected}", first_name.value)));
+            }
+            hasher.update(name.value.as_bytes());
+            hasher.update(bytemuck::cast_slice(column));
+        }
+        Ok(Self {
+            names: columns.iter().map(|(name, _)| name.value.clone()).collect(),
+            rows: first.len() as u64,
+            digest: hasher.digest128(),
+            warnings: Vec::new(),
+            store: Store::Memory(columns.iter().map(|(_, column)| column.clone()).collect()),
             failure: OnceLock::new(),
         })
     }
 
     /// A failure is kept for [`Self::check_reads`], which spares every kernel an error path.
     pub fn fill(&self, column: usize, start: u64, out: &mut [f64]) {
-        if let Err(cause) = self.read_column(column, start, out) {
-            self.failure.get_or_init(|| cause.to_string());
-            out.fill(f64::NAN);
+        match &self.store {
+            Store::Memory(columns) => out.copy_from_slice(&columns[column][start as usize..][..out.len()]),
+            Store::File(spool) => {
+                if let Err(cause) = spool.read(column, start, out) {
+                    self.failure.get_or_init(|| cause.to_string());
+                    out.fill(f64::NAN);
+                }
+            }
         }
     }
 
-    fn read_column(&self, column: usize, mut row: u64, mut out: &mut [f64]) -> io::Result<()> {
-        let mut spool = self.spool.lock().unwrap_or_else(PoisonError::into_inner);
-        while !out.is_empty() {
-            let block = row / BLOCK as u64;
-            let within = row % BLOCK as u64;
-            let piece;
-            (piece, out) = out.split_at_mut(out.len().min(BLOCK - within as usize));
-            spool.seek(SeekFrom::Start(
-                8 * ((block * self.names.len() as u64 + column as u64) * BLOCK as u64 + within),
-            ))?;
-            spool.read_exact(bytemuck::cast_slice_mut(piece))?;
-            row += piece.len() as u64;
+    /// All the values, in memory.
+    pub fn columns(&self) -> Result<Vec<(String, Arc<[f64]>)>> {
+        let mut columns = Vec::new();
+        for (index, name) in self.names.iter().enumerate() {
+            let mut values = vec![0.0; self.rows as usize];
+            self.fill(index, 0, &mut values);
+            columns.push((name.clone(), values.into()));
         }
-        Ok(())
+        self.check_reads().map(|()| columns)
     }
 
     pub fn check_reads(&self) -> Result<()> {

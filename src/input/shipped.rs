@@ -1,5 +1,7 @@
 //! The files in `sweeps/`, embedded so that the binary needs nothing beside it.
 
+use crate::support::error::{Error, Result};
+
 pub struct Example {
     pub name: &'static str,
     pub text: &'static str,
@@ -28,6 +30,12 @@ pub fn all() -> impl Iterator<Item = &'static Example> {
 
 pub fn find(name: &str) -> Option<&'static Example> {
     all().find(|example| example.name == name)
+}
+
+pub fn called(name: &str) -> Result<&'static Example> {
+    let names = all().map(|example| example.name);
+    let unknown = || Error::input(format!("no shipped sweep is called `{name}`")).suggest(name, names);
+    find(name.trim_end_matches(".toml")).ok_or_else(unknown)
 }
 
 impl Example {

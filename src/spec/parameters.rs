@@ -1,6 +1,7 @@
 //! The values that a sweep gives its parameters, as they were written.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::Name;
 use super::formula::Expr;
@@ -17,6 +18,7 @@ pub struct Parameter {
 pub enum Values {
     Fixed(Expr),
     List(Vec<Expr>),
+    Numbers(Arc<[f64]>),
     Range { from: Expr, to: Expr, spacing: Spacing },
     Random { low: Expr, high: Expr, is_log: bool, place: Span },
 }
@@ -41,9 +43,15 @@ pub enum Origin {
 #[derive(Clone, Default)]
 pub struct Sampling {
     /// A table of parameter sets, and who named it.
-    pub points: Option<(Placed<PathBuf>, Origin)>,
+    pub points: Option<(Placed<Points>, Origin)>,
     pub samples: Option<Expr>,
     pub seed: Option<Seed>,
+}
+
+#[derive(Clone)]
+pub enum Points {
+    File(PathBuf),
+    Columns(Vec<(Name, Arc<[f64]>)>),
 }
 
 #[derive(Clone)]

@@ -45,7 +45,11 @@ impl Span {
         Self { source: self.source.clone(), range: start..end }
     }
 
+    /// From here to the end of `last`, if that is in the same text.
     pub fn to(&self, last: &Self) -> Self {
+        if !Arc::ptr_eq(&self.source, &last.source) {
+            return self.clone();
+        }
         Self { source: self.source.clone(), range: self.range.start..last.range.end.max(self.range.end) }
     }
 

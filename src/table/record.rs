@@ -119,8 +119,8 @@ impl Description {
         Self {
             format_version: FORMAT_VERSION,
             program_version: env!("CARGO_PKG_VERSION").into(),
-            sweep: sweep.record.clone(),
-            points_digest: sweep.grid.points_file().map(|file| format!("{:032x}", file.digest)),
+            sweep: sweep.record(),
+            points_digest: sweep.grid.listed_points().map(|file| format!("{:032x}", file.digest)),
             filter,
             backend: format!("{backend:?}").to_lowercase(),
             precision: precision.name().into(),

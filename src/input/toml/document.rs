@@ -1,5 +1,7 @@
 //! A TOML document in which every key and value knows its place.
 
+use std::sync::Arc;
+
 use toml::de::{DeTable, DeValue};
 
 use super::lenient::to_strict_toml;
@@ -22,6 +24,8 @@ pub enum Data {
     Float(f64),
     Boolean(bool),
     List(Vec<Item>),
+    /// A list of numbers that came from a program.
+    Numbers(Arc<[f64]>),
     Table(Table),
 }
 
@@ -161,6 +165,7 @@ impl Item {
             Data::Integer(_) | Data::Float(_) => "a number",
             Data::Boolean(_) => "true or false",
             Data::List(_) => "a list",
+            Data::Numbers(_) => "an array",
             Data::Table(_) => "a table",
         };
         self.span.error(format!("expected {what}, found {found}"))
@@ -195,14 +200,21 @@ impl Item {
         Ok(Expr { kind: Kind::Number(number), span: self.span.clone() })
     }
 
+    pub fn is_axis(&self) -> bool {
+        matches!(self.data, Data::List(_) | Data::Numbers(_) | Data::Table(_))
+    }
+
     fn to_json(&self) -> serde_json::Value {
+        let number = |&number: &f64| -> serde_json::Value {
+            if number.is_finite() { number.into() } else { crate::math::text(number).into() }
+        };
         match &self.data {
             Data::Text(text) => text.as_str().into(),
             Data::Integer(integer) => {
                 serde_json::Number::from_i128(*integer).map_or((*integer as f64).into(), Into::into)
             }
-            Data::Float(float) if float.is_finite() => (*float).into(),
-            Data::Float(float) => crate::math::text(*float).into(),
+            Data::Float(float) => number(float),
+            Data::Numbers(numbers) => numbers.iter().map(number).collect(),
             Data::Boolean(truth) => (*truth).into(),
             Data::List(items) => items.iter().map(Self::to_json).collect(),
             Data::Table(table) => table.to_json(),

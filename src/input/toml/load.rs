@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::document::{self, Data, Item, Table};
-use crate::input::shipped;
+use super::keys;
+use crate::input::{Value, shipped};
 use crate::spec::parameters::Origin;
 use crate::support::disk::canonical;
 use crate::support::error::{Error, Result};
@@ -33,15 +34,15 @@ const KEYS: [&str; 13] = [
 ];
 const MERGED_BY_NAME: [&str; 3] = ["parameters", "definitions", "dwell"];
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Loaded {
     pub(super) document: Table,
     /// Of each parameter.
     pub(super) origins: FxHashMap<String, Origin>,
     /// Every file that was read, by its canonical path.
     pub files: Vec<PathBuf>,
-    /// Where `points` leads, relative to the file that has that key.
-    pub(super) points: Option<(Placed<PathBuf>, Origin)>,
+    /// Who has the key `points`, and the folder that a path there starts from.
+    pub(super) points: Option<(PathBuf, Origin)>,
 }
 
 pub fn from_file(path: &Path) -> Result<Loaded> {
@@ -68,6 +69,12 @@ pub fn from_text(name: &str, text: &str) -> Result<Loaded> {
     Ok(loaded)
 }
 
+pub fn from_keys(entries: &[(String, Value)]) -> Result<Loaded> {
+    let mut loaded = Loaded::default();
+    loaded.merge(keys::table(entries, "", 0)?, Path::new(""), 0)?;
+    Ok(loaded)
+}
+
 fn read(path: &Path) -> std::io::Result<String> {
     limited(File::open(path)?)
 }
@@ -82,16 +89,16 @@ fn limited(reader: impl Read) -> std::io::Result<String> {
 
 impl Loaded {
     fn add(&mut self, name: &str, text: &str, folder: &Path, depth: usize) -> Result<()> {
-        let mut own = document::parse(name, text)?;
+        self.merge(document::parse(name, text)?, folder, depth)
+    }
+
+    fn merge(&mut self, mut own: Table, folder: &Path, depth: usize) -> Result<()> {
         own.allow_only(&KEYS, "a sweep file")?;
         if let Some(model) = own.remove("model") {
             self.add_model(&model, folder, depth + 1)?;
         }
-        if let Some(points) = own.get("points") {
-            let path = points
-                .text()
-                .map_err(|error| error.help("`points` names a CSV file; `samples` counts random points"))?;
-            self.points = Some((Placed { value: folder.join(path), span: points.span.clone() }, Origin::Layer(depth)));
+        if own.get("points").is_some() {
+            self.points = Some((folder.into(), Origin::Layer(depth)));
         }
         for (name, _) in own.section("parameters")? {
             self.origins.insert(name.value.clone(), Origin::Layer(depth));
@@ -148,7 +155,14 @@ impl Loaded {
         self.add(&path.display().to_string(), &text, path.parent().unwrap_or(folder), depth)
     }
 
-    /// Applies one `NAME=VALUE`. An axis keeps its place among the axes, and a new axis comes last.
+    /// Keeps a relative path of `points` leading to the same file, should the working directory change.
+    pub fn anchor(&mut self) {
+        if let Some((folder, _)) = &mut self.points {
+            *folder = canonical(&folder.join("."));
+        }
+    }
+
+    /// Applies one `NAME=VALUE`.
     pub fn set(&mut self, assignment: &str) -> Result<()> {
         let whole = Span::whole("--set", assignment);
         let Some((name, value)) = assignment.split_once('=') else {
@@ -157,6 +171,15 @@ impl Loaded {
         let key = name.trim();
         let value = setting(whole.part(name.len() + 1..name.len() + 1 + value.len()))?;
         let key = Placed { value: key.to_string(), span: whole.part(0..name.len()) };
+        self.replace(key, value)
+    }
+
+    pub fn set_keys(&mut self, entries: &[(String, Value)]) -> Result<()> {
+        keys::table(entries, "set", 0)?.0.into_iter().try_for_each(|(key, value)| self.replace(key, value))
+    }
+
+    /// An axis keeps its place among the axes, and a new axis comes last.
+    fn replace(&mut self, key: Placed<String>, value: Item) -> Result<()> {
         let is_free = self.document.section("parameters")?.iter().all(|(name, _)| name.value != key.value);
         if is_free && ["samples", "seed"].contains(&key.value.as_str()) {
             self.document.remove(&key.value);
@@ -173,7 +196,7 @@ impl Loaded {
                 .suggest(&key.value, known));
         };
         self.origins.insert(key.value.clone(), Origin::Override);
-        let was_axis = matches!(parameters.remove(at).1.data, Data::List(_) | Data::Table(_));
+        let was_axis = parameters.remove(at).1.is_axis();
         parameters.insert(if was_axis { at } else { parameters.len() }, (key, value));
         Ok(())
     }

@@ -1,14 +1,18 @@
-//! Sweep files: TOML as people type it, read into a [`SweepSpec`](crate::spec::SweepSpec).
+//! Sweep files: TOML as people type it, or the same keys from a program, read into a [`SweepSpec`](crate::spec::SweepSpec).
 
 mod document;
+mod keys;
 mod lenient;
 mod load;
 mod parameters;
 mod rules;
 
-use document::Table;
-pub use load::{Loaded, from_file, from_text};
+use std::sync::Arc;
 
+use document::{Data, Item, Table};
+pub use load::{Loaded, from_file, from_keys, from_text};
+
+use super::Value;
 use crate::spec::{NamedFormula, SweepSpec};
 use crate::support::error::Result;
 
@@ -25,9 +29,33 @@ impl Loaded {
         })
     }
 
-    /// The sweep as one document, with its models and overrides merged in.
+    /// The sweep as one document, with its models and overrides merged in. Of columns of points it has only the names,
+    /// since they may be many, and a digest stands for them.
     pub fn to_json(&self) -> serde_json::Value {
-        self.document.to_json()
+        let Some(Item { data: Data::Table(columns), .. }) = self.document.get("points") else {
+            return self.document.to_json();
+        };
+        let mut rest = self.document.clone();
+        rest.remove("points");
+        let mut json = rest.to_json();
+        json["points"] = columns.0.iter().map(|(name, _)| name.value.as_str()).collect();
+        json
+    }
+
+    /// The same as keys that need no file. `points` are the columns that the key of that name came to.
+    pub fn to_keys(&self, points: Vec<(String, Arc<[f64]>)>) -> Vec<(String, Value)> {
+        let mut document = self.document.clone();
+        // An axis of a model gives way to points, which it would not once the two are one document.
+        for (name, item) in document.section_mut("parameters").into_iter().flatten() {
+            if let Some((_, column)) = points.iter().find(|(listed, _)| item.is_axis() && *listed == name.value) {
+                item.data = Data::Float(column[0]);
+            }
+        }
+        let had_points = document.remove("points").is_some();
+        let columns = points.into_iter().map(|(name, column)| (name, Value::Numbers(column)));
+        let mut entries = keys::entries(&document);
+        entries.extend(had_points.then(|| ("points".into(), Value::Table(columns.collect()))));
+        entries
     }
 }
 

@@ -1,11 +1,16 @@
 //! Reads `[parameters]`, `points`, `samples` and `seed`.
 
+use std::path::Path;
+use std::sync::Arc;
+
 use super::Loaded;
 use super::document::{Data, Item};
 use crate::spec::formula;
-use crate::spec::parameters::{Parameter, Sampling, Seed, Spacing, Values};
+use crate::spec::parameters::{Parameter, Points, Sampling, Seed, Spacing, Values};
 use crate::support::error::Result;
+use crate::support::source::Placed;
 
+const EMPTY_AXIS: &str = "an axis needs at least one value";
 const AXIS_KEYS: [&str; 7] = ["from", "to", "points", "step", "scale", "uniform", "log_uniform"];
 
 pub fn read(loaded: &Loaded) -> Result<Vec<Parameter>> {
@@ -21,16 +26,54 @@ pub fn sampling(loaded: &Loaded) -> Result<Sampling> {
         Data::Integer(seed) if u64::try_from(seed).is_ok() => Ok(Seed::Exact(seed as u64)),
         _ => item.formula().map(Seed::Formula),
     };
+    let written = loaded.document.get("points").zip(loaded.points.as_ref());
     Ok(Sampling {
-        points: loaded.points.clone(),
+        points: written.map(|(item, (folder, origin))| Ok((points(item, folder)?, *origin))).transpose()?,
         samples: loaded.document.get("samples").map(Item::formula).transpose()?,
         seed: loaded.document.get("seed").map(seed).transpose()?,
     })
 }
 
+fn points(item: &Item, folder: &Path) -> Result<Placed<Points>> {
+    let value = match &item.data {
+        Data::Text(path) => Points::File(folder.join(path)),
+        Data::Table(table) => {
+            let columns = table.0.iter().map(|(name, item)| Ok((name.clone(), column(item)?)));
+            Points::Columns(columns.collect::<Result<_>>()?)
+        }
+        _ => {
+            let error = item.expected("text in quotes, or a table of columns");
+            return Err(error.help("`points` names a CSV file; `samples` counts random points"));
+        }
+    };
+    Ok(Placed { value, span: item.span.clone() })
+}
+
+fn column(item: &Item) -> Result<Arc<[f64]>> {
+    let number = |item: &Item| match item.data {
+        Data::Integer(integer) => Ok(integer as f64),
+        Data::Float(float) => Ok(float),
+        _ => Err(item.expected("a number")),
+    };
+    match &item.data {
+        Data::Numbers(numbers) => Ok(numbers.clone()),
+        Data::List(items) => {
+            refuse_decimal_commas(item, items)?;
+            items.iter().map(number).collect()
+        }
+        _ => Err(item.expected("a list with a number for each point")),
+    }
+}
+
 fn values(item: &Item) -> Result<Values> {
     match &item.data {
-        Data::List(items) => list(item, items),
+        Data::List(items) if items.is_empty() => Err(item.span.error(EMPTY_AXIS)),
+        Data::Numbers(numbers) if numbers.is_empty() => Err(item.span.error(EMPTY_AXIS)),
+        Data::Numbers(numbers) => Ok(Values::Numbers(numbers.clone())),
+        Data::List(items) => {
+            refuse_decimal_commas(item, items)?;
+            Ok(Values::List(items.iter().map(Item::formula).collect::<Result<_>>()?))
+        }
         Data::Table(table) => {
             table.allow_only(&AXIS_KEYS, "an axis")?;
             match table.get("uniform").or(table.get("log_uniform")) {
@@ -54,10 +97,7 @@ fn is_foreign_axis(text: &str) -> bool {
     text.contains(':') || ["linspace", "logspace", "range", "arange"].iter().any(|name| formula::calls(text, name))
 }
 
-fn list(list: &Item, items: &[Item]) -> Result<Values> {
-    if items.is_empty() {
-        return Err(list.span.error("an axis needs at least one value"));
-    }
+fn refuse_decimal_commas(list: &Item, items: &[Item]) -> Result<()> {
     // In `[0,5, 1,5]` the spaces show that every other comma is a decimal comma.
     let is_tight = |pair: &[Item]| {
         let both = pair[0].span.to(&pair[1].span);
@@ -69,7 +109,7 @@ fn list(list: &Item, items: &[Item]) -> Result<Values> {
         let error = list.span.error("these look like decimal commas");
         return Err(error.help("write `0.5`, or put a space after every comma"));
     }
-    Ok(Values::List(items.iter().map(Item::formula).collect::<Result<_>>()?))
+    Ok(())
 }
 
 fn random(ends: &Item, is_log: bool) -> Result<Values> {
