@@ -47,12 +47,13 @@ mod support;
 mod table;
 
 #[doc(hidden)]
-pub use cli::main;
+pub use cli::{command, main};
 pub use compile::Precision;
 pub use engine::{Backend, CompiledModel, Results, Verify};
 pub use input::{Sweep, Value};
-pub use run::Table;
 pub use run::options::Options;
+pub use run::simulate::{Excursions, SimulationOptions};
+pub use run::{Dimension, Report, Table};
 pub use support::cancel::{Cancel, Progress};
 pub use support::error::{Error, ErrorKind, Result};
 pub use support::status::Status;

@@ -7,7 +7,6 @@ mod run;
 mod selftest;
 #[cfg(test)]
 mod shader_tests;
-mod shard;
 mod simulate;
 mod values;
 
@@ -21,6 +20,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::input::{Sweep, shipped};
 use crate::support::error::{Error, ErrorKind, Result, counted};
+use crate::support::unwind::quiet_caught_panics;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -114,16 +114,12 @@ pub fn main() -> ExitCode {
             std::env::set_var("NODEVICE_SELECT", "1");
         }
     }
-    let report = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
-        if !crate::support::unwind::is_catching() {
-            report(panic);
-        }
-    }));
-    exit_status(std::env::args_os()).into()
+    command(std::env::args_os()).into()
 }
 
-fn exit_status(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+/// The same for Python's `exsweep` command, which has arguments of its own. Returns the exit status.
+pub fn command(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    quiet_caught_panics();
     match Cli::try_parse_from(arguments) {
         Ok(cli) => execute(cli.command).map_or_else(|error| report(&error), |()| 0),
         Err(usage) => {

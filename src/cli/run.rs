@@ -16,7 +16,7 @@ use crate::engine::{Backend, Verify};
 use crate::input::Sweep;
 use crate::plot;
 use crate::run::options::Options;
-use crate::run::{rehearse, stream};
+use crate::run::{MOST_BATCH, rehearse, stream};
 use crate::support::cancel::Cancel;
 use crate::support::disk::to_standard_output;
 use crate::support::error::{Error, ErrorKind, Result};
@@ -56,7 +56,7 @@ pub struct Arguments {
     #[arg(long, requires = "output")]
     resume: bool,
     /// The points in a batch; the table does not depend on it [default: by the size of the model]
-    #[arg(long, value_name = "N", value_parser = clap::builder::RangedU64ValueParser::<usize>::new().range(1..=1 << 24))]
+    #[arg(long, value_name = "N", value_parser = clap::builder::RangedU64ValueParser::<usize>::new().range(1..=MOST_BATCH as u64))]
     batch: Option<usize>,
     /// Check the file and the options, but open no GPU, compute nothing and write nothing
     #[arg(long)]
@@ -113,9 +113,8 @@ fn parse_verify(text: &str) -> std::result::Result<Verify, &'static str> {
 }
 
 pub fn run(arguments: Arguments) -> Result<()> {
-    let Arguments { sweep, mut output, device, threads, verify, filter, shard, resume, batch, dry_run, plot, request } =
+    let Arguments { sweep, output, device, threads, verify, filter, shard, resume, batch, dry_run, plot, request } =
         arguments;
-    let shard = shard.map(|text| super::shard::resolve(&text, output.as_mut())).transpose()?;
     let shows_progress =
         std::io::stderr().is_terminal() && (output.is_some() || plot.is_some() || !std::io::stdout().is_terminal());
     let options = Options {
@@ -137,7 +136,11 @@ pub fn run(arguments: Arguments) -> Result<()> {
         return Err(Error::input("the options for pictures need `--plot PICTURE`"));
     }
     if dry_run {
-        return rehearse(&sweep, output.as_deref(), &options);
+        let warning = rehearse(&sweep, output.as_deref(), &options)?;
+        if let Some(warning) = warning {
+            tell(format!("warning: {warning}"));
+        }
+        return Ok(());
     }
     let Some(picture) = plot else {
         let summary = match output {

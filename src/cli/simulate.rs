@@ -4,9 +4,9 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use super::{SweepArguments, tell, thread_count};
-use crate::run::simulate::{Settings, Simulation};
+use crate::run::simulate::{Simulation, SimulationOptions};
 use crate::support::disk::{beside, to_standard_output, write_whole};
-use crate::support::error::{Error, Result, counted};
+use crate::support::error::{Error, Result};
 use crate::table::{ending, protect_inputs};
 
 #[derive(clap::Args)]
@@ -18,7 +18,7 @@ pub struct Arguments {
     #[arg(short, long, value_name = "TABLE")]
     output: Option<PathBuf>,
     /// How many excursions to sample
-    #[arg(short = 'n', long, value_name = "N", default_value_t = 10_000, value_parser = clap::value_parser!(u64).range(1..=1 << 50))]
+    #[arg(short = 'n', long, value_name = "N", default_value_t = SimulationOptions::default().excursions, value_parser = clap::value_parser!(u64).range(1..=1 << 50))]
     excursions: u64,
     /// The same seed gives the same rows, on any number of threads
     #[arg(long, value_name = "N", default_value_t = 0)]
@@ -27,7 +27,7 @@ pub struct Arguments {
     #[arg(long, value_name = "I")]
     point: Option<u64>,
     /// Give up on an excursion after this many jumps
-    #[arg(long, value_name = "N", default_value_t = 10_000_000)]
+    #[arg(long, value_name = "N", default_value_t = SimulationOptions::default().max_jumps)]
     max_jumps: u64,
     /// How many threads to use [default: one for each core]
     #[arg(long, value_name = "N", value_parser = thread_count())]
@@ -36,28 +36,23 @@ pub struct Arguments {
 
 pub fn simulate(arguments: &Arguments) -> Result<()> {
     let sweep = arguments.sweep.load()?;
-    let threads = arguments.threads.unwrap_or_else(crate::engine::cores);
-    let points = counted(sweep.points(), "point");
-    if let Some(point) = arguments.point.filter(|&point| point >= sweep.points()) {
-        return Err(Error::input(format!("there is no point {point}: the sweep has {points}, counted from 0")));
-    }
-    let simulation = Simulation::new(&sweep, arguments.point.unwrap_or(0))?;
-    let settings =
-        Settings { excursions: arguments.excursions, seed: arguments.seed, most_jumps: arguments.max_jumps, threads };
+    let Arguments { excursions, seed, point, max_jumps, threads, .. } = *arguments;
+    let options = SimulationOptions { excursions, seed, point, max_jumps, threads, ..SimulationOptions::default() };
+    let simulation = Simulation::new(&sweep, &options)?;
     tell(match &arguments.output {
-        None => to_standard_output(|write| simulation.run(&settings, write))?,
+        None => to_standard_output(|write| simulation.to_csv(write))?,
         Some(path) if ending(path) != "csv" => {
             return Err(Error::input(format!("the name of {} must end in .csv", path.display())));
         }
         Some(path) => {
             protect_inputs(&[path.clone(), beside(path, ".tmp")], &sweep.files)?;
             write_whole(path, |file| {
-                simulation.run(&settings, |bytes| file.write_all(bytes).map_err(|cause| Error::unwritable(path, cause)))
+                simulation.to_csv(|bytes| file.write_all(bytes).map_err(|cause| Error::unwritable(path, cause)))
             })?
         }
     });
-    if sweep.points() > 1 && arguments.point.is_none() {
-        tell(format!("note: this is the first of the sweep's {points}; `--set` or `--point` picks another"));
+    if let Some(note) = &simulation.note {
+        tell(format!("note: {note}"));
     }
     Ok(())
 }

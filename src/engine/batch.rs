@@ -55,6 +55,14 @@ impl Batch {
         self.out_of_range.clear();
     }
 
+    /// Leaves every row without statistics, for this reason.
+    pub(super) fn blank(&mut self, inputs: usize, status: Status) {
+        self.statuses.fill(status);
+        for column in inputs..self.values.count() {
+            self.values.column_mut(column).fill(f64::NAN);
+        }
+    }
+
     /// A batch of these rows alone.
     pub(super) fn part(&self, rows: &[usize]) -> Self {
         let mut part = Self { values: self.values.select(rows), ..Self::default() };

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::{Batch, Engine, Results, Sample, Verified, Verify};
 use crate::support::cancel::Cancel;
-use crate::support::error::{Error, Result, counted, grouped};
+use crate::support::error::{Error, Result, counted, grouped, printable};
 use crate::support::pipeline;
 
 /// A call with fewer multiplications than this is over before another thread could help.
@@ -77,9 +77,14 @@ impl CompiledModel {
         &self.outputs
     }
 
+    /// What computes the points.
+    pub fn device(&self) -> String {
+        self.engine.device_name()
+    }
+
     /// What the user should know of the model, and of the calls so far.
     pub fn warnings(&self) -> Vec<String> {
-        [self.suspicions.clone(), self.engine.remarks().warnings].concat()
+        self.suspicions.iter().chain(&self.engine.lock_remarks().warnings).map(|warning| printable(warning)).collect()
     }
 
     /// Computes the outputs at some points. `inputs` has a column for each input, all of one length; a model without
@@ -96,21 +101,35 @@ impl CompiledModel {
 
     /// The same, unless it is cancelled. The model is as good afterwards as before.
     pub fn evaluate_until(&self, inputs: &[&[f64]], cancel: &Cancel) -> Result<Results> {
+        let fill = |input: usize, first: u64, values: &mut [f64]| {
+            values.copy_from_slice(&inputs[input][first as usize..][..values.len()]);
+        };
+        self.evaluate_with(self.count_points(inputs)?, &fill, cancel)
+    }
+
+    /// The same, for inputs that are not laid out as columns. `fill(input, first, values)` gives the input of that
+    /// index at the points from `first` on.
+    pub fn evaluate_with(
+        &self,
+        points: u64,
+        fill: &(dyn Fn(usize, u64, &mut [f64]) + Sync),
+        cancel: &Cancel,
+    ) -> Result<Results> {
         let engine = &self.engine;
-        let points = self.count_points(inputs)?;
         let workers = if points <= self.most_for_one_thread { 1 } else { engine.workers() };
         let size = engine.batch_size(points, workers);
         let sample = Sample::new(self.sample_size(points), &(0..points), size, |_| Vec::new());
         let mut results = Results::new(self.outputs.clone());
-        results.reserve(points as usize)?;
+        results.reserve_all(points)?;
 
         let produce = |index: u64, (): &mut (), piece: &mut Piece| {
             let range = index * size..points.min((index + 1) * size);
             let started = Instant::now();
             engine.load(&mut piece.batch, range.clone(), |input, values| {
+                fill(input, range.start, values);
                 // A formula could tell the two zeros apart, and a sweep has only one.
-                for (value, given) in values.iter_mut().zip(&inputs[input][range.start as usize..]) {
-                    *value = given + 0.0;
+                for value in values {
+                    *value += 0.0;
                 }
             });
             engine.evaluate(&mut piece.batch)?;

@@ -72,6 +72,17 @@ pub struct Remarks {
     pub warnings: Vec<String>,
 }
 
+impl Remarks {
+    pub fn add(&mut self, more: Self) {
+        for note in more.notes {
+            add_once(&mut self.notes, note);
+        }
+        for warning in more.warnings {
+            add_once(&mut self.warnings, warning);
+        }
+    }
+}
+
 impl Engine {
     /// Checks the model and its plans at the first point, and settles on a back end.
     pub fn new(problem: Arc<Problem>, forecast: Forecast, settings: Settings) -> Result<Self> {
@@ -127,6 +138,11 @@ impl Engine {
 
     fn structure_key(&self, input: impl Fn(usize) -> f64) -> Vec<u64> {
         self.problem.structural.iter().map(|&index| input(index).to_bits()).collect()
+    }
+
+    /// A missing value costs its row alone, even where it should have shaped the states.
+    fn has_model(&self, point: &[f64]) -> bool {
+        !self.problem.structural.iter().any(|&input| point[input].is_nan())
     }
 
     fn structure(&self, point: &[f64]) -> Result<Arc<Structure>> {
@@ -191,7 +207,12 @@ impl Engine {
         }
         for rows in by_structure.values() {
             let mut part = batch.part(rows);
-            self.structure(&part.values.row(0))?.compute(self, &mut part)?;
+            let point = part.values.row(0);
+            if self.has_model(&point) {
+                self.structure(&point)?.compute(self, &mut part)?;
+            } else {
+                part.blank(self.problem.inputs.len(), Status::BadRate);
+            }
             batch.absorb(&part, rows);
         }
         Ok(())

@@ -40,6 +40,9 @@ impl Engine {
     fn verify_row(&self, batch: &Batch, row: usize) -> Result<Verified> {
         let problem = &*self.problem;
         let values = batch.values.row(row);
+        if !self.has_model(&values) {
+            return Ok(Verified::default());
+        }
         let statistics = &problem.outputs.statistics;
         let computed: Vec<Extended> =
             (problem.inputs.len()..values.len()).map(|column| batch.value(row, column)).collect();

@@ -5,7 +5,6 @@ mod choose;
 mod colour;
 mod curves;
 mod heat;
-mod infer_axes;
 mod scale;
 mod scatter;
 
@@ -17,11 +16,10 @@ use crate::support::disk::{check_folder, write_bytes};
 use crate::support::error::{Error, Result, counted};
 use crate::support::status::Status;
 use crate::table::record::Dimension;
-use crate::table::{Block, Reader, ending, protect_inputs};
+use crate::table::{Block, Reader, ending, infer_axes, protect_inputs};
 use canvas::Canvas;
 use choose::{Choice, Kind};
 use colour::ColourScale;
-use infer_axes::infer_axes;
 use scale::{Extent, Scale};
 
 pub const EXAMPLES: &str = "\
@@ -125,7 +123,8 @@ pub fn plot(table: &Path, picture: &Path, request: &Request) -> Result<String> {
         .filter(|&rows| rows > 0)
         .map(|rows| format!("{} not positive, so not on the log scale", counted(rows, "row")));
     let remarks: Vec<String> = [shown].into_iter().chain(data.places()).chain(unshown).collect();
-    Ok(format!("{:>10}  {}: {}", "drew", picture.display(), remarks.join("; ")))
+    let warning = reader.warning().map_or_else(String::new, |warning| format!("\n{:>10}  {warning}", "warning"));
+    Ok(format!("{:>10}  {}: {}{warning}", "drew", picture.display(), remarks.join("; ")))
 }
 
 /// The slice of a table that is to be drawn.

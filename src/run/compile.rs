@@ -11,7 +11,7 @@ use crate::spec::scope::Meaning;
 use crate::spec::{Name, Problem};
 use crate::support::error::{Error, Result};
 
-/// How many points a compiled model is taken to be for: enough to repay any kernel, but not the start of a GPU.
+/// How many points a compiled model is taken to be for by default: enough to repay any kernel, but not the start of a GPU.
 const EXPECTED_POINTS: u64 = 10_000;
 
 impl Sweep {
@@ -21,8 +21,8 @@ impl Sweep {
     /// typical. Fixed parameters that are defined from an input follow it. [`Backend::Auto`](crate::Backend::Auto) takes
     /// a GPU only for a large model. [`CompiledModel`] has an example.
     pub fn compile(&self, inputs: &[&str], options: &Options) -> Result<CompiledModel> {
-        if options.filter.is_some() {
-            return Err(Error::input("a compiled model gives a row for every point, and takes no filter"));
+        if options.filter.is_some() || options.shard.is_some() {
+            return Err(Error::input("a compiled model gives a row for every point, and takes no filter or shard"));
         }
         let names = self.parameters_called(inputs)?;
         options.cancel.watch(|| {
@@ -42,7 +42,8 @@ impl Sweep {
                         .collect(),
                 );
             }
-            let forecast = Forecast { first, trials, points: EXPECTED_POINTS, layout: Layout::scattered() };
+            let points = options.expected_points.unwrap_or(EXPECTED_POINTS);
+            let forecast = Forecast { first, trials, points, layout: Layout::scattered() };
             CompiledModel::new(Engine::new(problem, forecast, options.settings())?)
         })
     }

@@ -2,47 +2,26 @@
 
 use std::path::Path;
 
-use super::Run;
 use super::options::Options;
 use super::sink::Bytes;
+use super::{Run, Table, shard};
 use crate::backend::gpu;
 use crate::engine::{Backend, Results};
 use crate::input::Sweep;
 use crate::support::error::{ErrorKind, Result};
-use crate::support::status::Status;
-use crate::table::record::{Description, Job};
+use crate::table::record::{Description, Dimension, Job};
 use crate::table::{Encoder, Format, Summary, TableFile, Tally, csv, protect_inputs};
-
-/// A sweep's results, in memory.
-#[derive(Clone, Debug)]
-pub struct Table {
-    rows: Results,
-    summary: Summary,
-}
-
-impl Table {
-    /// The values of a swept parameter or an output, in sweep order.
-    pub fn column(&self, name: &str) -> Option<&[f64]> {
-        self.rows.column(name)
-    }
-
-    /// The status of each row.
-    pub fn statuses(&self) -> &[Status] {
-        self.rows.statuses()
-    }
-
-    /// How the run went.
-    pub fn summary(&self) -> &Summary {
-        &self.summary
-    }
-}
 
 impl Sweep {
     /// Computes and verifies the whole table in memory.
     pub fn run(&self, options: &Options) -> Result<Table> {
         let mut rows = Results::new(self.columns().into_iter().map(Into::into).collect());
-        let summary = Run::new(self, options)?.execute(&(), &mut rows, Tally::default())?;
-        Ok(Table { rows, summary })
+        let run = Run::new(self, options, shard::resolve(options.shard.as_deref(), None)?)?;
+        if options.filter.is_none() {
+            rows.reserve_all(run.range.end - run.range.start)?;
+        }
+        let summary = run.execute(&(), &mut rows, Tally::default())?;
+        Ok(Table::new(rows, &Dimension::all(&self.grid), summary))
     }
 
     /// Computes, verifies and writes the table, in bounded memory, and its record beside it.
@@ -55,10 +34,12 @@ impl Sweep {
 }
 
 fn write(sweep: &Sweep, path: &Path, options: &Options) -> Result<Summary> {
+    let part = shard::resolve(options.shard.as_deref(), Some(path))?;
+    let path = &part.table.clone().expect("a table was named");
     let format = check_destination(sweep, path)?;
-    let run = Run::new(sweep, options)?;
+    let run = Run::new(sweep, options, part)?;
     let description = Description::new(sweep, options.filter.clone(), run.engine.backend(), run.engine.precision());
-    let (mut file, tally) = TableFile::open(path, format, Job::new(description, options.shard), options.resume)?;
+    let (mut file, tally) = TableFile::open(path, format, Job::new(description, Some(run.part.shard)), options.resume)?;
     let encoder = if format == Format::Csv { Encoder::Text(csv::Printer::new(&sweep.grid)) } else { Encoder::Binary };
     let outcome = run.execute(&encoder, &mut Bytes(&mut |piece, tally| file.append(piece, tally)), tally);
     match outcome {
@@ -79,19 +60,21 @@ fn check_destination(sweep: &Sweep, path: &Path) -> Result<Format> {
 }
 
 /// Finds what would stop a run at its start on any machine. The GPU may well be on another.
-pub fn rehearse(sweep: &Sweep, table: Option<&Path>, options: &Options) -> Result<()> {
-    table.map(|path| check_destination(sweep, path)).transpose()?;
+/// Returns any warning about the shard.
+pub fn rehearse(sweep: &Sweep, table: Option<&Path>, options: &Options) -> Result<Option<String>> {
+    let part = shard::resolve(options.shard.as_deref(), table)?;
+    part.table.as_ref().map(|path| check_destination(sweep, path)).transpose()?;
     let on_cpu = Options { backend: Backend::Cpu, ..options.clone() };
-    let run = Run::new(sweep, &on_cpu)?;
-    match run.engine.first_structure()?.gpu_plan() {
-        Some(plan) if options.backend == Backend::Gpu => gpu::Compiled::check_size(plan),
-        _ => Ok(()),
+    let run = Run::new(sweep, &on_cpu, part)?;
+    if let Some(plan) = run.engine.first_structure()?.gpu_plan().filter(|_| options.backend == Backend::Gpu) {
+        gpu::Compiled::check_size(plan)?;
     }
+    Ok(run.part.warning)
 }
 
 /// Hands the table to `write` as CSV.
 pub fn stream(sweep: &Sweep, options: &Options, mut write: impl FnMut(&[u8]) -> Result<()> + Send) -> Result<Summary> {
-    let run = Run::new(sweep, options)?;
+    let run = Run::new(sweep, options, shard::resolve(options.shard.as_deref(), None)?)?;
     // The header waits for the first rows, so that a run that fails at once prints nothing.
     let mut header = csv::header(&sweep.columns());
     let mut write = |piece: &[u8]| write(&std::mem::take(&mut header)).and_then(|()| write(piece));

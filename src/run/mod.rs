@@ -1,12 +1,15 @@
 //! Runs a sweep from end to end: on every thread, batches of the grid go through the engine, verification and the
 //! filter, and reach a sink in order.
 
+mod check;
 mod compile;
 mod destination;
 pub mod forecast;
 pub mod options;
+mod shard;
 pub mod simulate;
 mod sink;
+mod table;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -22,11 +25,16 @@ use crate::support::error::{Error, Result};
 use crate::support::pipeline;
 use crate::support::source::Span;
 use crate::support::status::Status;
-use crate::table::record::Shard;
 use crate::table::{Rows, Summary, Tally};
-pub use destination::{Table, rehearse, stream};
+pub use check::Report;
+pub use destination::{rehearse, stream};
 use options::Options;
+use shard::Part;
 use sink::Sink;
+pub use table::{Dimension, Table};
+
+/// Larger batches would only take memory.
+pub const MOST_BATCH: usize = 1 << 24;
 
 struct Run<'a> {
     sweep: &'a Sweep,
@@ -34,6 +42,7 @@ struct Run<'a> {
     engine: Engine,
     /// The points of this shard.
     range: Range<u64>,
+    part: Part,
     started: Instant,
     filter: Option<Formulas>,
 }
@@ -62,7 +71,7 @@ fn require_outputs(problem: &Problem) -> Result<()> {
 }
 
 impl<'a> Run<'a> {
-    fn new(sweep: &'a Sweep, options: &'a Options) -> Result<Self> {
+    fn new(sweep: &'a Sweep, options: &'a Options, part: Part) -> Result<Self> {
         let started = Instant::now();
         let problem = &sweep.problem;
         require_outputs(problem)?;
@@ -72,15 +81,18 @@ impl<'a> Run<'a> {
             Ok(Formulas::new(graph, vec![condition]))
         };
         let filter = options.filter.as_ref().map(filter).transpose()?;
-        let range = options.shard.unwrap_or(Shard::WHOLE).range(sweep.points());
-        Ok(Self { sweep, options, engine: engine_for(sweep, options)?, range, started, filter })
+        let range = part.shard.range(sweep.points());
+        Ok(Self { sweep, options, engine: engine_for(sweep, options)?, range, part, started, filter })
     }
 
     /// Goes on from what `tally` has counted.
     fn execute<S: Sink>(&self, form: &S::Form, sink: &mut S, mut tally: Tally) -> Result<Summary> {
         let Self { engine, range, .. } = self;
         let points = range.end - range.start;
-        let size = self.options.batch.map_or_else(|| engine.batch_size(points, engine.workers()), |size| size as u64);
+        let size = self
+            .options
+            .batch
+            .map_or_else(|| engine.batch_size(points, engine.workers()), |size| size.clamp(1, MOST_BATCH) as u64);
         let sample = Sample::new(engine.sample_size(points), range, size, |most| self.sweep.grid.corners(most));
         let resumed = tally.points;
         let first = range.start + resumed;
@@ -159,6 +171,7 @@ impl<'a> Run<'a> {
         }
         remarks.warnings.extend(engine.first_structure()?.model.suspicions(&sweep.problem));
         remarks.warnings.extend(sweep.suspicions());
+        remarks.warnings.extend(self.part.warning.clone());
         Ok(Summary {
             device: engine.device_name(),
             precision: engine.precision().name().into(),

@@ -4,7 +4,6 @@ use crate::backend::forcing::Forcing;
 use crate::compile::Precision;
 use crate::engine::{Backend, Settings, Verify, cores};
 use crate::support::cancel::Cancel;
-use crate::table::record::Shard;
 
 /// The settings of a run. Start from `Options::default()`.
 #[derive(Clone, Debug, Default)]
@@ -24,9 +23,14 @@ pub struct Options {
     pub filter: Option<String>,
     /// Follows or stops the run, or the compiling.
     pub cancel: Cancel,
-    pub(crate) batch: Option<usize>,
-    pub(crate) shard: Option<Shard>,
-    pub(crate) resume: bool,
+    /// The points in a batch of a run. The table does not depend on it.
+    pub batch: Option<usize>,
+    /// The part of the sweep to compute, as `--shard` takes it: `3/8`, `slurm/8` or `slurm`.
+    pub shard: Option<String>,
+    /// Whether [`Sweep::write`](crate::Sweep::write) goes on from where an interrupted run stopped.
+    pub resume: bool,
+    /// How many points a compiled model will be given in all, by which [`Backend::Auto`] decides.
+    pub expected_points: Option<u64>,
     pub(crate) forcing: Forcing,
 }
 

@@ -64,3 +64,21 @@ impl Columns {
 pub fn any(flags: &[bool]) -> bool {
     bytemuck::cast_slice::<bool, u8>(flags).contains(&1)
 }
+
+/// Asks for a long column's memory in pages of megabytes. Faulting in small ones takes longer than a kernel does.
+#[cfg(target_os = "linux")]
+pub fn prefer_huge_pages(column: &mut Vec<f64>) {
+    use nix::sys::mman::{MmapAdvise, madvise};
+
+    const HUGE_PAGE: usize = 2 << 20;
+    let room = column.spare_capacity_mut();
+    let skipped = room.as_ptr().align_offset(HUGE_PAGE).min(room.len());
+    let aligned = &mut room[skipped..];
+    let bytes = size_of_val(aligned) / HUGE_PAGE * HUGE_PAGE;
+    // SAFETY: the range lies within the column's own memory, and this advice changes neither contents nor access.
+    #[allow(unsafe_code)]
+    let _only_advice = unsafe { madvise(std::ptr::NonNull::from(aligned).cast(), bytes, MmapAdvise::MADV_HUGEPAGE) };
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn prefer_huge_pages(_: &mut Vec<f64>) {}

@@ -7,9 +7,14 @@ use crate::support::error::{Error, Result};
 
 thread_local!(static IS_CATCHING: Cell<bool> = const { Cell::new(false) });
 
-/// Whether a panic on this thread is about to become an error, and so needs no report of its own.
-pub fn is_catching() -> bool {
-    IS_CATCHING.get()
+/// Leaves out the report of any panic that is about to become an error. This sets the hook of the whole program.
+pub fn quiet_caught_panics() {
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !IS_CATCHING.get() {
+            report(panic);
+        }
+    }));
 }
 
 pub fn caught<T>(work: impl FnOnce() -> Result<T>, error: impl FnOnce(&str) -> Error) -> Result<T> {

@@ -2,6 +2,7 @@
 
 pub mod csv;
 mod file;
+mod infer_axes;
 mod merge;
 pub mod npy;
 mod parquet;
@@ -17,6 +18,7 @@ use crate::support::disk::canonical;
 use crate::support::error::{Error, Result};
 use crate::support::status::Status;
 pub use file::TableFile;
+pub use infer_axes::infer_axes;
 pub use merge::merge;
 pub use read::Reader;
 pub use summary::Summary;

@@ -106,6 +106,13 @@ impl Reader {
         columns.filter(|column| column.physical_type() == Physical::DOUBLE).map(|column| column.name().into()).collect()
     }
 
+    /// Those of the columns that are neither doubles nor the status, nor the index that pandas adds.
+    pub fn other_names(&self) -> Vec<String> {
+        let columns = self.file.metadata().file_metadata().schema_descr().columns().iter();
+        let others = columns.filter(|column| column.physical_type() != Physical::DOUBLE).map(|column| column.name());
+        others.filter(|name| *name != "status" && !name.starts_with("__index")).map(Into::into).collect()
+    }
+
     pub fn description(&self) -> Option<Description> {
         let pairs = self.file.metadata().file_metadata().key_value_metadata()?;
         serde_json::from_str(pairs.iter().find(|pair| pair.key == METADATA_KEY)?.value.as_ref()?).ok()

@@ -16,6 +16,8 @@ pub struct Reader {
     path: PathBuf,
     /// Of the numeric columns.
     pub names: Vec<String>,
+    /// Of the others, but for the status.
+    skipped: Vec<String>,
     source: Source,
 }
 
@@ -28,6 +30,7 @@ enum Source {
 impl Reader {
     pub fn open(path: &Path) -> Result<Self> {
         let file = || File::open(path).map_err(|cause| Error::unreadable(path, cause));
+        let mut skipped = Vec::new();
         let (names, source) = match Format::of(path)? {
             Format::Csv => {
                 let mut sheet = Box::new(Spreadsheet::open(path, &|name| name == "status")?);
@@ -35,6 +38,8 @@ impl Reader {
                 sheet.peek()?;
                 let is_numeric = |&column: &usize| Some(column) != status && sheet.content(column) != Content::Text;
                 let numbers: Vec<usize> = (0..sheet.names.len()).filter(is_numeric).collect();
+                let others = (0..sheet.names.len()).filter(|column| Some(*column) != status && !is_numeric(column));
+                skipped.extend(others.map(|column| sheet.names[column].clone()));
                 numbers.iter().try_for_each(|&column| sheet.check_name(column))?;
                 (
                     numbers.iter().map(|&column| sheet.names[column].clone()).collect(),
@@ -49,19 +54,31 @@ impl Reader {
             Format::Parquet => {
                 let file = file()?;
                 let reader = with_parquet(path, || parquet::Reader::new(file))?;
+                skipped = reader.other_names();
                 (reader.names(), Source::Parquet(Box::new(reader)))
             }
         };
-        Ok(Self { path: path.into(), names, source })
+        Ok(Self { path: path.into(), names, skipped, source })
+    }
+
+    /// What the user should know of the columns that are left out.
+    pub fn warning(&self) -> Option<String> {
+        let what =
+            if matches!(self.source, Source::Parquet(_)) { "are not doubles" } else { "do not start with a number" };
+        (!self.skipped.is_empty())
+            .then(|| format!("{}: columns that {what} are left out: {}", self.path.display(), self.skipped.join(", ")))
+    }
+
+    /// The record beside the table, if it is of just these bytes.
+    pub fn record(&self) -> Option<Record> {
+        let record = read_json::<Record>(&Record::path(&self.path)).ok()?;
+        (record.job.description.columns == self.names && record.describes(&self.path).ok()?).then_some(record)
     }
 
     /// How the table was made, if it says so itself or has a record of just these bytes.
     pub fn description(&self) -> Option<Description> {
         let embedded = if let Source::Parquet(reader) = &self.source { reader.description() } else { None };
-        let recorded = || {
-            let record = read_json::<Record>(&Record::path(&self.path)).ok()?;
-            record.describes(&self.path).ok()?.then_some(record.job.description)
-        };
+        let recorded = || self.record().map(|record| record.job.description);
         embedded.or_else(recorded).filter(|description| description.columns == self.names)
     }
 

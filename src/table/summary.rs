@@ -10,6 +10,8 @@ use crate::engine::Remarks;
 use crate::support::error::{counted, grouped, printable};
 use crate::support::status::Status;
 
+const UNKNOWN: &str = "unknown";
+
 /// How a run went. Its `Display` is the closing summary of `exsweep run`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Summary {
@@ -47,54 +49,99 @@ impl Summary {
     pub fn worst_error(&self) -> f64 {
         self.tally.worst_error
     }
+
+    /// What computed the points.
+    pub fn device(&self) -> &str {
+        &self.device
+    }
+
+    /// How long that took.
+    pub fn seconds(&self) -> f64 {
+        self.seconds
+    }
+
+    /// Each status that occurs, other than `ok`, and at how many points.
+    pub fn flagged(&self) -> Vec<(Status, u64)> {
+        self.tally.flagged.iter().map(|(&status, flagged)| (status, flagged.count)).collect()
+    }
+
+    /// What the user should know of the model or the run.
+    pub fn warnings(&self) -> Vec<String> {
+        let partly = (self.tally.partly_verified > 0).then(|| {
+            format!(
+                "at {}, a statistic was beyond a limit, and not compared; `--verify N` lets the reference try for longer",
+                counted(self.tally.partly_verified, "sampled point")
+            )
+        });
+        partly.iter().chain(&self.remarks.warnings).map(|warning| printable(warning)).collect()
+    }
+
+    /// The shards of a table as one run.
+    pub(crate) fn of_all(runs: Vec<Self>) -> Option<Self> {
+        runs.into_iter().reduce(|mut all, run| {
+            all.seconds += run.seconds;
+            all.resumed += run.resumed;
+            all.tally.add(&run.tally);
+            if !all.device.contains(&run.device) {
+                all.device = format!("{}; {}", all.device, run.device);
+            }
+            for (status, example) in run.examples {
+                all.examples.entry(status).or_insert(example);
+            }
+            all.remarks.add(run.remarks);
+            all
+        })
+    }
+
+    /// For a table that has no record.
+    pub(crate) fn unrecorded(tally: Tally) -> Self {
+        Self {
+            device: UNKNOWN.into(),
+            precision: UNKNOWN.into(),
+            threads: 0,
+            seconds: 0.0,
+            resumed: 0,
+            tally,
+            examples: BTreeMap::new(),
+            remarks: Remarks::default(),
+        }
+    }
+
+    /// The labelled lines on computing and verifying.
+    fn work(&self) -> Vec<(&'static str, String)> {
+        let tally = &self.tally;
+        if self.device == UNKNOWN {
+            return vec![("read", format!("{}, with no record of how they were made", counted(tally.rows, "row")))];
+        }
+        let computed = tally.points.saturating_sub(self.resumed);
+        let speed = grouped((computed as f64 / self.seconds.max(1e-6)) as u64);
+        let mut pace = format!("{} in {:.2} s, {speed} points per second", counted(computed, "point"), self.seconds);
+        if self.resumed > 0 {
+            pace += &format!(", after {} in an earlier run", grouped(self.resumed));
+        }
+        let mut verified = counted(tally.verified, "point");
+        if tally.verified > 0 {
+            verified += &format!(" against the reference, worst relative error {:.1e}", tally.worst_error);
+        }
+        let device = format!("{}, {}, {}", self.device, self.precision, counted(self.threads as u64, "thread"));
+        let mut lines = vec![("computed", pace), ("device", device)];
+        lines.extend((tally.rows < tally.points).then(|| ("kept", counted(tally.rows, "row"))));
+        lines.push(("recomputed", format!("{} that a kernel could not vouch for", counted(tally.repaired, "point"))));
+        lines.push(("verified", verified));
+        lines
+    }
 }
 
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let tally = &self.tally;
-        let mut lines = Vec::new();
-        let speed = ((tally.points - self.resumed) as f64 / self.seconds.max(1e-6)) as u64;
-        let resumed = if self.resumed > 0 {
-            format!(", after {} in an earlier run", grouped(self.resumed))
-        } else {
-            String::new()
-        };
-        lines.push((
-            "computed",
-            format!(
-                "{} in {:.2} s, {} points per second{resumed}",
-                counted(tally.points - self.resumed, "point"),
-                self.seconds,
-                grouped(speed)
-            ),
-        ));
-        lines.push((
-            "device",
-            format!("{}, {}, {}", self.device, self.precision, counted(self.threads as u64, "thread")),
-        ));
-        lines.extend((tally.rows < tally.points).then(|| ("kept", counted(tally.rows, "row"))));
-        lines.push(("recomputed", format!("{} that a kernel could not vouch for", counted(tally.repaired, "point"))));
-        let verified = counted(tally.verified, "point");
-        lines.push(match tally.verified {
-            0 => ("verified", verified),
-            _ => (
-                "verified",
-                format!("{verified} against the reference, worst relative error {:.1e}", tally.worst_error),
-            ),
-        });
-        if tally.partly_verified > 0 {
-            let points = counted(tally.partly_verified, "more point");
-            lines.push((
-                "warning",
-                format!("at {points}, a statistic was beyond a limit, and not compared; `--verify N` lets the reference try for longer"),
-            ));
+        let mut lines = self.work();
+        for (status, count) in self.flagged() {
+            let example = self.examples.get(&status).map_or_else(String::new, |example| format!(", such as {example}"));
+            lines.push(("flagged", format!("{} {status}{example}", counted(count, "row"))));
         }
-        for ((status, flagged), example) in tally.flagged.iter().zip(self.examples.values()) {
-            lines.push(("flagged", format!("{} {status}, such as {example}", counted(flagged.count, "row"))));
-        }
-        lines.extend(self.examples.is_empty().then(|| ("flagged", "no rows".into())));
+        lines.extend(self.tally.flagged.is_empty().then(|| ("flagged", "no rows".into())));
         lines.extend(self.remarks.notes.iter().map(|note| ("note", note.clone())));
-        lines.extend(self.remarks.warnings.iter().map(|warning| ("warning", warning.clone())));
+        lines.extend(self.warnings().into_iter().map(|warning| ("warning", warning)));
         let lines: Vec<String> =
             lines.into_iter().map(|(label, text)| format!("{label:>10}  {}", printable(&text))).collect();
         f.write_str(&lines.join("\n"))

@@ -28,6 +28,16 @@ pub struct Flagged {
 }
 
 impl Tally {
+    /// All that rows say of themselves.
+    pub fn of(statuses: &[Status]) -> Self {
+        let rows = statuses.len() as u64;
+        let mut tally = Self { points: rows, rows, ..Self::default() };
+        for (&status, point) in statuses.iter().zip(0..) {
+            tally.flag(status, point);
+        }
+        tally
+    }
+
     pub fn flag(&mut self, status: Status, point: u64) {
         if status != Status::Ok {
             self.add_flagged(status, Flagged { count: 1, first_point: point });

@@ -3,9 +3,10 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
+use super::record::{Dimension, Parameter, Spacing};
+use super::{Block, Reader};
+use crate::support::cancel::checkpoint;
 use crate::support::error::Result;
-use crate::table::record::{Dimension, Parameter, Spacing};
-use crate::table::{Block, Reader};
 
 const MOST_AXES: usize = 8;
 const MOST_VALUES: usize = 1 << 16;
@@ -19,6 +20,7 @@ pub fn infer_axes(table: &Path) -> Result<Vec<Dimension>> {
     let mut distinct = vec![BTreeSet::new(); reader.names.len().saturating_sub(1).min(MOST_AXES)];
     let candidates = distinct.len();
     while reader.read(&mut block, |column| column < candidates)? {
+        checkpoint();
         rows += block.statuses.len() as u64;
         for (column, seen) in distinct.iter_mut().enumerate().filter(|(_, seen)| seen.len() <= MOST_VALUES) {
             seen.extend(

@@ -1,7 +1,9 @@
 //! Samples independent excursions by Gillespie's method: a third opinion that shares no algebra with the other two.
 
-use std::fmt::Write as _;
+mod rows;
+mod summary;
 
+use crate::engine::cores;
 use crate::graph::ByNode;
 use crate::input::Sweep;
 use crate::math::Extended;
@@ -11,23 +13,58 @@ use crate::model::{Model, Regions};
 use crate::reference::{self, Verdict};
 use crate::spec::Problem;
 use crate::spec::statistic::{ENTROPY, Kind, Observable, PerExcursion};
-use crate::support::cancel::Cancel;
-use crate::support::error::{Error, Result, counted, grouped, printable};
+use crate::support::cancel::{Cancel, checkpoint};
+use crate::support::error::{Error, Result, counted};
 use crate::support::pipeline;
-use crate::table::csv;
+pub use rows::Excursions;
 
 /// Sums are taken over this many excursions at a time, so that they do not depend on the threads.
 const CHUNK: u64 = 1024;
+/// Jumps between two looks for a cancellation.
+const UNINTERRUPTED_JUMPS: u64 = 4096;
 
-pub struct Settings {
+/// The settings of [`Sweep::simulate`]. Start from the default.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct SimulationOptions {
+    /// How many to sample.
     pub excursions: u64,
+    /// The same seed gives the same rows, on any number of threads.
     pub seed: u64,
-    /// Of one row, attempts that ended elsewhere included.
-    pub most_jumps: u64,
-    pub threads: usize,
+    /// Which point of the sweep, counting from 0. `None` takes the first, with a warning if there are others.
+    pub point: Option<u64>,
+    /// The most jumps of one row, attempts that ended elsewhere included.
+    pub max_jumps: u64,
+    /// `None` takes every core.
+    pub threads: Option<usize>,
+    /// Follows or stops the sampling.
+    pub cancel: Cancel,
+}
+
+impl Default for SimulationOptions {
+    fn default() -> Self {
+        Self {
+            excursions: 10_000,
+            seed: 0,
+            point: None,
+            max_jumps: 10_000_000,
+            threads: None,
+            cancel: Cancel::default(),
+        }
+    }
+}
+
+/// One excursion.
+struct Row<'a> {
+    start: usize,
+    end: usize,
+    totals: &'a [f64],
 }
 
 pub struct Simulation<'a> {
+    options: &'a SimulationOptions,
+    /// What to tell a user who may not have meant this point.
+    pub note: Option<String>,
     problem: &'a Problem,
     inputs: Vec<f64>,
     model: Model,
@@ -70,13 +107,20 @@ impl Choice {
 
 /// Some rows, and for each observable the sums of the first four powers of its distance from the first sample.
 #[derive(Default)]
-struct Chunk {
-    text: String,
+struct Chunk<P> {
+    rows: P,
     sums: Vec<[f64; 4]>,
 }
 
 impl<'a> Simulation<'a> {
-    pub fn new(sweep: &'a Sweep, point: u64) -> Result<Self> {
+    pub fn new(sweep: &'a Sweep, options: &'a SimulationOptions) -> Result<Self> {
+        let points = counted(sweep.points(), "point");
+        let point = options.point.unwrap_or(0);
+        if point >= sweep.points() {
+            return Err(Error::input(format!("there is no point {point}: the sweep has {points}, counted from 0")));
+        }
+        let note = (sweep.points() > 1 && options.point.is_none())
+            .then(|| format!("this is the first of the sweep's {points}; `--set` or `--point` picks another"));
         let problem = &*sweep.problem;
         problem.require_rates("a simulation")?;
         let inputs = sweep.grid.point(point);
@@ -135,53 +179,61 @@ impl<'a> Simulation<'a> {
             .chunks(2)
             .map(|pair| [value(pair[0]), value(pair[1])])
             .collect();
-        Ok(Self { problem, inputs, model, observables, first_jumps, next_jumps, per_jump, per_time, exact })
+        Ok(Self {
+            options,
+            note,
+            problem,
+            inputs,
+            model,
+            observables,
+            first_jumps,
+            next_jumps,
+            per_jump,
+            per_time,
+            exact,
+        })
     }
 
     fn names(&self) -> impl Iterator<Item = &str> {
         self.observables.iter().map(|&x| self.problem.observables()[x].as_str())
     }
 
-    /// Hands the CSV to `write`, and returns the summary.
-    pub fn run(&self, settings: &Settings, mut write: impl FnMut(&[u8]) -> Result<()> + Send) -> Result<String> {
+    /// On any thread, `add` puts successive rows into a piece. `accept` gets the pieces in order. Returns the summary.
+    fn run<P: Default + Send>(
+        &self,
+        add: impl Fn(&mut P, Row) + Sync,
+        mut accept: impl FnMut(&P) -> Result<()> + Send,
+    ) -> Result<String> {
+        let SimulationOptions { excursions, seed, max_jumps, threads, ref cancel, .. } = *self.options;
         let regions = self.model.regions.as_ref().ok_or_else(|| Error::input("the sweep has no [excursion] table"))?;
-        let random = Random::new(settings.seed, "excursions");
-        let states: Vec<_> = self.model.states.iter().map(|name| csv::text_cell(name)).collect();
+        let random = Random::new(seed, "excursions");
         let mut origin = Vec::new();
-        self.excursion(regions, random.fork(0), settings.most_jumps, &mut origin)?;
-        let produce = |index: u64, totals: &mut Vec<f64>, chunk: &mut Chunk| {
-            chunk.text.clear();
-            chunk.sums = vec![[0.0; 4]; self.observables.len()];
-            if index == 0 {
-                chunk.text = format!("start,end,{}\n", self.names().collect::<Vec<_>>().join(","));
-            }
-            for row in index * CHUNK..settings.excursions.min((index + 1) * CHUNK) {
-                let (start, end) = self.excursion(regions, random.fork(row), settings.most_jumps, totals)?;
-                chunk.text.extend([&states[start], ",", &states[end]]);
+        cancel.watch(|| self.excursion(regions, random.fork(0), max_jumps, &mut origin))?;
+        let produce = |index: u64, totals: &mut Vec<f64>, chunk: &mut Chunk<P>| {
+            *chunk = Chunk { rows: P::default(), sums: vec![[0.0; 4]; self.observables.len()] };
+            for row in index * CHUNK..excursions.min((index + 1) * CHUNK) {
+                let (start, end) = self.excursion(regions, random.fork(row), max_jumps, totals)?;
+                add(&mut chunk.rows, Row { start, end, totals });
                 for ((&total, sums), origin) in totals.iter().zip(&mut chunk.sums).zip(&origin) {
-                    chunk.text.extend([",", csv::number(total, &mut zmij::Buffer::new())]);
                     for (sum, power) in sums.iter_mut().zip(1..) {
                         *sum += (total - origin).powi(power);
                     }
                 }
-                chunk.text.push('\n');
             }
             Ok(())
         };
         let mut sums = vec![[0.0; 4]; self.observables.len()];
-        pipeline::ordered(
-            settings.excursions.div_ceil(CHUNK),
-            settings.threads,
-            &Cancel::default(),
-            produce,
-            |chunk: &Chunk| {
-                for (sum, part) in sums.as_flattened_mut().iter_mut().zip(chunk.sums.as_flattened()) {
-                    *sum += part;
-                }
-                write(chunk.text.as_bytes())
-            },
-        )?;
-        Ok(self.summary(settings, &origin, &sums))
+        let mut done = 0;
+        let consume = |chunk: &Chunk<P>| {
+            for (sum, part) in sums.as_flattened_mut().iter_mut().zip(chunk.sums.as_flattened()) {
+                *sum += part;
+            }
+            done += CHUNK;
+            cancel.report(done, excursions);
+            accept(&chunk.rows)
+        };
+        pipeline::ordered(excursions.div_ceil(CHUNK), threads.unwrap_or_else(cores), cancel, produce, consume)?;
+        Ok(self.summary(&origin, &sums))
     }
 
     /// Tries until an excursion ends in `end`. Returns where it started and ended, with its observables in `totals`.
@@ -194,7 +246,10 @@ impl<'a> Simulation<'a> {
     ) -> Result<(usize, usize)> {
         let mut start = 0;
         let mut state = None;
-        for _ in 0..most_jumps {
+        for jumps in 0..most_jumps {
+            if jumps.is_multiple_of(UNINTERRUPTED_JUMPS) {
+                checkpoint();
+            }
             let jump = match state.map(|state: usize| (&self.next_jumps[state], &self.per_time[state])) {
                 Some((choice, _)) if choice.sums.is_empty() => break,
                 Some((choice, per_time)) => {
@@ -227,39 +282,6 @@ impl<'a> Simulation<'a> {
             counted(most_jumps, "jump")
         ));
         Err(error.help("`--max-jumps` raises the limit; `exsweep run` is exact however long excursions are"))
-    }
-
-    fn summary(&self, settings: &Settings, origin: &[f64], sums: &[[f64; 4]]) -> String {
-        let n = settings.excursions as f64;
-        let width = self.names().map(|name| name.chars().count()).max().unwrap_or(0);
-        let mut summary = format!(
-            "{} excursions at {}, seed {}\n",
-            grouped(settings.excursions),
-            self.problem.describe(&self.inputs),
-            settings.seed
-        );
-        let _ = write!(
-            summary,
-            "{:width$}  {:>12} {:>9} {:>12}  {:>12} {:>9} {:>12}",
-            "", "sample mean", "std error", "exact", "sample var", "std error", "exact"
-        );
-        for (((name, origin), sums), &[mean, variance]) in self.names().zip(origin).zip(sums).zip(&self.exact) {
-            let [m1, m2, m3, m4] = sums.map(|sum| sum / n);
-            let second = m2 - m1 * m1;
-            let fourth = m4 - 4.0 * m3 * m1 + 6.0 * m2 * m1 * m1 - 3.0 * m1.powi(4);
-            let sample_mean = origin + m1;
-            let sample_variance = second * n / (n - 1.0);
-            let mean_error = (sample_variance / n).abs().sqrt();
-            let variance_error = ((fourth - second * second) / n).abs().sqrt();
-            let _ = write!(
-                summary,
-                "\n{name:width$}  {sample_mean:>12.5e} {mean_error:>9.1e} {mean:>12.5e}  {sample_variance:>12.5e} {variance_error:>9.1e} {variance:>12.5e}"
-            );
-        }
-        if !self.observables.contains(&ENTROPY) {
-            summary.push_str("\nentropy is left out, since a jump has no reverse");
-        }
-        printable(&summary)
     }
 }
 

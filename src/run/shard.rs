@@ -2,29 +2,34 @@
 
 use std::path::{Path, PathBuf};
 
-use super::tell;
 use crate::support::error::{Error, Result};
 use crate::table::record::Shard;
 
 const HOW_TO_RETRY: &str = "to redo some parts of N, pass `--shard slurm/N`: the task's number is then the part's";
 
-/// Reads the option. Under Slurm, `table` becomes the name of the part.
-pub fn resolve(text: &str, table: Option<&mut PathBuf>) -> Result<Shard> {
+/// The part that a run computes.
+pub struct Part {
+    pub shard: Shard,
+    /// Under Slurm, this is not the table that was named but its part.
+    pub table: Option<PathBuf>,
+    pub warning: Option<String>,
+}
+
+pub fn resolve(text: Option<&str>, table: Option<&Path>) -> Result<Part> {
+    let as_named = |shard| Part { shard, table: table.map(Into::into), warning: None };
+    let Some(text) = text else { return Ok(as_named(Shard::WHOLE)) };
     let unreadable = || {
         Error::input(format!("cannot read the shard `{text}`"))
             .help("write `I/N`, such as `0/8`, or `slurm/N`, or `slurm`")
     };
     let number = |text: &str| text.trim().parse::<u64>().map_err(|_| unreadable());
-    let shard = match text.split_once('/') {
-        None if text == "slurm" => of_whole_array(table.as_deref().map(PathBuf::as_path))?,
+    let (shard, warning) = match text.split_once('/') {
+        None if text == "slurm" => of_whole_array(table)?,
         None => return Err(unreadable()),
-        Some(("slurm", count)) => numbered(array_variable("ID")?, number(count)?)?,
-        Some((index, count)) => return numbered(number(index)?, number(count)?),
+        Some(("slurm", count)) => (numbered(array_variable("ID")?, number(count)?)?, None),
+        Some((index, count)) => return numbered(number(index)?, number(count)?).map(as_named),
     };
-    if let Some(table) = table {
-        *table = part_path(table, shard);
-    }
-    Ok(shard)
+    Ok(Part { shard, table: table.map(|table| part_path(table, shard)), warning })
 }
 
 fn numbered(index: u64, count: u64) -> Result<Shard> {
@@ -43,8 +48,8 @@ fn array_variable(name: &str) -> Result<u64> {
     })
 }
 
-/// Takes the array to have one task for each part.
-fn of_whole_array(table: Option<&Path>) -> Result<Shard> {
+/// Takes the array to have one task for each part, with a warning if that is in doubt.
+fn of_whole_array(table: Option<&Path>) -> Result<(Shard, Option<String>)> {
     let id = array_variable("ID")?;
     let count = array_variable("COUNT")?;
     let min = array_variable("MIN").unwrap_or(0);
@@ -59,6 +64,7 @@ fn of_whole_array(table: Option<&Path>) -> Result<Shard> {
             format!("the job array's {count} tasks from {min} to {max}, of which this is {id}, are not an even range");
         return Err(Error::input(cause).help(HOW_TO_RETRY));
     }
+    let mut warning = None;
     // Slurm does not say whether an array is a retry, but the parts of a larger one do.
     if let Some(earlier) = table.and_then(most_parts_beside).filter(|&earlier| earlier > count) {
         let cause =
@@ -66,9 +72,9 @@ fn of_whole_array(table: Option<&Path>) -> Result<Shard> {
         if count == 1 || min > 1 {
             return Err(Error::input(cause).help(HOW_TO_RETRY).help("to cut it anew, remove those parts"));
         }
-        tell(format!("warning: {cause}; {HOW_TO_RETRY}"));
+        warning = Some(format!("{cause}; {HOW_TO_RETRY}"));
     }
-    Ok(Shard { index: (id - min) / step, count })
+    Ok((Shard { index: (id - min) / step, count }, warning))
 }
 
 /// `scan.csv` becomes `scan.part-03-of-16.csv`.
