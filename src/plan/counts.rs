@@ -63,12 +63,14 @@ impl<'g> Planner<'g> {
             None => self.outcome_weights(excursion, &chain),
         };
         let total = if time.is_some() { self.g.sum(weights.iter().copied()) } else { excursion.flow.total };
+        let is_known = self.all_known(observables.iter().flat_map(|&x| self.weights_along(&excursion.passage, x)));
         let weight_of = |is_undecided: bool| {
             let mut terms = Vec::new();
             let mut presence = Id::ZERO;
             for (counts, &weight) in chain.outcomes.iter().zip(&weights) {
                 if counts.contains(&UNDECIDED) == is_undecided {
-                    terms.push((weight, self.could_hold(condition, &observables, counts)));
+                    let holds = self.could_hold(condition, &observables, counts);
+                    terms.push((weight, self.formula(Op::Mul, &[holds, is_known])));
                 }
             }
             for &(_, holds) in &terms {

@@ -17,12 +17,13 @@ mod tuning;
 mod window;
 
 use std::cell::{OnceCell, RefCell};
+use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
 use crate::graph::{Builder, Graph, Id, Op, Value};
-use crate::model::{Jump, Model, Topology};
+use crate::model::{Jump, Model, Passage, Topology};
 use crate::spec::statistic::{ENTROPY, Kind, Observable, Statistic};
 use crate::support::error::Result;
 use crate::support::status::Status;
@@ -294,6 +295,19 @@ impl<'g> Planner<'g> {
             self.assume(Op::LessEq, magnitude, beyond_use);
         }
         self.g.given(formula)
+    }
+
+    /// A formula that is 1, unless one of these is not a number.
+    fn all_known(&self, formulas: impl Iterator<Item = Id>) -> Id {
+        let distinct: BTreeSet<Id> = formulas.collect();
+        let is_known = |formula| self.formula(Op::Equal, &[formula, formula]);
+        distinct.into_iter().fold(Id::ONE, |all, formula| self.formula(Op::Mul, &[all, is_known(formula)]))
+    }
+
+    /// The formulas of what the jumps of an excursion add to an observable. Entropy has none.
+    fn weights_along(&self, passage: &Passage, observable: Observable) -> Vec<Id> {
+        let taken = self.jumps().filter(|(_, jump)| passage.enters(jump) || passage.continues(jump));
+        taken.filter_map(|(index, _)| self.model.weights[observable].per_jump.get(index).copied()).collect()
     }
 
     fn formula(&self, op: Op, operands: &[Id]) -> Id {

@@ -97,7 +97,7 @@ fn whole_weights(
     }
     let whole = |(jump, &weight): (&crate::model::Jump, &Id)| match values[weight] {
         weight if weight.floor() == weight && weight.abs() <= LARGEST_WEIGHT => Ok(weight.to_f64() as i64),
-        _ if values[jump.rate] == 0.0 || model.bad_jump(values).is_some() => Ok(0),
+        weight if weight.is_nan() || values[jump.rate] == 0.0 || model.bad_jump(values).is_some() => Ok(0),
         weight => Err(refusal(format!("has the weight {weight} on {}", model.describe(jump)))),
     };
     model.jumps.iter().zip(&weights.per_jump).map(whole).collect()

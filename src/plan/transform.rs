@@ -37,6 +37,10 @@ impl<'g> Planner<'g> {
             let dwells = members(&excursion.passage.inside).map(|state| self.dwell(x, state));
             leaks.extend(dwells.filter(|dwell| !dwell.is_nothing()).map(|dwell| dwell * self.g.given(field)));
         }
+        // A pivot that is not a number is not positive either, and would pass for divergence.
+        let weights = fields.iter().flat_map(|&(x, _)| self.weights_along(&excursion.passage, x));
+        let risky = weights.filter(|_| !self.regime.has_finite_weights);
+        leaks.push(self.g.given(self.all_known(fields.iter().map(|&(_, field)| field).chain(risky))));
         Answer { if_infinite: self.undefined_unless_finite(leaks.into_iter()), ..answer }
     }
 

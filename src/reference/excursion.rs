@@ -10,7 +10,7 @@ use super::vectors::{add_scaled, weighted};
 use super::{Attempt, Counted, Point, Vector, zeros};
 use crate::math::{Complex, Field, Real, Wide, binomial};
 use crate::model::Regions;
-use crate::spec::statistic::{DURATION, PerExcursion, Term, Transform};
+use crate::spec::statistic::{DURATION, Observable, PerExcursion, Term, Transform};
 use crate::support::status::Status;
 
 pub struct Excursion<const N: usize> {
@@ -78,6 +78,11 @@ impl<const N: usize> Point<'_, N> {
             PerExcursion::MeanGivenDuration(x, time) => {
                 excursion.mean_given_duration(&self.counted(x), self.argument(time))?
             }
+            PerExcursion::Probability(ref condition) | PerExcursion::ProbabilityGivenDuration(ref condition, _)
+                if condition.iter().any(|comparison| self.has_unknown_weight(excursion, comparison.observable)) =>
+            {
+                Wide::NAN
+            }
             PerExcursion::Probability(ref condition) => self.probability(excursion, condition, None)?,
             PerExcursion::ProbabilityGivenDuration(ref condition, time) => {
                 self.probability(excursion, condition, Some(self.argument(time)))?
@@ -89,6 +94,7 @@ impl<const N: usize> Point<'_, N> {
                     let leaks = excursion.blocks.at_places(&self.counted(x).per_time);
                     let is_finite = |&leak: &Wide<N>| (leak * self.number(field)).is_finite();
                     is_defined &= !self.argument(field).is_nan() && (x == DURATION || leaks.iter().all(is_finite));
+                    is_defined &= !self.has_unknown_weight(excursion, x);
                     sum = sum.plus(self.number(field), &self.counted(x));
                 }
                 match transform {
@@ -100,6 +106,12 @@ impl<const N: usize> Point<'_, N> {
             }
         };
         Ok((value, Status::Ok))
+    }
+
+    fn has_unknown_weight(&self, excursion: &Excursion<N>, x: Observable) -> bool {
+        let Chain { entries, inner, exits, .. } = &excursion.blocks.chain;
+        let weights = entries.iter().chain(inner).chain(exits).filter_map(|hop| self.model.weights[x].per_jump.get(hop.jump));
+        weights.into_iter().any(|&weight| self.argument(weight).is_nan())
     }
 
     fn excursion(&self, regions: &Regions, reversed: bool) -> Result<&Excursion<N>, Status> {

@@ -12,6 +12,7 @@ tests! {
     it_leaves_its_grid_on_a_gpu: Gpu,
     parameters_follow_the_inputs_they_are_defined_from,
     an_input_may_change_the_states,
+    a_missing_input_leaves_a_missing_value,
     threads_share_it,
     no_points_and_no_inputs,
     bad_calls_are_refused,
@@ -77,6 +78,37 @@ fn an_input_may_change_the_states() {
         assert_close(*mean, size / 2.0, 1e-9);
     }
     assert_eq!(model.evaluate(&[&[2.5]]).unwrap_err().kind(), ErrorKind::Input);
+}
+
+/// Wherever it goes: into the states, a rate, a weight, a time, a field or a threshold.
+fn a_missing_input_leaves_a_missing_value() {
+    let outputs = [
+        "mean_given_T(n, k)",
+        "P(n == k)",
+        "P_given_T(n == 1, k)",
+        "mgf(n, -k)",
+        "mgf(n, -1, T, -k)",
+        "cf_re(n, k)",
+        "cumulant(n, k + 1)",
+        "k*scaled_cumulant(n, 3)",
+        "k*quantum(D(n))",
+    ];
+    for (output, backend) in outputs.iter().flat_map(|output| [(output, Backend::Cpu), (output, Backend::Reference)]) {
+        let text = format!(
+            "variables.x = {{ min = 0, max = 'N' }}
+            transition = [{{ when = 'x < N', set.x = 'x + 1', rate = 'a', back = 2, count.n = 'w' }}]
+            excursion.A = 'x == 0'
+            parameters = {{ N = 3, a = 1, w = 1, k = 2 }}
+            outputs.y = '{output}'"
+        );
+        let missing_in = |row: usize, value: f64| (0..5).map(|at| if at == row { f64::NAN } else { value }).collect();
+        let inputs: [Vec<f64>; 4] = [missing_in(0, 3.0), missing_in(1, 1.0), missing_in(2, 1.0), missing_in(3, 2.0)];
+        let model = compiled(&text, &["N", "a", "w", "k"], backend);
+        let results = model.evaluate(&inputs.each_ref().map(Vec::as_slice)).unwrap();
+        let expected = [Status::BadRate, Status::BadRate, Status::NotFinite, Status::NotFinite, Status::Ok];
+        assert_eq!(results.statuses(), expected, "{output} on {backend:?}");
+        assert!(results.column("y").unwrap()[..4].iter().all(|value| value.is_nan()), "{output} on {backend:?}");
+    }
 }
 
 fn threads_share_it() {
