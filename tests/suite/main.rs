@@ -34,6 +34,7 @@ mod oracle;
 mod paper;
 mod pictures;
 mod properties;
+mod python;
 mod releases;
 mod shards;
 mod simulation;
@@ -61,6 +62,7 @@ fn main() {
         paper::tests,
         pictures::tests,
         properties::tests,
+        python::tests,
         releases::tests,
         shards::tests,
         simulation::tests,

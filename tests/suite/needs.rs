@@ -22,6 +22,8 @@ pub enum Need {
     OldPolars,
     /// Python with mpmath.
     Mpmath,
+    /// Python with this project's package and all that its tests use: `pip install '.[test]'`.
+    PythonPackage,
     Slurm,
     /// A library that can be put in front of the C library.
     Preloading,
@@ -89,6 +91,10 @@ impl Need {
             Self::Unix => cfg!(unix),
             Self::Linux => cfg!(target_os = "linux"),
             Self::Mpmath => succeeds(python().args(["-c", "import mpmath"])),
+            Self::PythonPackage => {
+                let others = "pytest, pandas, polars, pyarrow, xarray, matplotlib, scipy, joblib, dask, ipykernel";
+                succeeds(python().args(["-c", &format!("import exsweep._native, {others}")]))
+            }
             Self::Avx2 => DEVICES.contains("AVX2") || DEVICES.contains("AVX-512"),
             Self::Avx512 => DEVICES.contains("AVX-512"),
         }
