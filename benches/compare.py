@@ -138,6 +138,12 @@ def refrigerator(folder: Path) -> Iterator[Result]:
     yield Result("Cooling probabilities on that grid", cooling, "`fridge.toml` to CSV", to_csv, 2, at_most=True)
 
 
+def python_calls() -> Iterator[Result]:
+    many, numba, one, numpy = peer("calls.py")
+    yield Result("From Python, a call at a million scattered points", many, "Numba", numba, 4)
+    yield Result("From Python, a call at one point", one * 1e6, "NumPy", numpy * 1e6, 5, "µs")
+
+
 def cold(folder: Path) -> Iterator[Result]:
     sweep, table = HERE / "cold.toml", folder / "ours.npy"
     warm = exsweep(sweep, "--set", "kT=0.1:1:1000:log", table=table)
@@ -194,7 +200,8 @@ def main() -> int:
     all_met = True
     with tempfile.TemporaryDirectory(dir=HERE.parent / "target") as name:
         folder = Path(name)
-        for results in (refrigerator(folder), cold(folder), larger_models(), lindblad(folder), memory(folder)):
+        jobs = [refrigerator(folder), python_calls(), cold(folder), larger_models(), lindblad(folder), memory(folder)]
+        for results in jobs:
             for result in results:
                 print(result, flush=True)
                 all_met &= result.is_met()
