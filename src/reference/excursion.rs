@@ -110,7 +110,8 @@ impl<const N: usize> Point<'_, N> {
 
     fn has_unknown_weight(&self, excursion: &Excursion<N>, x: Observable) -> bool {
         let Chain { entries, inner, exits, .. } = &excursion.blocks.chain;
-        let weights = entries.iter().chain(inner).chain(exits).filter_map(|hop| self.model.weights[x].per_jump.get(hop.jump));
+        let weights =
+            entries.iter().chain(inner).chain(exits).filter_map(|hop| self.model.weights[x].per_jump.get(hop.jump));
         weights.into_iter().any(|&weight| self.argument(weight).is_nan())
     }
 
