@@ -4,6 +4,9 @@
 //! Above the `Given` and `Rate` nodes lie the *statistics*, which mean what exact arithmetic would make of them; they
 //! are built with [`Value`].
 
+mod derivative;
+mod flatness;
+mod formula;
 mod op;
 mod special;
 mod value;
@@ -11,11 +14,14 @@ mod value;
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::math::Extended;
 use crate::math::lu::Pattern;
 use crate::support::cancel::checkpoint;
+pub use derivative::{Dependents, Differentiator, Variable};
+pub use flatness::Flatness;
+pub use formula::Formula;
 pub use op::Op;
 pub(crate) use op::{formulas_only, not_scalar, with_fixed_op, with_items};
 pub use special::{Special, is_in_safe_range};
@@ -229,6 +235,20 @@ impl Graph {
             }
         }
         self.ids().filter(|&id| is_needed[id]).collect()
+    }
+
+    /// Of the nodes that `root` needs, those that are not done yet, in order. It costs only as much as there are.
+    pub fn still_needed(&self, root: Id, is_done: impl Fn(Id) -> bool, is_leaf: impl Fn(Id) -> bool) -> Vec<Id> {
+        let mut found = FxHashSet::default();
+        let mut pending = vec![root];
+        while let Some(id) = pending.pop() {
+            if !is_done(id) && found.insert(id) && !is_leaf(id) {
+                pending.extend(self.operands(id));
+            }
+        }
+        let mut found = Vec::from_iter(found);
+        found.sort_unstable();
+        found
     }
 
     /// The inputs that `roots` depend on.

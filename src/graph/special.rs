@@ -27,6 +27,12 @@ pub enum Special {
     Gamma,
     Lgamma,
     Binomial,
+    /// The derivative of order `b` of `lgamma` at `a`.
+    Polygamma,
+    /// The derivative of order `b − 1` of `exprel` at `a`. An operand of zero would hide an escape from the range.
+    Exprel,
+    /// `a`, as the fixed parameter numbered `b`. It is never folded away, so that there is something to differentiate by.
+    Held,
     /// `a × 2^b`, which is how a graph holds a constant that no f64 can.
     Scale,
     /// 1 if the result `a` has overflowed or underflowed in f64, although its operands `b` and `c` had not.
@@ -38,7 +44,7 @@ impl Special {
         use Special::*;
         match self {
             Round | Log2 | Asin | Acos | Atan | Asinh | Acosh | Atanh | Erf | Erfc | Gamma | Lgamma => 1,
-            Binomial | Scale => 2,
+            Binomial | Polygamma | Exprel | Held | Scale => 2,
             HasEscaped => 3,
         }
     }
@@ -46,8 +52,8 @@ impl Special {
     pub fn can_leave_range(self) -> bool {
         use Special::*;
         match self {
-            Erf | Erfc | Gamma | Lgamma | Binomial | Scale => true,
-            Round | Log2 | Asin | Acos | Atan | Asinh | Acosh | Atanh | HasEscaped => false,
+            Erf | Erfc | Gamma | Lgamma | Binomial | Polygamma | Exprel | Scale => true,
+            Round | Log2 | Asin | Acos | Atan | Asinh | Acosh | Atanh | Held | HasEscaped => false,
         }
     }
 
@@ -78,6 +84,9 @@ impl Special {
             Self::Gamma => a.gamma(),
             Self::Lgamma => a.lgamma(),
             Self::Binomial => a.binomial(b),
+            Self::Polygamma => a.polygamma(b.to_f64() as u32 - 1),
+            Self::Exprel => a.exprel(b.to_f64() as u32 - 1),
+            Self::Held => a,
             Self::Scale => Extended::scaled(a.to_f64(), b.to_f64() as i64),
             Self::HasEscaped => panic!("only f64 has a range to leave"),
         }

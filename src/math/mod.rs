@@ -1,6 +1,7 @@
 //! The kinds of number that the algorithms are generic over, LU factorisations in any of them, and random numbers.
 
 mod complex;
+mod derivatives;
 pub mod elementary;
 mod extended;
 mod functions;

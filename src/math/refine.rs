@@ -35,6 +35,8 @@ pub struct Depth {
     /// Between the largest input and the smallest.
     spread: i64,
     degree: i64,
+    /// The order of a difference quotient, which uses up that many parts of the precision for the one that it leaves.
+    differences: i64,
 }
 
 impl Depth {
@@ -44,7 +46,11 @@ impl Depth {
         let orders = inputs.into_iter().filter_map(Extended::order);
         let (least, most) = orders.fold((0, 0), |(least, most), order| (order.min(least), order.max(most)));
         // Moments and weights add a few factors.
-        Self { spread: most - least + 1, degree: degree as i64 + 4 }
+        Self { spread: most - least + 1, degree: degree as i64 + 4, differences: 0 }
+    }
+
+    pub fn of_differences(self, order: usize) -> Self {
+        Self { differences: order as i64, ..self }
     }
 
     /// Whether some inputs are lost in the rounding of others.
@@ -57,7 +63,7 @@ impl Depth {
     pub fn is_reached<const N: usize>(self) -> bool {
         // The bound is far too cautious for a large model, so the last precision needs room only for two factors.
         let degree = if is_last::<N>() { 2 } else { self.degree };
-        Wide::<N>::BITS - SPARE_BITS >= self.spread.saturating_mul(degree)
+        Wide::<N>::BITS / (self.differences + 1) - SPARE_BITS >= self.spread.saturating_mul(degree)
     }
 }
 

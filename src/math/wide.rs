@@ -118,6 +118,11 @@ impl<const N: usize> Wide<N> {
         Self::finite(limbs, self.exponent - i64::from(shift), self.lost.into(), self.negative)
     }
 
+    /// An error of about this magnitude.
+    pub fn as_noise(self) -> Self {
+        if self.class == Class::Finite { Self::noise(self.exponent) } else { self }
+    }
+
     pub fn powi(self, power: u64) -> Self {
         let bits = (0..u64::BITS - power.leading_zeros()).rev();
         bits.fold(1.0.into(), |y: Self, bit| if power >> bit & 1 == 1 { y * y * self } else { y * y })

@@ -116,12 +116,7 @@ fn factorial(graph: &mut Graph, n: Id) -> Id {
 }
 
 fn exprel(graph: &mut Graph, x: Id) -> Id {
-    // The exponential is infinite well before this, and must stay so rather than be divided by infinity.
-    let ceiling = graph.constant(1e17);
-    let divisor = graph.formula(Op::Min, &[x, ceiling]);
-    let excess = graph.formula(Op::Expm1, &[x]);
-    let quotient = graph.formula(Op::Div, &[excess, divisor]);
-    graph.formula(Op::If, &[x, quotient, Id::ONE])
+    graph.formula(Op::Special(Special::Exprel), &[x, Id::ONE])
 }
 
 fn bose(graph: &mut Graph, x: Id) -> Id {

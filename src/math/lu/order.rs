@@ -95,6 +95,11 @@ impl Pattern {
         self.diagonal(row) + 1..self.row_starts[row + 1] as usize
     }
 
+    /// The column of the entry at this place.
+    pub fn column(&self, at: usize) -> usize {
+        self.columns[at] as usize
+    }
+
     /// The position of an entry that is in the pattern.
     pub fn position(&self, row: usize, column: usize) -> usize {
         let offset = self.columns[self.row(row)].binary_search(&(column as u32));
