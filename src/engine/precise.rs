@@ -1,5 +1,6 @@
 //! Runs a plan one point at a time: in f64 where its checks allow, and otherwise at rising precision.
 
+use std::cmp::Ordering;
 use std::collections::BTreeSet;
 use std::fmt;
 
@@ -16,6 +17,8 @@ use crate::support::status::Status;
 
 /// The part of a probability that a window may leave undecided.
 const NEGLIGIBLE: f64 = 1e-10;
+/// The derivative of what is undecided has terms of both signs, and so is only an estimate of what is missing.
+const NEGLIGIBLE_TO_A_DERIVATIVE: f64 = 1e-14;
 
 /// What has become of one statistic at one point.
 #[derive(Clone, Copy)]
@@ -106,7 +109,8 @@ impl<'a> Work<'a> {
 
 pub fn depth_at(model: &Model, statistics: &[&Statistic], point: &[f64]) -> Depth {
     let kinds: Vec<_> = statistics.iter().map(|statistic| &statistic.kind).collect();
-    model.depth(&kinds, &model.graph.evaluate(point))
+    let order = statistics.iter().map(|statistic| statistic.by.len()).max().unwrap_or(0);
+    model.depth(&kinds, order, &model.graph.evaluate(point))
 }
 
 impl Refinable for Work<'_> {
@@ -142,9 +146,9 @@ fn settled<const N: usize>(
         return Some(Outcome::Value(evaluation.value(rule.value).to_extended(), Status::Ok));
     }
     let breach = match answer.proviso {
-        Some(Proviso::Converges(factor)) => {
+        Some(Proviso::Converges { factor, otherwise }) => {
             let pivot = evaluation.items(factor).iter().find(|pivot| !pivot.is_positive());
-            pivot.map(|pivot| (pivot, Outcome::Value(f64::INFINITY.into(), Status::Ok)))
+            pivot.map(|pivot| (pivot, Outcome::Value(otherwise.into(), Status::Ok)))
         }
         Some(Proviso::Regular(factor)) => {
             let pivot = evaluation.items(factor).iter().find(|pivot| pivot.is_noise() || **pivot == Wide::ZERO);
@@ -165,11 +169,18 @@ fn judged<R: Real>(evaluation: &Evaluation<R>, answer: &Answer, value: Extended)
     } else if value.is_nan() && evaluation.is_abandoned(answer.value) {
         return Outcome::Beyond(Limit::Propagation);
     }
-    match answer.truncation {
-        Some(truncation) if value.to_f64() == 0.0 && truncation.is_exhaustive => Outcome::Value(value, Status::Ok),
-        Some(truncation) if evaluation.value(truncation.bound).to_f64() > NEGLIGIBLE * value.to_f64() => {
-            Outcome::TooNarrow
+    let Some(truncation) = answer.truncation else { return Outcome::Value(value, Status::Ok) };
+    let number = |id| evaluation.value(id).to_f64();
+    let is_negligible = |bound: f64, whole: f64, part: f64| {
+        whole == 0.0 && truncation.is_exhaustive
+            || bound.abs().partial_cmp(&(part * whole.abs())) != Some(Ordering::Greater)
+    };
+    let is_wide_enough = match truncation.underlying {
+        None => is_negligible(number(truncation.bound), value.to_f64(), NEGLIGIBLE),
+        Some([bound, probability]) => {
+            is_negligible(number(bound), number(probability), NEGLIGIBLE_TO_A_DERIVATIVE)
+                && is_negligible(number(truncation.bound), value.to_f64(), NEGLIGIBLE_TO_A_DERIVATIVE)
         }
-        _ => Outcome::Value(value, Status::Ok),
-    }
+    };
+    if is_wide_enough { Outcome::Value(value, Status::Ok) } else { Outcome::TooNarrow }
 }

@@ -58,7 +58,7 @@ impl Structure {
 
         let all = &problem.outputs.statistics;
         let mut groups: BTreeMap<(usize, Route), Vec<usize>> = BTreeMap::new();
-        for (index, statistic) in all.iter().enumerate() {
+        for (index, statistic) in all.iter().enumerate().filter(|(_, statistic)| statistic.is_wanted) {
             let route = route(statistic, || Ok(planned(&[statistic])?.0))?;
             groups.entry((statistic.stage, route)).or_default().push(index);
         }

@@ -44,11 +44,11 @@ impl Engine {
             return Ok(Verified::default());
         }
         let statistics = &problem.outputs.statistics;
-        let computed: Vec<Extended> =
-            (problem.inputs.len()..values.len()).map(|column| batch.value(row, column)).collect();
+        let wanted: Vec<usize> = (0..statistics.len()).filter(|&index| statistics[index].is_wanted).collect();
+        let computed = |statistic: usize| batch.value(row, problem.inputs.len() + statistic);
         let request =
-            |(statistic, &got): (_, &Extended)| Request { is_claimed_zero: got == 0.0, ..Request::from(statistic) };
-        let requests: Vec<Request> = statistics.iter().zip(&computed).map(request).collect();
+            |&index: &usize| Request { is_claimed_zero: computed(index) == 0.0, ..Request::from(&statistics[index]) };
+        let requests: Vec<Request> = wanted.iter().map(request).collect();
         let most_work = if self.settings.verify == Verify::Sample { reference::HASTY } else { reference::PATIENT };
         let verdicts = reference::evaluate(&self.structure(&values)?.model, &requests, &values, most_work);
         let mismatch = |what: String| {
@@ -60,7 +60,8 @@ impl Engine {
         let mut expected_status = Status::Ok;
         let mut is_complete = true;
         let mut worst_error = 0f64;
-        for (statistic, (verdict, got)) in verdicts.into_iter().zip(computed).enumerate() {
+        for (&statistic, verdict) in wanted.iter().zip(verdicts) {
+            let got = computed(statistic);
             let is_abandoned = got.is_nan() && batch.abandoned.contains(&Abandoned { row, statistic });
             let (Verdict::Value(exact, status), false) = (verdict, is_abandoned) else {
                 is_complete = false;
@@ -76,7 +77,7 @@ impl Engine {
         }
         // That an output formula is not finite is no concern of the reference's.
         let status = if batch.statuses[row] == Status::NotFinite { Status::Ok } else { batch.statuses[row] };
-        if is_complete && !statistics.is_empty() && status != expected_status {
+        if is_complete && !wanted.is_empty() && status != expected_status {
             return Err(mismatch(format!("column `status` is {status}, but the reference gives {expected_status}")));
         }
         Ok(Verified { points: is_complete.into(), partly: (!is_complete).into(), worst_error })

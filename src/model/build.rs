@@ -55,11 +55,15 @@ impl Model {
         let graph = reader.graph;
         let states = explored.names;
         let initial = explored.initial;
-        let mut model = Self { graph, states, initial, jumps, weights, state_values, energies, regions };
+        let dependents = problem.outputs.dependents.clone();
+        let slopes = Default::default();
+        let mut model =
+            Self { graph, states, initial, jumps, weights, state_values, energies, regions, dependents, slopes };
         if used.contains(&ENTROPY) {
             model.pair_one_way_jumps(problem)?;
         }
         model.check_statistics(problem)?;
+        model.differentiate(&problem.outputs.statistics);
         Ok(model)
     }
 

@@ -6,9 +6,12 @@ mod build;
 mod entropy;
 mod explore;
 mod lint;
+mod slopes;
 mod topology;
 
-use crate::graph::{ByNode, Graph, Id};
+use rustc_hash::FxHashMap;
+
+use crate::graph::{ByNode, Dependents, Graph, Id, Variable};
 use crate::math::Extended;
 use crate::math::refine::Depth;
 use crate::spec::Problem;
@@ -28,6 +31,9 @@ pub struct Model {
     pub state_values: Vec<Vec<Id>>,
     pub energies: Vec<Id>,
     pub regions: Option<Regions>,
+    /// The statistics among the graph's inputs, and their derivatives.
+    pub dependents: Dependents,
+    slopes: FxHashMap<Vec<Variable>, slopes::Slopes>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -113,9 +119,11 @@ impl Model {
         self.jumps.iter().flat_map(|jump| std::iter::once(jump.rate).chain(jump.coherent)).chain(others)
     }
 
-    /// How much can cancel in these statistics, given the values of the graph.
-    pub fn depth(&self, statistics: &[&Kind], values: &ByNode<Extended>) -> Depth {
+    /// How much can cancel in these statistics, or in their derivatives up to an order, given the values of the graph.
+    pub fn depth(&self, statistics: &[&Kind], order: usize, values: &ByNode<Extended>) -> Depth {
         let numbers = self.numbers().chain(statistics.iter().flat_map(|statistic| statistic.arguments()));
-        Depth::of(numbers.map(|formula| values[formula]), self.states.len())
+        let slopes = (order > 0).then(|| self.all_slopes()).into_iter().flatten();
+        // Each derivative of a quotient has one more factor of the divisor.
+        Depth::of(numbers.chain(slopes).map(|formula| values[formula]), self.states.len() * (order + 1))
     }
 }

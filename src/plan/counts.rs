@@ -83,7 +83,11 @@ impl<'g> Planner<'g> {
         let answer = if time.is_some() { self.conditional(amount, total) } else { (amount / total).into() };
         let truncation = weight_of(true).0 / total;
         let is_exhaustive = windows.iter().all(|window| window.is_exhaustive);
-        let truncation = (truncation != self.g.zero()).then_some(Truncation { bound: truncation.id, is_exhaustive });
+        let truncation = (truncation != self.g.zero()).then_some(Truncation {
+            bound: truncation.id,
+            is_exhaustive,
+            underlying: None,
+        });
         Ok(Answer { presence: self.g.given(presence).id, truncation, ..answer })
     }
 

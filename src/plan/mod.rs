@@ -3,6 +3,7 @@
 //! Every fast back end runs these graphs, and so does the repair of doubtful points. Nothing here knows how.
 
 mod counts;
+mod derivative;
 mod excursion;
 mod flow;
 mod gauge;
@@ -22,7 +23,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use crate::graph::{Builder, Graph, Id, Op, Value};
+use crate::graph::{Builder, Graph, Id, Op, Value, Variable};
 use crate::model::{Jump, Model, Passage, Topology};
 use crate::spec::statistic::{ENTROPY, Kind, Observable, Statistic};
 use crate::support::error::Result;
@@ -64,8 +65,8 @@ pub struct IfInfinite {
 impl Answer {
     /// The nodes that it is read from.
     pub fn roots(&self) -> impl Iterator<Item = Id> + use<> {
-        let factor = self.proviso.map(|(Proviso::Converges(factor) | Proviso::Regular(factor))| factor);
-        let bound = self.truncation.map(|truncation| truncation.bound);
+        let factor = self.proviso.map(|(Proviso::Converges { factor, .. } | Proviso::Regular(factor))| factor);
+        let bound = self.truncation.into_iter().flat_map(|it| it.underlying.into_iter().flatten().chain([it.bound]));
         let if_infinite = self.if_infinite.into_iter().flat_map(|rule| [rule.witness, rule.value]);
         std::iter::once(self.value).chain(bound).chain(factor).chain(if_infinite)
     }
@@ -77,13 +78,15 @@ pub struct Truncation {
     pub bound: Id,
     /// Whether a probability of zero is final, whatever the bound.
     pub is_exhaustive: bool,
+    /// If the answer and the bound are derivatives, the bound and the probability that they are taken of.
+    pub underlying: Option<[Id; 2]>,
 }
 
 /// A condition on the pivots of a factor.
 #[derive(Clone, Copy)]
 pub enum Proviso {
-    /// The value is infinite unless they are all positive.
-    Converges(Id),
+    /// Unless they are all positive, a sum over paths diverges.
+    Converges { factor: Id, otherwise: f64 },
     /// There is no single steady state if one is zero.
     Regular(Id),
 }
@@ -131,7 +134,8 @@ impl Plan {
         let builder = Builder::new(model.graph.clone());
         let planner = Planner::new(&builder, model, regime, tuning, widening);
         let answer = |statistic: &&Statistic| match planner.answer(&statistic.kind) {
-            Ok(answer) => Ok(answer),
+            Ok(answer) if statistic.by.is_empty() => Ok(answer),
+            Ok(answer) => Ok(planner.differentiated(answer, statistic)),
             Err(Obstacle::Status(status)) => Ok(Answer { status, ..builder.constant(f64::NAN).into() }),
             Err(Obstacle::TooManyCounts(limit)) => {
                 Ok(Answer { exceeded: Some(limit), ..builder.constant(f64::NAN).into() })
@@ -219,6 +223,9 @@ struct Planner<'g> {
     excursions: [OnceCell<std::result::Result<excursion::Excursion<'g>, Status>>; 2],
     lindblad: OnceCell<Option<lindblad::Lindblad<'g>>>,
     assumptions: RefCell<Vec<Id>>,
+    derivatives: RefCell<FxHashMap<Variable, derivative::Derivatives<'g>>>,
+    /// That a time is not negative. At time zero, a derivative is taken from that side.
+    settled: RefCell<Vec<Id>>,
 }
 
 impl<'g> Planner<'g> {
@@ -240,6 +247,8 @@ impl<'g> Planner<'g> {
             excursions,
             lindblad,
             assumptions,
+            derivatives: RefCell::default(),
+            settled: RefCell::default(),
         }
     }
 

@@ -7,6 +7,7 @@ use crate::graph::{Builder, Id, Op, Value, Wiring};
 use crate::math::Field;
 use crate::spec::statistic::{Observable, StateFormula};
 
+#[derive(Clone)]
 pub struct System<'g> {
     /// `(from, to, rate)`
     pub couplings: Vec<(usize, usize, Value<'g>)>,
@@ -33,8 +34,29 @@ impl<'g> System<'g> {
         Self { couplings, decay, initial, readouts: Vec::new(), oscillates: false }
     }
 
-    /// The results at a time, which are not a number if that is negative.
-    pub fn at(mut self, g: &'g Builder, results: usize, time: Id) -> Vec<Value<'g>> {
+    /// The system that a `Propagator` node was made from.
+    pub fn of_propagator(g: &'g Builder, propagator: Value<'g>) -> Self {
+        let wiring = g.graph().wiring(propagator.id).clone();
+        let operands = propagator.operands();
+        let [couplings, decay, initial, weights] = wiring.parts(&operands);
+        let placed = |places: &[(u32, u32)], values: &[Value<'g>]| {
+            places.iter().zip(values).map(|(&(a, b), &value)| (a as usize, b as usize, value)).collect()
+        };
+        Self {
+            couplings: placed(&wiring.couplings, couplings),
+            decay: decay.to_vec(),
+            initial: initial.to_vec(),
+            readouts: placed(&wiring.readouts, weights),
+            oscillates: wiring.oscillates,
+        }
+    }
+
+    /// The results at the time that a formula gives, which are not a number if that is negative.
+    pub fn at(self, g: &'g Builder, results: usize, time: Id) -> Vec<Value<'g>> {
+        self.propagated(g, results, g.given(time))
+    }
+
+    pub fn propagated(mut self, g: &'g Builder, results: usize, time: Value<'g>) -> Vec<Value<'g>> {
         self.couplings.retain(|(.., rate)| !rate.is_nothing());
         self.readouts.retain(|(.., weight)| !weight.is_nothing());
         let places = |terms: &[(usize, usize, Value)]| terms.iter().map(|&(a, b, _)| (a as u32, b as u32)).collect();
@@ -49,7 +71,7 @@ impl<'g> System<'g> {
         });
         let values = |terms: Vec<(usize, usize, Value<'g>)>| terms.into_iter().map(|(.., value)| value);
         let operands = values(self.couplings).chain(self.decay).chain(self.initial).chain(values(self.readouts));
-        g.node(Op::Propagator, operands, wiring).with(Op::Propagate, g.given(time)).items(results)
+        g.node(Op::Propagator, operands, wiring).with(Op::Propagate, time).items(results)
     }
 }
 
@@ -83,8 +105,10 @@ impl<'g> Planner<'g> {
 
     /// The one result of a system, per excursion, and zero before time zero.
     fn law_of_duration(&self, excursion: &Excursion<'g>, system: System<'g>, time: Id) -> Value<'g> {
-        let has_begun = self.g.given(self.formula(Op::LessEq, &[Id::ZERO, time]));
-        has_begun * system.at(self.g, 1, self.formula(Op::Max, &[time, Id::ZERO]))[0] / excursion.flow.total
+        let has_begun = self.formula(Op::LessEq, &[Id::ZERO, time]);
+        self.settled.borrow_mut().push(has_begun);
+        let elapsed = self.formula(Op::If, &[has_begun, time, Id::ZERO]);
+        self.g.given(has_begun) * system.at(self.g, 1, elapsed)[0] / excursion.flow.total
     }
 
     pub(super) fn density(&self, excursion: &Excursion<'g>, time: Id) -> Planned<Value<'g>> {

@@ -49,7 +49,10 @@ impl<'g> Planner<'g> {
         let resolvent = Resolvent::new(self.g, &excursion.passage.inside, &tilted.rates, &tilted.extra_leaks);
         let value =
             self.g.dot(tilted.entries.into_iter().zip(resolvent.still_to_come(&tilted.exits))) / excursion.flow.total;
-        Answer { proviso: Some(Proviso::Converges(resolvent.factor.id)), ..value.into() }
+        Answer {
+            proviso: Some(Proviso::Converges { factor: resolvent.factor.id, otherwise: f64::INFINITY }),
+            ..value.into()
+        }
     }
 
     fn characteristic(&self, excursion: &Excursion<'g>, fields: &[(Observable, Id)]) -> Complex<Value<'g>> {

@@ -73,10 +73,10 @@ impl<const N: usize> Point<'_, N> {
             PerExcursion::NoiseTerm(Term::Covariance, x) => {
                 Wide::from(-2.0) * mean(x) * covariance(x, DURATION) / mu().powi(2)
             }
-            PerExcursion::Density(time) => excursion.density(self.argument(time))?,
-            PerExcursion::Distribution(time) => excursion.distribution(self.argument(time))?,
+            PerExcursion::Density(time) => excursion.density(self.number(time))?,
+            PerExcursion::Distribution(time) => excursion.distribution(self.number(time))?,
             PerExcursion::MeanGivenDuration(x, time) => {
-                excursion.mean_given_duration(&self.counted(x), self.argument(time))?
+                excursion.mean_given_duration(&self.counted(x), self.number(time))?
             }
             PerExcursion::Probability(ref condition) | PerExcursion::ProbabilityGivenDuration(ref condition, _)
                 if condition.iter().any(|comparison| self.has_unknown_weight(excursion, comparison.observable)) =>
@@ -85,7 +85,7 @@ impl<const N: usize> Point<'_, N> {
             }
             PerExcursion::Probability(ref condition) => self.probability(excursion, condition, None)?,
             PerExcursion::ProbabilityGivenDuration(ref condition, time) => {
-                self.probability(excursion, condition, Some(self.argument(time)))?
+                self.probability(excursion, condition, Some(self.number(time)))?
             }
             PerExcursion::Transform(transform, ref fields) => {
                 let mut sum = Counted { per_jump: zeros(self.rates.len()), per_time: zeros(self.model.states.len()) };

@@ -22,11 +22,11 @@ pub struct Entry<const N: usize> {
     pub value: Wide<N>,
 }
 
-pub fn evolve<const N: usize>(matrix: &[Entry<N>], v: Vector<N>, time: Extended, most_work: f64) -> Attempt<Vector<N>> {
+pub fn evolve<const N: usize>(matrix: &[Entry<N>], v: Vector<N>, time: Wide<N>, most_work: f64) -> Attempt<Vector<N>> {
     let size = v.len();
-    if !time.is_finite() || time < 0.0 {
+    if !time.is_finite() || (-time).is_positive() {
         return Ok(vec![Wide::NAN; size].into());
-    } else if time == 0.0 {
+    } else if time.is_nothing() {
         return Ok(v);
     }
     let mut column_sums = vec![Extended::ZERO; size];
@@ -37,8 +37,7 @@ pub fn evolve<const N: usize>(matrix: &[Entry<N>], v: Vector<N>, time: Extended,
         rotates |= entry.row != entry.column && (-entry.value).is_positive();
     }
     let norm = column_sums.into_iter().fold(Extended::ZERO, |most, sum| if sum > most { sum } else { most });
-    let steps = (norm * time).to_f64();
-    let time = Wide::from_extended(time);
+    let steps = (norm * time.to_extended()).to_f64();
     let halvings = steps.order().max(0) + 1;
     let mut evolved = if squaring_is_cheaper(size, matrix.len(), steps, rotates, most_work)? {
         let step = time / Wide::from(2.0).powi(halvings as u64);

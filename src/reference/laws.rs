@@ -5,7 +5,7 @@ use super::chain::{Bounds, Chain};
 use super::excursion::Excursion;
 use super::exponential::{Entry, evolve};
 use super::{Attempt, Counted, Failure, Point, Vector, resolvent};
-use crate::math::{Extended, Field, Real, Wide};
+use crate::math::{Field, Real, Wide};
 use crate::spec::formula::Relation;
 use crate::spec::statistic::Comparison;
 
@@ -14,16 +14,14 @@ const FAR: i64 = 1 << 62;
 const UNKNOWN_COUNT: Bounds = [-FAR, FAR];
 /// No chain counts this far, and bounds stay well clear of `FAR`.
 const LARGEST_THRESHOLD: f64 = 1e18;
-/// A probability is done when what is still open is this many bits below it.
-const NEGLIGIBLE_BITS: i64 = 40;
 /// Listing a place costs about as much as this many multiplications.
 const WORK_PER_PLACE: f64 = 500.0;
 const MOST_PLACES: f64 = 1e6;
 
 impl<const N: usize> Excursion<N> {
     /// `C ⟨y| W_AB exp(𝕎_B t) W_BA |x⟩`
-    pub(super) fn density(&self, time: Extended) -> Attempt<Wide<N>> {
-        if time < 0.0 {
+    pub(super) fn density(&self, time: Wide<N>) -> Attempt<Wide<N>> {
+        if (-time).is_positive() {
             return Ok(Wide::ZERO);
         }
         let present = evolve(&self.blocks.generator(), self.blocks.enter(&plain), time, self.most_work)?;
@@ -31,8 +29,8 @@ impl<const N: usize> Excursion<N> {
     }
 
     /// The integral of the density is one more component of the same exponential.
-    pub(super) fn distribution(&self, time: Extended) -> Attempt<Wide<N>> {
-        if time < 0.0 {
+    pub(super) fn distribution(&self, time: Wide<N>) -> Attempt<Wide<N>> {
+        if (-time).is_positive() {
             return Ok(Wide::ZERO);
         }
         let blocks = &self.blocks;
@@ -46,7 +44,7 @@ impl<const N: usize> Excursion<N> {
     }
 
     /// The paper's integral over the time of the counted jump is the lower block of a doubled exponential.
-    pub(super) fn mean_given_duration(&self, x: &Counted<N>, time: Extended) -> Attempt<Wide<N>> {
+    pub(super) fn mean_given_duration(&self, x: &Counted<N>, time: Wide<N>) -> Attempt<Wide<N>> {
         let blocks = &self.blocks;
         let size = blocks.size();
         let weight = |jump: usize| x.per_jump[jump];
@@ -175,7 +173,7 @@ impl<const N: usize> Point<'_, N> {
         &self,
         excursion: &Excursion<N>,
         condition: &[Comparison],
-        time: Option<Extended>,
+        time: Option<Wide<N>>,
     ) -> Attempt<Wide<N>> {
         let mut trackers = Tracker::all(self, &excursion.blocks.chain, condition);
         let most_places = (self.most_work / WORK_PER_PLACE).min(MOST_PLACES) as usize;
@@ -187,7 +185,7 @@ impl<const N: usize> Point<'_, N> {
             let blocks = Blocks { chain, rates: self.rates.clone(), start: excursion.blocks.start.clone() };
             let [sure, open] = self.shares(&blocks, &trackers, time)?;
             let is_ample = trackers.iter().all(|tracker| tracker.room as f64 >= tracker.ample_room);
-            let is_negligible = open.to_f64() == 0.0 || open.order() + NEGLIGIBLE_BITS < sure.order();
+            let is_negligible = open.to_f64() == 0.0 || open.order() + self.negligible_bits < sure.order();
             if is_negligible || sure.is_nothing() && is_ample || sure.to_f64().is_nan() {
                 return Ok(sure);
             }
@@ -198,7 +196,7 @@ impl<const N: usize> Point<'_, N> {
     }
 
     /// Of the excursions, or of those that end at `time`: the part that meets the condition, and the part that might.
-    fn shares(&self, blocks: &Blocks<N>, trackers: &[Tracker], time: Option<Extended>) -> Attempt<[Wide<N>; 2]> {
+    fn shares(&self, blocks: &Blocks<N>, trackers: &[Tracker], time: Option<Wide<N>>) -> Attempt<[Wide<N>; 2]> {
         let mut present = blocks.enter(&plain);
         match time {
             Some(time) => present = evolve(&blocks.generator(), present, time, self.most_work)?,

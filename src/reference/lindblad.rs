@@ -27,7 +27,7 @@ impl<const N: usize> Point<'_, N> {
         let entries = self.multiplied_out(&liouvillian);
         let size = liouvillian.unknowns.len();
         if let OfProcess::Transient(formula, time) = *statistic {
-            let state = evolve(&entries, unit(size, self.model.initial), self.argument(time), self.most_work)?;
+            let state = evolve(&entries, unit(size, self.model.initial), self.number(time), self.most_work)?;
             return Ok(self.average(formula, &state));
         }
         let populations = self.model.states.len();

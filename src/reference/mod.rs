@@ -8,6 +8,7 @@
 
 mod blocks;
 mod chain;
+mod differences;
 mod excursion;
 mod exponential;
 mod laws;
@@ -19,15 +20,17 @@ mod resolvent;
 mod vectors;
 
 use std::cell::OnceCell;
+use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
-use crate::graph::{ByNode, Id};
+use crate::graph::{ByNode, Id, Variable};
 use crate::math::refine::{Depth, Refinable, refine};
 use crate::math::{Extended, Real, Wide};
 use crate::model::Model;
 use crate::spec::statistic::{ENTROPY, Kind, Observable, Statistic};
 use crate::support::status::Status;
+use differences::Differences;
 use reach::Ways;
 use vectors::{Vector, add_scaled, zeros};
 
@@ -39,6 +42,7 @@ pub enum Verdict {
     TooLarge,
 }
 
+#[derive(Clone, Copy)]
 enum Failure {
     Status(Status),
     TooLarge,
@@ -56,8 +60,16 @@ type Attempt<T> = Result<T, Failure>;
 pub const PATIENT: f64 = 4e9;
 pub const HASTY: f64 = 4e7;
 
+/// A probability is done when what is still open is this many bits below it.
+const NEGLIGIBLE_BITS: i64 = 40;
+/// With shorter steps, a difference quotient could not have enough bits left.
+const LEAST_STEP_BITS: i64 = 72;
+
+#[derive(Clone, Copy)]
 pub struct Request<'a> {
     pub kind: &'a Kind,
+    /// The variables that it is differentiated by.
+    pub by: &'a [Variable],
     /// Whether its digits are wanted even below every f64.
     pub wants_any_size: bool,
     /// Where another back end has found a zero, agreeing to within rounding is enough, which spares the precision that
@@ -67,7 +79,7 @@ pub struct Request<'a> {
 
 impl<'a> From<&'a Statistic> for Request<'a> {
     fn from(statistic: &'a Statistic) -> Self {
-        Self { kind: &statistic.kind, wants_any_size: statistic.is_operand, is_claimed_zero: false }
+        Self { kind: &statistic.kind, by: &statistic.by, wants_any_size: statistic.is_operand, is_claimed_zero: false }
     }
 }
 
@@ -77,26 +89,46 @@ pub fn evaluate(model: &Model, requests: &[Request], inputs: &[f64], most_work: 
         Ok(ways) => ways,
         Err(status) => return vec![Verdict::Value(f64::NAN.into(), status); requests.len()],
     };
-    let kinds: Vec<&Kind> = requests.iter().map(|request| request.kind).collect();
-    let depth = model.depth(&kinds, &values);
-    let verdicts = vec![None; requests.len()];
-    let mut refinement = Refinement { model, requests, values, ways, depth, most_work, verdicts };
-    refine(&mut refinement);
-    refinement.verdicts.into_iter().map(|verdict| verdict.unwrap_or(Verdict::TooLarge)).collect()
+    let mut verdicts = vec![Verdict::TooLarge; requests.len()];
+    let mut groups: BTreeMap<&[Variable], Vec<usize>> = BTreeMap::new();
+    for (index, request) in requests.iter().enumerate() {
+        groups.entry(request.by).or_default().push(index);
+    }
+    for (by, indices) in groups {
+        let requests: Vec<Request> = indices.iter().map(|&index| requests[index]).collect();
+        let kinds: Vec<&Kind> = requests.iter().map(|request| request.kind).collect();
+        let mut refinement = Refinement {
+            model,
+            values: &values,
+            ways: &ways,
+            differences: (!by.is_empty()).then(|| Differences::new(model, &values, &ways, by, &kinds)),
+            depth: model.depth(&kinds, by.len(), &values).of_differences(by.len()),
+            most_work,
+            verdicts: vec![None; requests.len()],
+            requests,
+        };
+        refine(&mut refinement);
+        for (index, verdict) in indices.into_iter().zip(refinement.verdicts) {
+            verdicts[index] = verdict.unwrap_or(Verdict::TooLarge);
+        }
+    }
+    verdicts
 }
 
 /// The steady probability of each state.
 pub fn steady_state(model: &Model, values: &ByNode<Extended>) -> Result<Vec<Extended>, Status> {
     let ways = Ways::new(model, values)?;
-    let point = Point::<2>::new(model, values, &ways, false, PATIENT);
+    let point = Point::<2>::new(model, values, &ways, FxHashMap::default(), false, PATIENT);
     Ok(point.steady()?.p.as_slice().iter().map(|p| p.to_extended()).collect())
 }
 
+/// Of requests that are all differentiated by the same variables.
 struct Refinement<'a> {
     model: &'a Model,
-    requests: &'a [Request<'a>],
-    values: ByNode<Extended>,
-    ways: Ways,
+    requests: Vec<Request<'a>>,
+    values: &'a ByNode<Extended>,
+    ways: &'a Ways,
+    differences: Option<Differences<'a>>,
     depth: Depth,
     most_work: f64,
     verdicts: Vec<Option<Verdict>>,
@@ -104,10 +136,29 @@ struct Refinement<'a> {
 
 impl Refinable for Refinement<'_> {
     fn attempt<const N: usize>(&mut self) -> bool {
-        let point = Point::<N>::new(self.model, &self.values, &self.ways, self.depth.is_reached::<N>(), self.most_work);
-        for (index, verdict) in self.verdicts.iter_mut().enumerate().filter(|(_, verdict)| verdict.is_none()) {
-            let Request { kind, wants_any_size, is_claimed_zero } = self.requests[index];
-            *verdict = match point.statistic(kind) {
+        let open: Vec<usize> = (0..self.verdicts.len()).filter(|&index| self.verdicts[index].is_none()).collect();
+        let kinds: Vec<&Kind> = open.iter().map(|&index| self.requests[index].kind).collect();
+        let attempts = match &self.differences {
+            Some(_) if Differences::step_bits(Wide::<N>::BITS, self.requests[0].by.len()) < LEAST_STEP_BITS => {
+                return false;
+            }
+            Some(differences) => differences.at::<N>(&kinds, self.depth, self.most_work),
+            None => {
+                let is_decisive = self.depth.is_reached::<N>();
+                let point = Point::<N>::new(
+                    self.model,
+                    self.values,
+                    self.ways,
+                    FxHashMap::default(),
+                    is_decisive,
+                    self.most_work,
+                );
+                kinds.iter().map(|kind| point.statistic(kind)).collect()
+            }
+        };
+        for (index, attempt) in open.into_iter().zip(attempts) {
+            let Request { wants_any_size, is_claimed_zero, .. } = self.requests[index];
+            self.verdicts[index] = match attempt {
                 Ok((value, status)) if is_claimed_zero && value.is_noise() && value.to_f64() == 0.0 => {
                     Some(Verdict::Value(Extended::ZERO, status))
                 }
@@ -126,11 +177,14 @@ impl Refinable for Refinement<'_> {
 struct Point<'a, const N: usize> {
     model: &'a Model,
     values: &'a ByNode<Extended>,
+    /// The numbers that differ a little from their `values`, at a corner of a difference.
+    moved: FxHashMap<Id, Wide<N>>,
     rates: Vec<Wide<N>>,
     ways: &'a Ways,
     /// Whether the precision is high enough for a pivot that cancelled completely to be zero.
     is_decisive: bool,
     most_work: f64,
+    negligible_bits: i64,
     entropies: OnceCell<Vector<N>>,
     steady: OnceCell<Result<process::Steady<N>, Status>>,
     excursions: [OnceCell<Result<excursion::Excursion<N>, Status>>; 2],
@@ -153,11 +207,23 @@ impl<const N: usize> Counted<N> {
 }
 
 impl<'a, const N: usize> Point<'a, N> {
-    fn new(model: &'a Model, values: &'a ByNode<Extended>, ways: &'a Ways, is_decisive: bool, most_work: f64) -> Self {
+    fn new(
+        model: &'a Model,
+        values: &'a ByNode<Extended>,
+        ways: &'a Ways,
+        moved: FxHashMap<Id, Wide<N>>,
+        is_decisive: bool,
+        most_work: f64,
+    ) -> Self {
+        // A rate of zero stays so, even where the same formula moves as a weight.
+        let rate = |formula: Id| moved.get(&formula).copied().filter(|_| values[formula] > 0.0);
+        let rates = model.jumps.iter().map(|jump| rate(jump.rate).unwrap_or(Wide::from_extended(values[jump.rate])));
         Self {
             model,
             values,
-            rates: model.jumps.iter().map(|jump| Wide::from_extended(values[jump.rate])).collect(),
+            rates: rates.collect(),
+            moved,
+            negligible_bits: NEGLIGIBLE_BITS,
             ways,
             is_decisive,
             most_work,
@@ -176,10 +242,10 @@ impl<'a, const N: usize> Point<'a, N> {
     }
 
     fn number(&self, formula: Id) -> Wide<N> {
-        Wide::from_extended(self.values[formula])
+        self.moved.get(&formula).copied().unwrap_or_else(|| Wide::from_extended(self.values[formula]))
     }
 
-    /// A time or a threshold.
+    /// A number that does not move, such as a threshold.
     fn argument(&self, formula: Id) -> Extended {
         self.values[formula]
     }

@@ -65,7 +65,7 @@ impl<const N: usize> Point<'_, N> {
             generator.push(Entry { row: jump.from, column: jump.from, value: -self.rates[index] });
         }
         let initial = unit(self.model.states.len(), self.model.initial);
-        Ok(self.average(formula, &evolve(&generator, initial, self.argument(time), self.most_work)?))
+        Ok(self.average(formula, &evolve(&generator, initial, self.number(time), self.most_work)?))
     }
 
     /// The probabilities of the states come first in `p`.

@@ -32,7 +32,7 @@ impl Sweep {
                 forecast::trials(&self.grid).iter().map(|point| self.inputs_at(inputs, point)).collect();
             // A rate that a fixed zero switches off should still be in the usual plan, now that the zero can change.
             let first = self.inputs_at(inputs, &self.grid.point(0));
-            let is_fixed_zero = |name: &str| self.problem.scope.meaning(name) == Some(Meaning::Fixed(0.0.into()));
+            let is_fixed_zero = |name: &str| self.problem.fixed_value(name).is_some_and(|value| value == 0.0);
             if inputs.iter().any(|name| is_fixed_zero(name)) {
                 trials.push(
                     inputs
@@ -71,8 +71,7 @@ impl Sweep {
     fn inputs_at(&self, inputs: &[&str], point: &[f64]) -> Vec<f64> {
         let value = |name: &&str| match self.problem.scope.meaning(name) {
             Some(Meaning::Input(index)) => point[index],
-            Some(Meaning::Fixed(value)) => value.to_f64(),
-            Some(Meaning::Variable(_) | Meaning::Definition(_)) | None => unreachable!("`{name}` is a parameter"),
+            _ => self.problem.fixed_value(name).expect("it is a parameter").to_f64(),
         };
         inputs.iter().map(value).collect()
     }

@@ -30,6 +30,8 @@ pub enum Argument {
     Fields,
     /// A formula of statistics.
     Formula,
+    /// The name of a parameter.
+    Parameter,
 }
 
 /// What a model must have.
@@ -59,6 +61,8 @@ pub enum Meaning {
     Reversed,
     /// Its formula, under the Lindblad equation.
     Quantum,
+    /// The derivative of its formula.
+    Derivative,
 }
 
 /// The arguments of a call, sorted by kind.
@@ -91,6 +95,8 @@ impl Given {
         PerExcursion::Transform(transform, self.observables.into_iter().zip(self.numbers).collect())
     }
 }
+
+pub const DERIVATIVE: &str = "diff";
 
 pub const ALL: &[Entry] = &[
     Entry {
@@ -319,6 +325,14 @@ pub const ALL: &[Entry] = &[
         help: "the formula f under the Lindblad equation",
         meaning: Meaning::Quantum,
     },
+    Entry {
+        name: DERIVATIVE,
+        arguments: &[Argument::Formula, Argument::Parameter],
+        needs: Needs::Nothing,
+        runs: Runs::OnKernels,
+        help: "the exact derivative of the formula f by the parameter p",
+        meaning: Meaning::Derivative,
+    },
 ];
 
 pub fn named(name: &str) -> Option<&'static Entry> {
@@ -343,6 +357,7 @@ impl Entry {
             Argument::Order => "n",
             Argument::Time => "t",
             Argument::StateFormula | Argument::Formula => "f",
+            Argument::Parameter => "p",
             Argument::Condition => "condition",
             Argument::Fields => "X, s, ...",
         };

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::formula::{Expr, Kind};
 use super::scope::{Meaning, Scope};
 use super::{functions, unknown};
-use crate::graph::{Graph, Id};
+use crate::graph::{Graph, Id, Op, Special};
 use crate::support::error::{Error, Result};
 
 /// The state in which a formula is read.
@@ -81,6 +81,7 @@ impl<'a> Lowering<'a> {
                         let lowered = self.lower(graph, formula);
                         let id = lowered
                             .map_err(|error| error.note(format!("`{name}` is used at {}", place.span.place())))?;
+                        let id = if scope.held.contains(&next) { held(graph, id, next) } else { id };
                         self.definitions.insert(next, id);
                     }
                 }
@@ -88,6 +89,11 @@ impl<'a> Lowering<'a> {
             }
         }
     }
+}
+
+fn held(graph: &mut Graph, value: Id, number: usize) -> Id {
+    let number = graph.constant(number as f64);
+    graph.add(Op::Special(Special::Held), &[value, number], 0)
 }
 
 fn no_state(place: &Expr) -> Error {

@@ -1,6 +1,8 @@
 //! What a user asks for: a [`SweepSpec`] as it was written, and the [`Problem`] that it poses once its names are known.
 
+mod binder;
 mod catalogue;
+mod derivative;
 pub mod formula;
 mod functions;
 mod lint;

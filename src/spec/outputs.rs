@@ -1,21 +1,15 @@
 //! Splits the output formulas into the statistics that they need and the arithmetic on those.
 
-use rustc_hash::FxHashMap;
-
-use super::catalogue::{self, Argument, Entry, Given};
-use super::formula::{self, Expr, Operator};
-use super::functions::{self, check_arity};
+use super::binder::{Binder, Context};
+use super::formula::{self, Expr};
 use super::lowering::{Lowering, State};
-use super::scope::{Meaning, Scope};
-use super::statistic::{Comparison, Kind, Observable, Statistic};
+use super::scope::Scope;
+use super::statistic::Statistic;
 use super::{Name, NamedFormula, unknown};
-use crate::graph::{Graph, Id, Op};
-use crate::support::error::{Error, Result};
+use crate::graph::{Dependents, Graph, Id, Op};
+use crate::support::error::Result;
 use crate::support::source::Placed;
 use crate::support::status::Status;
-
-const MAX_ORDER: usize = 8;
-const MAX_REBINDING: usize = 16;
 
 pub struct Output {
     pub name: Name,
@@ -35,48 +29,64 @@ pub struct Outputs {
     pub state_formulas: Vec<Expr>,
     /// The times at which statistics are taken, each placed at its call.
     pub times: Vec<Placed<Expr>>,
-}
-
-#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
-struct Context {
-    reversed: bool,
-    quantum: bool,
-}
-
-struct Binder<'a> {
-    outputs: Outputs,
-    scope: &'a Scope,
-    columns_by_name: FxHashMap<String, usize>,
-    statistics_by_kind: FxHashMap<Kind, usize>,
-    /// Each output's node and stages in the contexts that it has been read in.
-    bound: FxHashMap<(usize, Context), (Id, usize)>,
-    /// How many outputs the formula at hand may refer to.
-    visible: usize,
-    /// How many stages of statistics the formula at hand has needed so far.
-    stages: usize,
-    rebinding: usize,
+    /// Which statistic is the derivative of which.
+    pub dependents: Dependents,
 }
 
 impl Outputs {
     pub fn new(written: &[NamedFormula], scope: &Scope, inputs: usize) -> Result<Self> {
-        let mut outputs = Self::default();
-        outputs.inputs = (0..inputs).map(|index| outputs.graph.input(index)).collect();
-        let mut binder = Binder {
-            outputs,
-            scope,
-            columns_by_name: written.iter().enumerate().map(|(index, (name, _))| (name.value.clone(), index)).collect(),
-            statistics_by_kind: FxHashMap::default(),
-            bound: FxHashMap::default(),
-            visible: 0,
-            stages: 0,
-            rebinding: 0,
-        };
+        let mut binder = Binder::new(written, scope, inputs);
         for (index, (name, formula)) in written.iter().cloned().enumerate() {
-            binder.outputs.columns.push(Output { name, formula, node: Id::ZERO });
-            binder.outputs.columns[index].node = binder.output(index, Context::default())?;
+            let node = binder.output(index, Context::default())?;
+            binder.outputs.columns.push(Output { name, formula, node });
         }
-        binder.outputs.mark_operands();
-        Ok(binder.outputs)
+        Ok(binder.outputs.finished())
+    }
+
+    /// Once it has all its columns.
+    pub(super) fn finished(mut self) -> Self {
+        let mut pending = self.statistics_in(self.columns.iter().map(|output| output.node));
+        pending.extend((0..self.statistics.len()).filter(|&index| self.statistics[index].is_wanted));
+        let mut is_done = vec![false; self.statistics.len()];
+        while let Some(index) = pending.pop() {
+            if !std::mem::replace(&mut is_done[index], true) {
+                self.statistics[index].is_wanted = true;
+                pending.extend(self.needs(index));
+            }
+        }
+        self.mark_operands();
+        self
+    }
+
+    /// The statistics that these nodes depend on directly.
+    pub fn statistics_in(&self, nodes: impl IntoIterator<Item = Id>) -> Vec<usize> {
+        let inputs = self.graph.inputs_of(nodes).into_iter().filter_map(|input| input.checked_sub(self.inputs.len()));
+        inputs.filter(|&index| index < self.statistics.len()).collect()
+    }
+
+    /// The nodes in a statistic's arguments, thresholds and formula of the state.
+    pub(super) fn nodes_within(&self, statistic: usize) -> Vec<Id> {
+        let kind = &self.statistics[statistic].kind;
+        let mut nodes = kind.arguments();
+        nodes.extend(kind.comparisons().iter().map(|comparison| comparison.threshold));
+        for part in kind.state_formula().into_iter().flat_map(|formula| self.state_formulas[formula].parts()) {
+            if let formula::Kind::Node(node) = part.kind {
+                nodes.push(node);
+            }
+        }
+        nodes
+    }
+
+    /// The statistics of earlier stages that go into one. A derivative takes their derivatives too.
+    fn needs(&self, statistic: usize) -> Vec<usize> {
+        let nodes = self.nodes_within(statistic);
+        let mut needs = if nodes.is_empty() { Vec::new() } else { self.statistics_in(nodes) };
+        for &by in &self.statistics[statistic].by {
+            for at in 0..needs.len() {
+                needs.push(self.dependents.0[&(self.inputs.len() + needs[at], by)] - self.inputs.len());
+            }
+        }
+        needs
     }
 
     fn mark_operands(&mut self) {
@@ -116,228 +126,5 @@ impl Outputs {
             }
         }
         formula.children_mut().into_iter().try_for_each(|child| self.name_columns(child, scope, status))
-    }
-}
-
-impl Binder<'_> {
-    fn output(&mut self, index: usize, context: Context) -> Result<Id> {
-        if !self.bound.contains_key(&(index, context)) {
-            let formula = self.outputs.columns[index].formula.clone();
-            if self.rebinding == MAX_REBINDING {
-                return Err(formula.span.error(format!(
-                    "outputs inside `reversed` or `quantum` nest deeper than the limit of {MAX_REBINDING}"
-                )));
-            }
-            let outer = (self.visible, self.stages, self.rebinding);
-            (self.visible, self.stages, self.rebinding) = (index, 0, self.rebinding + 1);
-            let node = self.number(&formula, context)?;
-            self.bound.insert((index, context), (node, self.stages));
-            (self.visible, self.stages, self.rebinding) = outer;
-        }
-        let (node, stages) = self.bound[&(index, context)];
-        self.stages = self.stages.max(stages);
-        Ok(node)
-    }
-
-    /// The node of a formula that does not depend on the state.
-    fn number(&mut self, formula: &Expr, context: Context) -> Result<Id> {
-        let bound = self.bound_formula(formula, context, false)?;
-        Lowering::new(self.scope, &self.outputs.inputs, State::None).lower(&mut self.outputs.graph, &bound)
-    }
-
-    fn bound_formula(&mut self, formula: &Expr, context: Context, has_state: bool) -> Result<Expr> {
-        let mut bound = formula.clone();
-        self.bind(&mut bound, context, has_state)?;
-        self.scope.check(&bound)?;
-        Ok(bound)
-    }
-
-    /// Replaces statistics and earlier outputs by their nodes.
-    fn bind(&mut self, formula: &mut Expr, context: Context, has_state: bool) -> Result<()> {
-        let node = match &formula.kind {
-            formula::Kind::Call(name, _) if name == "at" => return Ok(()),
-            formula::Kind::Call(name, arguments) if functions::named(name).is_none() => match catalogue::named(name) {
-                Some(entry) => self.call(formula, entry, arguments, context)?,
-                None => return Err(unknown::function(self.scope, formula, name, true)),
-            },
-            formula::Kind::Name(name) => match (self.columns_by_name.get(name), self.scope.meaning(name)) {
-                (_, Some(Meaning::Variable(_))) if has_state => return Ok(()),
-                (Some(&index), _) if index < self.visible => self.output(index, context)?,
-                // A built-in constant yields to a later output, or to an observable, of its name.
-                (later, Some(_)) if self.scope.declares(name) || self.is_only_a_constant(name, later) => return Ok(()),
-                (later, _) => return Err(self.unknown_name(formula, name, later.is_some())),
-            },
-            _ => return formula.children_mut().into_iter().try_for_each(|child| self.bind(child, context, has_state)),
-        };
-        formula.kind = formula::Kind::Node(node);
-        Ok(())
-    }
-
-    /// `pi` keeps its meaning beside a later output or an observable of that name, since released files may rely on that.
-    fn is_only_a_constant(&self, name: &str, output: Option<&usize>) -> bool {
-        matches!(name, "pi" | "π") || output.is_none() && self.scope.observables.find(name).is_none()
-    }
-
-    fn unknown_name(&self, place: &Expr, name: &str, is_later_output: bool) -> Error {
-        if self.scope.observables.find(name).is_some() {
-            let error = place.span.error(format!("`{name}` is an observable, which has no single value"));
-            error.help(format!("take a statistic of it, such as `mean({name})` or `J({name})`"))
-        } else if is_later_output {
-            place.span.error(format!("the output `{name}` must come before the outputs that use it"))
-        } else if let Some(entry) = catalogue::named(name) {
-            place.span.error(format!("`{name}` is a statistic, and must be called")).help(entry.usage())
-        } else {
-            let earlier: Vec<&str> =
-                self.outputs.columns[..self.visible].iter().map(|output| output.name.value.as_str()).collect();
-            unknown::name(self.scope, place, name, &earlier)
-        }
-    }
-
-    fn call(&mut self, call: &Expr, entry: &'static Entry, arguments: &[Expr], context: Context) -> Result<Id> {
-        check_arity(entry.name, entry.arity(), arguments.len(), &call.span)
-            .map_err(|error| error.help(entry.usage()))?;
-        if let Some(place) = entry.arguments.iter().position(|&argument| argument == Argument::Order) {
-            let order = self.number(&arguments[place], context)?;
-            if self.outputs.graph.as_constant(order).is_none() {
-                return self.of_varying_order(call, entry, arguments, place, context);
-            }
-        }
-        let Context { reversed, quantum } = context;
-        let outer_stages = self.stages;
-        let kind = match entry.meaning {
-            catalogue::Meaning::Reversed => {
-                return self.number(&arguments[0], Context { reversed: !reversed, quantum });
-            }
-            catalogue::Meaning::Quantum => return self.number(&arguments[0], Context { reversed, quantum: true }),
-            catalogue::Meaning::Process(make) if quantum => {
-                Kind::Quantum(make(self.given(call, entry, arguments, context)?))
-            }
-            catalogue::Meaning::Process(make) => Kind::Process(make(self.given(call, entry, arguments, context)?)),
-            catalogue::Meaning::Excursion(_) if quantum => {
-                let cause =
-                    format!("`{}` is an excursion statistic, and has no meaning inside `quantum(...)`", entry.name);
-                let reason = "a coherent transition leaves and enters A with no jump to mark the moment";
-                return Err(call.span.error(cause).note(reason));
-            }
-            catalogue::Meaning::Excursion(make) => {
-                Kind::Excursion { of: make(self.given(call, entry, arguments, context)?), reversed }
-            }
-        };
-        let statistics = &mut self.outputs.statistics;
-        let index = *self.statistics_by_kind.entry(kind.clone()).or_insert_with(|| {
-            statistics.push(Statistic { kind, entry, span: call.span.clone(), stage: self.stages, is_operand: false });
-            statistics.len() - 1
-        });
-        self.stages = outer_stages.max(self.stages + 1);
-        Ok(self.outputs.graph.input(self.outputs.inputs.len() + index))
-    }
-
-    /// Computes every order, and picks one at each point. `place` is that of the order among the arguments.
-    fn of_varying_order(
-        &mut self,
-        call: &Expr,
-        entry: &'static Entry,
-        arguments: &[Expr],
-        place: usize,
-        context: Context,
-    ) -> Result<Id> {
-        let order = self.number(&arguments[place], context)?;
-        let mut arguments = arguments.to_vec();
-        let mut picked = self.outputs.graph.constant(f64::NAN);
-        for candidate in 1..=MAX_ORDER {
-            arguments[place].kind = formula::Kind::Number(candidate as f64);
-            let value = self.call(call, entry, &arguments, context)?;
-            let graph = &mut self.outputs.graph;
-            let candidate = graph.constant(candidate as f64);
-            let is_wanted = graph.formula(Op::Equal, &[order, candidate]);
-            picked = graph.formula(Op::If, &[is_wanted, value, picked]);
-        }
-        Ok(picked)
-    }
-
-    /// Reads the arguments of a statistic, and leaves in `stages` how many they need.
-    fn given(&mut self, call: &Expr, entry: &Entry, arguments: &[Expr], context: Context) -> Result<Given> {
-        self.stages = 0;
-        let mut given = Given::default();
-        for (place, (kind, argument)) in entry.arguments.iter().zip(arguments).enumerate() {
-            match kind {
-                Argument::Observable | Argument::SecondObservable => given.observables.push(self.observable(argument)?),
-                Argument::Order => given.order = self.order(argument, context)?,
-                Argument::StateFormula => given.state_formula = self.state_formula(argument, context)?,
-                Argument::Condition => given.comparisons = self.comparisons(argument, context)?,
-                Argument::Time => {
-                    given.numbers.push(self.number(argument, context)?);
-                    self.outputs.times.push(Placed { value: argument.clone(), span: call.span.clone() });
-                }
-                Argument::Fields => {
-                    let (pairs, []) = arguments[place..].as_chunks() else {
-                        let cause = format!("`{}` takes pairs of an observable and a number", entry.name);
-                        return Err(call.span.error(cause).help(entry.usage()));
-                    };
-                    for [observable, field] in pairs {
-                        given.observables.push(self.observable(observable)?);
-                        given.numbers.push(self.number(field, context)?);
-                    }
-                }
-                Argument::Formula => unreachable!("`{}` only changes the context of its formula", entry.name),
-            }
-        }
-        Ok(given)
-    }
-
-    fn observable(&self, argument: &Expr) -> Result<Observable> {
-        let (formula::Kind::Name(name) | formula::Kind::Text(name)) = &argument.kind else {
-            let error = argument.span.error("expected the name of an observable");
-            return Err(error.help("for a combination, give it a name and weights of its own in the transitions"));
-        };
-        self.scope.observables.find(name).ok_or_else(|| {
-            let error = argument.span.error(format!("unknown observable `{name}`"));
-            match self.scope.meaning(name) {
-                Some(Meaning::Variable(_)) => error
-                    .help(format!("`{name}` is a state variable: take `steady({name})`, or gather it under [dwell]")),
-                _ => error.suggest(name, self.scope.observables.all.iter().map(String::as_str)),
-            }
-        })
-    }
-
-    fn order(&mut self, argument: &Expr, context: Context) -> Result<usize> {
-        let node = self.number(argument, context)?;
-        match self.outputs.graph.as_constant(node) {
-            Some(order) if order.fract() == 0.0 && (1.0..=MAX_ORDER as f64).contains(&order) => Ok(order as usize),
-            _ => {
-                Err(argument.span.error(format!("the order must be a whole number from 1 to the limit of {MAX_ORDER}")))
-            }
-        }
-    }
-
-    fn state_formula(&mut self, argument: &Expr, context: Context) -> Result<usize> {
-        let bound = self.bound_formula(argument, context, true)?;
-        let formulas = &mut self.outputs.state_formulas;
-        let text = bound.to_string();
-        Ok(formulas.iter().position(|known| known.to_string() == text).unwrap_or_else(|| {
-            formulas.push(bound);
-            formulas.len() - 1
-        }))
-    }
-
-    fn comparisons(&mut self, condition: &Expr, context: Context) -> Result<Vec<Comparison>> {
-        if let formula::Kind::Chain(left, rest) = &condition.kind {
-            match rest[0] {
-                (Operator::And, _) => {
-                    let each = condition.children().into_iter().map(|part| self.comparisons(part, context));
-                    return Ok(each.collect::<Result<Vec<_>>>()?.concat());
-                }
-                (Operator::Compare(relation), ref right) => {
-                    let observable = self.observable(left)?;
-                    let threshold = self.number(right, context)?;
-                    return Ok(vec![Comparison { observable, relation, threshold }]);
-                }
-                _ => {}
-            }
-        }
-        Err(condition
-            .span
-            .error("expected comparisons of observables, joined by `and`")
-            .help("for example `cold == 1 and hot < 0`"))
     }
 }

@@ -1,12 +1,15 @@
 //! A model and its outputs as a function of some inputs, with every name checked.
 
+use rustc_hash::FxHashSet;
+
+use super::derivative::variables_in;
 use super::outputs::Outputs;
 use super::parameters::Parameter;
 use super::rules::Rules;
 use super::scope::{Meaning, Scope};
 use super::statistic::Kind;
 use super::{Name, NamedFormula, SweepSpec};
-use crate::math::text;
+use crate::math::{Extended, text};
 use crate::support::error::{Error, Result};
 
 pub struct Problem {
@@ -15,6 +18,8 @@ pub struct Problem {
     pub inputs: Vec<String>,
     /// Those of them on which the states, jumps or regions depend.
     pub structural: Vec<usize>,
+    /// The parameters that are the same at every point, and their values.
+    pub fixed: Vec<(Name, Extended)>,
     pub scope: Scope,
     pub rules: Rules,
     pub outputs: Outputs,
@@ -25,18 +30,23 @@ impl Problem {
     pub fn new(spec: &SweepSpec, inputs: &[Name]) -> Result<Self> {
         let mut scope = Scope::default();
         let rules = spec.rules.resolve(&mut scope)?;
-        let mut definitions = declare_parameters(&spec.parameters, inputs, &mut scope)?;
+        let variables = variables_in(spec.outputs.iter().map(|(_, formula)| formula));
+        let held = variables.iter().map(|&(name, _)| name).collect();
+        let Declared { fixed, mut definitions } = declare_parameters(&spec.parameters, inputs, &held, &mut scope)?;
         definitions.extend_from_slice(&spec.definitions);
         scope.define(definitions)?;
         for formula in rules.formulas() {
             scope.check(formula)?;
         }
+        let structural_names = scope.used_by(rules.structural_formulas());
         let outputs = Outputs::new(&spec.outputs, &scope, inputs.len())?;
+        if let Some((name, place)) = variables.iter().find(|(name, _)| structural_names.contains(name)) {
+            return Err(place.error(format!("`{name}` shapes the states, so nothing has a derivative by it")));
+        }
 
         let inputs: Vec<String> = inputs.iter().map(|name| name.value.clone()).collect();
-        let structural_names = scope.used_by(rules.structural_formulas());
         let structural = (0..inputs.len()).filter(|&index| structural_names.contains(inputs[index].as_str())).collect();
-        let problem = Self { name: spec.name.clone(), inputs, structural, scope, rules, outputs };
+        let problem = Self { name: spec.name.clone(), inputs, structural, fixed, scope, rules, outputs };
         if let Some(classical) = problem.outputs.statistics.iter().find(|statistic| !statistic.kind.is_quantum()) {
             problem.require_rates(&format!("`{}`", classical.span.text()))?;
         }
@@ -64,11 +74,14 @@ impl Problem {
         error.help("make it one of the inputs, or give it a single value")
     }
 
-    /// The inputs and the fixed parameters.
+    /// The fixed parameters and the inputs.
     pub fn parameters(&self) -> impl Iterator<Item = &Name> {
-        let is_parameter =
-            |name: &&Name| matches!(self.scope.meaning(&name.value), Some(Meaning::Fixed(_) | Meaning::Input(_)));
-        self.scope.names.iter().filter(is_parameter)
+        let is_input = |name: &&Name| matches!(self.scope.meaning(&name.value), Some(Meaning::Input(_)));
+        self.fixed.iter().map(|(name, _)| name).chain(self.scope.names.iter().filter(is_input))
+    }
+
+    pub fn fixed_value(&self, name: &str) -> Option<Extended> {
+        self.fixed.iter().find(|(known, _)| known.value == name).map(|&(_, value)| value)
     }
 
     pub fn observables(&self) -> &[String] {
@@ -89,8 +102,20 @@ impl Problem {
     }
 }
 
-/// Declares the inputs and the constants. The fixed parameters that follow an input are returned, as definitions.
-fn declare_parameters(parameters: &[Parameter], inputs: &[Name], scope: &mut Scope) -> Result<Vec<NamedFormula>> {
+struct Declared {
+    fixed: Vec<(Name, Extended)>,
+    /// The parameters that are to stay formulas, and are not declared yet. They must be the first definitions.
+    definitions: Vec<NamedFormula>,
+}
+
+/// Declares the inputs and the constants. A fixed parameter stays a formula if it follows an input, if it is `held` for
+/// a derivative, or if it follows one that is.
+fn declare_parameters(
+    parameters: &[Parameter],
+    inputs: &[Name],
+    held: &FxHashSet<&str>,
+    scope: &mut Scope,
+) -> Result<Declared> {
     let mut among_themselves = Scope::default();
     for (index, name) in inputs.iter().enumerate() {
         among_themselves.declare(name, Meaning::Input(index))?;
@@ -107,15 +132,19 @@ fn declare_parameters(parameters: &[Parameter], inputs: &[Name], scope: &mut Sco
     among_themselves.define(fixed.clone())?;
 
     let values = among_themselves.constants(fixed.iter().map(|(_, formula)| formula), inputs.len())?;
-    let mut followers = Vec::new();
+    let mut declared = Declared { fixed: Vec::new(), definitions: Vec::new() };
     for ((name, formula), value) in fixed.into_iter().zip(values) {
+        let is_held = held.contains(name.value.as_str());
+        let follows_held = !held.is_empty() && !among_themselves.used_by([&formula]).is_disjoint(held);
+        declared.fixed.extend(value.map(|value| (name.clone(), value)));
+        scope.held.extend(is_held.then_some(declared.definitions.len()));
         match value {
-            Some(value) => scope.declare(&name, Meaning::Fixed(value))?,
-            None => followers.push((name, formula)),
+            Some(value) if !is_held && !follows_held => scope.declare(&name, Meaning::Fixed(value))?,
+            _ => declared.definitions.push((name, formula)),
         }
     }
     for (index, name) in inputs.iter().enumerate() {
         scope.declare(name, Meaning::Input(index))?;
     }
-    Ok(followers)
+    Ok(declared)
 }

@@ -34,6 +34,8 @@ pub struct Scope {
     /// The states of a model without variables.
     pub states: Numbering<String>,
     pub observables: Numbering<String>,
+    /// The definitions that stand for fixed parameters which a derivative is taken by.
+    pub(super) held: FxHashSet<usize>,
 }
 
 struct Definition {

@@ -1,7 +1,7 @@
 //! The statistics that outputs can ask for.
 
 use super::catalogue::Entry;
-use crate::graph::Id;
+use crate::graph::{Id, Variable};
 use crate::spec::formula::Relation;
 use crate::support::source::Span;
 
@@ -18,6 +18,8 @@ pub type StateFormula = usize;
 #[derive(Clone, Debug)]
 pub struct Statistic {
     pub kind: Kind,
+    /// The variables that it is differentiated by, sorted.
+    pub by: Vec<Variable>,
     /// By what name and where it is first asked for.
     pub entry: &'static Entry,
     pub span: Span,
@@ -25,6 +27,8 @@ pub struct Statistic {
     pub stage: usize,
     /// Whether a formula computes with it, and so needs its digits even beyond the range of f64.
     pub is_operand: bool,
+    /// It is not computed if only its derivatives are asked for.
+    pub is_wanted: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -113,8 +117,8 @@ impl Kind {
             Self::Process(statistic) | Self::Quantum(statistic) => match statistic {
                 Current(x) | ScaledCumulant(x, _) => of(&[*x]),
                 Noise(x, y) => of(&[*x, *y]),
-                Steady(_) => of(&[]),
-                Transient(_, time) => at(time, of(&[])),
+                Steady(formula) => Parts { state_formula: Some(*formula), ..Parts::default() },
+                Transient(formula, time) => at(time, Parts { state_formula: Some(*formula), ..Parts::default() }),
             },
         }
     }
@@ -135,6 +139,10 @@ impl Kind {
         fields
     }
 
+    pub fn state_formula(&self) -> Option<StateFormula> {
+        self.parts().state_formula
+    }
+
     /// The time at which it is taken, if it has one.
     pub fn time(&self) -> Option<Id> {
         self.parts().time
@@ -147,6 +155,7 @@ struct Parts<'a> {
     comparisons: &'a [Comparison],
     fields: Vec<Id>,
     time: Option<Id>,
+    state_formula: Option<StateFormula>,
 }
 
 impl<'a> Parts<'a> {

@@ -11,7 +11,6 @@ use crate::input::{Axis, Sweep};
 use crate::math::{Extended, text};
 use crate::model::{Jump, Model, members};
 use crate::spec::formula::Kind;
-use crate::spec::scope::Meaning;
 use crate::spec::statistic::{BUILT_IN_OBSERVABLES, Observable};
 use crate::support::error::{Result, counted, grouped, printable};
 
@@ -160,11 +159,7 @@ impl<'a> Inspection<'a> {
     fn table(&self) -> Vec<(&'static str, Vec<String>)> {
         let sweep = self.sweep;
         let grid = &self.sweep.grid;
-        let fixed =
-            sweep.problem.scope.names.iter().filter_map(|name| match sweep.problem.scope.meaning(&name.value)? {
-                Meaning::Fixed(value) => Some(format!("{} = {value}", name.value)),
-                _ => None,
-            });
+        let fixed = sweep.problem.fixed.iter().map(|(name, value)| format!("{} = {value}", name.value));
         let last = grid.point(grid.points() - 1);
         let axes = grid.swept.iter().zip(grid.point(0)).zip(last).map(|((swept, first), last)| {
             let count = counted(grid.lengths[swept.dimension], "value");

@@ -173,7 +173,7 @@ impl<'a> Simulation<'a> {
             .map(statistic)
             .collect();
         let value = |verdict: Verdict| if let Verdict::Value(value, _) = verdict { value.to_f64() } else { f64::NAN };
-        let request = |kind| reference::Request { kind, wants_any_size: false, is_claimed_zero: false };
+        let request = |kind| reference::Request { kind, by: &[], wants_any_size: false, is_claimed_zero: false };
         let requests: Vec<_> = wanted.iter().map(request).collect();
         let exact = reference::evaluate(&model, &requests, &inputs, reference::PATIENT)
             .chunks(2)
