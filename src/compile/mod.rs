@@ -75,7 +75,7 @@ impl Guarded {
 
 pub struct Lowered {
     pub graph: Graph,
-    /// The answers, followed by the verdicts on them if exponents are unbounded.
+    /// The answers, followed by the verdicts on them if exponents are unbounded, or by bounds if the plan wants those.
     pub results: Vec<Id>,
     /// `Require` nodes.
     pub checks: Vec<Id>,

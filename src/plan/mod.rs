@@ -31,6 +31,7 @@ use crate::support::status::Status;
 pub use regime::Regime;
 pub use tuning::{Probe, Traffic, Tuning};
 
+#[derive(Clone)]
 pub struct Plan {
     pub graph: Graph,
     /// One for each statistic asked for.
@@ -38,6 +39,8 @@ pub struct Plan {
     /// Formulas that are 1 at the points where the plan applies, provided that its `Rate` nodes are positive.
     pub assumptions: Vec<Id>,
     pub rates: Vec<Id>,
+    /// Whether a kernel is to give a bound on the error of each answer, where it would otherwise doubt the point.
+    pub wants_bounds: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -145,7 +148,7 @@ impl Plan {
         let answers = statistics.iter().map(answer).collect::<Result<_>>()?;
         let rates = planner.jumps().map(|(index, _)| planner.rates[index].id).collect();
         let assumptions = planner.into_assumptions();
-        Ok(Self { graph: builder.finish(), answers, assumptions, rates })
+        Ok(Self { graph: builder.finish(), answers, assumptions, rates, wants_bounds: false })
     }
 
     pub fn status(&self) -> Status {

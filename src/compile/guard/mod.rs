@@ -54,6 +54,7 @@ pub struct Checks {
     /// `Require` nodes.
     pub required: Vec<Id>,
     /// With unbounded exponents, each answer stands or falls alone: by answer, 1 if it has kept enough digits.
+    /// For a plan that wants bounds, each answer's absolute error.
     pub verdicts: Vec<Id>,
 }
 
@@ -103,6 +104,10 @@ pub fn checks<'g>(
     guard.require(error, g.one());
     let mut verdicts = Vec::new();
     for answer in &plan.answers {
+        if plan.wants_bounds {
+            verdicts.push(guard.bound(g.value(answer.value), g.value(answer.presence), error).id);
+            continue;
+        }
         let (less, more) = guard.vouch_for(g.value(answer.value), g.value(answer.presence), error);
         match exponents {
             Exponents::Bounded => guard.require(less, more),
@@ -133,6 +138,18 @@ impl<'g> Guard<'g> {
         }
         self.require_not_large(magnitude, |range| range.most_result);
         if self.has_cancelled(result) { (error * self.size(result), magnitude) } else { always }
+    }
+
+    /// Only the size must be in range, since near a root the result itself may well be zero.
+    fn bound(&mut self, result: Value<'g>, presence: Value<'g>, error: Value<'g>) -> Value<'g> {
+        if result.as_constant().is_some() {
+            return self.g.zero();
+        }
+        let size = self.size(result);
+        let range = self.range.expect("only kernels of bounded range give bounds");
+        self.require(self.g.constant(range.least_result) * presence, size);
+        self.require_not_large(size, |range| range.most_result);
+        error * self.g.constant(self.precision.tolerance()) * size
     }
 
     pub fn require(&mut self, less: Value<'g>, more: Value<'g>) {
