@@ -27,6 +27,8 @@ pub enum Fault {
     Corrupt,
     /// A result is not a number, and nothing says why.
     Blank,
+    /// A searched parameter is a little off.
+    Stray,
 }
 
 /// A fault, and the GPU submission (from 1) at which it starts or the point that it spoils.

@@ -39,6 +39,7 @@ spelt!(Fault {
     Dropped = "dropped",
     Corrupt = "corrupt",
     Blank = "blank",
+    Stray = "stray",
 });
 
 /// Reads `FAULT@N`.

@@ -5,12 +5,29 @@ use crate::math::Extended;
 use crate::support::columns::Columns;
 use crate::support::status::Status;
 
+/// How well the statistics of a batch are to be computed. A search takes no more care than each trial needs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Care {
+    /// A GPU's kernel alone, with a bound on its errors.
+    Device,
+    /// The same on the CPU.
+    Kernel,
+    /// To the promise. In a search, that is the promise of f64.
+    #[default]
+    Promised,
+    /// To the last bit.
+    Exact,
+    /// By the reference, for verification.
+    Reference,
+}
+
 /// It keeps its memory from one use to the next.
 #[derive(Default)]
 pub struct Batch {
     /// The index of the first point among all of the caller's.
     pub first: u64,
-    /// The inputs, and then the statistics.
+    pub(super) care: Care,
+    /// The inputs, the statistics, and in a search the errors of those.
     pub values: Columns,
     pub statuses: Vec<Status>,
     pub is_repaired: Vec<bool>,
@@ -20,6 +37,9 @@ pub struct Batch {
     pub out_of_range: OutOfRange,
     /// The outputs that are more than a statistic or an input.
     pub(super) computed: Columns,
+    pub(super) computed_out_of_range: OutOfRange,
+    /// The rows whose optimum is at an end of an interval.
+    pub optima_at_an_end: u64,
     /// The results of one solver.
     pub(super) results: Columns,
 }
@@ -53,19 +73,20 @@ impl Batch {
         self.is_repaired.resize(self.values.rows(), false);
         self.abandoned.clear();
         self.out_of_range.clear();
+        self.optima_at_an_end = 0;
     }
 
-    /// Leaves every row without statistics, for this reason.
-    pub(super) fn blank(&mut self, inputs: usize, status: Status) {
+    /// Leaves every row without the values from this column on, for this reason.
+    pub(super) fn blank(&mut self, first_column: usize, status: Status) {
         self.statuses.fill(status);
-        for column in inputs..self.values.count() {
+        for column in first_column..self.values.count() {
             self.values.column_mut(column).fill(f64::NAN);
         }
     }
 
     /// A batch of these rows alone.
     pub(super) fn part(&self, rows: &[usize]) -> Self {
-        let mut part = Self { values: self.values.select(rows), ..Self::default() };
+        let mut part = Self { values: self.values.select(rows), care: self.care, ..Self::default() };
         part.clear(0);
         part
     }

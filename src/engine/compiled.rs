@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::{Batch, Engine, Results, Sample, Verified, Verify};
+use super::{Batch, Engine, Results, Sample, Structure, Verified, Verify};
 use crate::support::cancel::Cancel;
 use crate::support::error::{Error, Result, counted, grouped, printable};
 use crate::support::pipeline;
@@ -69,10 +69,10 @@ struct Piece {
 impl CompiledModel {
     /// The names of the inputs, in the order that [`Self::evaluate`] takes them.
     pub fn inputs(&self) -> &[String] {
-        &self.engine.problem.inputs
+        self.engine.problem.given_inputs()
     }
 
-    /// The names of the outputs.
+    /// The names of any searched parameters, and then of the outputs.
     pub fn outputs(&self) -> &[String] {
         &self.outputs
     }
@@ -144,6 +144,7 @@ impl CompiledModel {
         let consume = |piece: &Piece| {
             spent.add(piece.spent);
             results.repaired += piece.batch.repaired();
+            results.optima_at_an_end += piece.batch.optima_at_an_end;
             results.verification.add(piece.verified);
             cancel.report(piece.batch.first + piece.batch.rows() as u64, points);
             results.append(engine.outputs(&piece.batch), &piece.batch.statuses)
@@ -157,8 +158,10 @@ impl CompiledModel {
 
     pub(crate) fn new(engine: Engine) -> Result<Self> {
         let first = engine.first_structure()?;
+        let has_kernels =
+            |(structure, _): &(Arc<Structure>, u64)| structure.solvers.iter().all(|solver| solver.has_kernel());
         let is_quick =
-            engine.backend() != super::Backend::Reference && first.solvers.iter().all(|solver| solver.has_kernel());
+            engine.backend() != super::Backend::Reference && engine.structures_of_a_point()?.iter().all(has_kernels);
         let cost = engine.work * if is_quick { 1 } else { SCALAR_COST };
         Ok(Self {
             outputs: engine.problem.output_names().map(Into::into).collect(),

@@ -5,6 +5,7 @@ use crate::graph::ByNode;
 use crate::math::Extended;
 use crate::math::text;
 use crate::model::{Model, Topology};
+use crate::spec::search::{Root, Searches, Unknown};
 use crate::support::error::Result;
 use crate::support::status::Status;
 
@@ -20,6 +21,10 @@ impl Engine {
                 "{}: a parameter that shapes the states is not a number",
                 self.problem.describe(&point)
             ));
+        }
+        if status == Status::NoSolution {
+            let given = &point[..self.problem.given];
+            return Ok(format!("{}: {}", self.problem.describe(given), self.why_unsolved(given)));
         }
         let model = &self.structure(&point)?.model;
         let values = model.graph.evaluate(&point);
@@ -40,6 +45,7 @@ impl Engine {
                                  that do return, put the trap in A too, and give `start` and `end`"
                     .into()
             }
+            Status::NoSolution => unreachable!("it has been explained"),
             Status::NotFinite | Status::Ok => {
                 let outputs = self.problem.output_names().zip(self.outputs(batch));
                 let missing = outputs.filter(|(_, values)| !values[row].is_finite()).take(MOST_NAMED);
@@ -50,6 +56,29 @@ impl Engine {
             }
         };
         Ok(format!("{}: {cause}", self.problem.describe(&point)))
+    }
+
+    fn why_unsolved(&self, given: &[f64]) -> String {
+        let Searches { root, optimum } = &self.problem.searches;
+        let knows_interval =
+            |unknown: &&Unknown| (given.len()..self.problem.inputs.len()).all(|input| !unknown.interval.uses(input));
+        for unknown in self.problem.searches.unknowns().filter(knows_interval) {
+            if let Some(fault) = unknown.interval.at(given).fault() {
+                return format!("for `{}`, {fault}", unknown.name.value);
+            }
+        }
+        let rootless = root.iter().map(|Root { unknown, .. }| {
+            format!(
+                "no `{}` within {} solves `{}`",
+                unknown.name.value,
+                unknown.written.within.span.text(),
+                unknown.written.formula.span.text()
+            )
+        });
+        let valueless = optimum.iter().map(|optimum| {
+            format!("`{}` has no value, or no best one", optimum.unknowns[0].written.formula.span.text())
+        });
+        rootless.chain(valueless).collect::<Vec<_>>().join(", or ")
     }
 
     fn bad_rate(&self, model: &Model, values: &ByNode<Extended>) -> String {

@@ -11,6 +11,7 @@ mod precise;
 mod repair;
 mod results;
 mod sample;
+mod search;
 mod settings;
 mod solver;
 mod structure;
@@ -20,20 +21,23 @@ mod verify;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use crate::backend::cpu::{Formulas, Simd};
 use crate::backend::gpu;
 use crate::compile::Precision;
 use crate::graph::Op;
 use crate::spec::Problem;
+use crate::spec::outputs::Outputs;
 use crate::support::error::{Error, Result};
 use crate::support::status::Status;
 pub use batch::Batch;
+use batch::Care;
 use cache::Cache;
 pub use compiled::CompiledModel;
 pub use results::Results;
 pub use sample::Sample;
+use search::Searcher;
 pub use settings::{Backend, Forecast, Settings, Verify, cores};
 pub use structure::Structure;
 pub use verify::Verified;
@@ -56,13 +60,26 @@ pub struct Engine {
     forecast: Forecast,
     /// The outputs that are more than a statistic or an input.
     formulas: Formulas,
-    device: Option<Arc<gpu::Device>>,
-    has_lost_device: AtomicBool,
+    searcher: Option<Box<Searcher>>,
+    shared: Arc<Shared>,
     /// By the bits of the structural inputs.
     structures: Cache<Vec<u64>, Result<Arc<Structure>>>,
-    /// Roughly the multiplications that the first point takes.
+    /// Roughly the multiplications that the first point takes, with its searches.
     work: u64,
+}
+
+/// What an engine has in common with those that compute the trials of its searches.
+#[derive(Default)]
+struct Shared {
+    device: OnceLock<Arc<gpu::Device>>,
+    has_lost_device: AtomicBool,
     remarks: Mutex<Remarks>,
+}
+
+/// Which column of a batch holds an output.
+enum Source {
+    Value(usize),
+    Computed(usize),
 }
 
 /// What a user should know about how a run went.
@@ -87,49 +104,85 @@ impl Engine {
     /// Checks the model and its plans at the first point, and settles on a back end.
     pub fn new(problem: Arc<Problem>, forecast: Forecast, settings: Settings) -> Result<Self> {
         for point in forecast.trials.iter().chain([&forecast.first]) {
-            assert_eq!(point.len(), problem.inputs.len(), "a point has a value for each input");
+            assert_eq!(point.len(), problem.given, "a point has a value for each input that is given");
         }
-        let outputs = &problem.outputs;
-        let nodes = outputs.columns.iter().map(|output| output.node);
-        let computed: Vec<_> = nodes.filter(|&node| outputs.graph.op(node) != Op::Input).collect();
-        let mut engine = Self {
-            formulas: Formulas::new(outputs.graph.clone(), computed),
-            problem,
-            settings,
-            forecast,
-            device: None,
-            has_lost_device: AtomicBool::new(false),
-            structures: Cache::default(),
-            work: 0,
-            remarks: Mutex::default(),
-        };
-        let first = engine.first_structure()?;
-        engine.work = first.work();
-        engine.device = choice::device(&engine, &first)?.map(Arc::new);
+        let shared = Arc::new(Shared::default());
+        let forecast = search::completed(forecast, &problem)?;
+        let part =
+            |problem: &Arc<Problem>| Self::part(problem.clone(), forecast.clone(), settings.clone(), shared.clone());
+        let mut engine = part(&problem)?;
+        engine.searcher = Searcher::new(&problem.searches, part)?.map(Box::new);
+        engine.work = engine.structures_of_a_point()?.iter().map(|(structure, times)| times * structure.work()).sum();
+        if let Some(device) = choice::device(&engine)? {
+            shared.device.get_or_init(|| Arc::new(device));
+        }
         if engine.backend() != Backend::Reference {
-            engine.note_routes(&first);
+            for part in engine.parts().map(|(part, _)| part) {
+                part.note_routes(&*part.first_structure()?);
+            }
         }
         Ok(engine)
     }
 
+    /// An engine that is given all its inputs.
+    fn part(problem: Arc<Problem>, forecast: Forecast, settings: Settings, shared: Arc<Shared>) -> Result<Self> {
+        let outputs = &problem.outputs;
+        let nodes = outputs.columns.iter().map(|output| output.node);
+        let computed: Vec<_> = nodes.filter(|&node| outputs.graph.op(node) != Op::Input).collect();
+        let mut formulas = Formulas::new(outputs.graph.clone(), computed);
+        formulas.keeps_range = outputs.errors.is_some();
+        let mut engine = Self {
+            formulas,
+            problem,
+            settings,
+            forecast,
+            searcher: None,
+            shared,
+            structures: Cache::default(),
+            work: 0,
+        };
+        engine.work = engine.first_structure()?.work();
+        Ok(engine)
+    }
+
+    /// This engine and those of its searches, with about how often a point needs each.
+    fn parts(&self) -> impl Iterator<Item = (&Self, u64)> {
+        std::iter::once((self, 1)).chain(self.searcher.iter().flat_map(|searcher| searcher.engines()))
+    }
+
+    pub fn structures_of_a_point(&self) -> Result<Vec<(Arc<Structure>, u64)>> {
+        self.parts().map(|(part, times)| Ok((part.first_structure()?, times))).collect()
+    }
+
+    /// The point that the model was first built at. Any searched parameters are in the middle of their intervals.
+    pub fn first_point(&self) -> &[f64] {
+        &self.forecast.first
+    }
+
     fn note_routes(&self, structure: &Structure) {
         for solver in &structure.solvers {
-            let names: Vec<&str> =
+            let mut names: Vec<&str> =
                 solver.statistics(&self.problem).iter().map(|statistic| statistic.span.text()).collect();
+            names.dedup();
             if !solver.has_kernel() {
                 self.note(format!("computed on the CPU, point by point on all threads: {}", names.join(", ")));
-            } else if self.device.is_some() && !solver.suits_gpu() {
+            } else if self.device().is_some() && !solver.suits_gpu() {
                 self.note(format!("computed on the CPU: {}", names.join(", ")));
             }
         }
     }
 
-    /// A line for each kernel of the first structure.
+    /// A line for each kernel of the first structures.
     pub fn describe_kernels(&self) -> Result<Vec<String>> {
-        let structure = self.first_structure()?;
-        let runs_kernels = self.backend() != Backend::Reference;
-        let solvers = structure.solvers.iter().filter(|solver| runs_kernels && solver.has_kernel());
-        solvers.map(|solver| solver.describe(self, &structure)).collect()
+        let mut lines = Vec::new();
+        for (part, times) in self.parts().filter(|_| self.backend() != Backend::Reference) {
+            let structure = part.first_structure()?;
+            let often = if times > 1 { format!(", for each of about {times} trials") } else { String::new() };
+            for solver in structure.solvers.iter().filter(|solver| solver.has_kernel()) {
+                lines.push(solver.describe(part, &structure)? + &often);
+            }
+        }
+        Ok(lines)
     }
 
     pub fn first_structure(&self) -> Result<Arc<Structure>> {
@@ -156,25 +209,24 @@ impl Engine {
 
     /// How many threads should be evaluating batches.
     pub fn workers(&self) -> usize {
-        self.settings.threads + if self.device.is_some() { EXTRA_GPU_WORKERS } else { 0 }
+        self.settings.threads + if self.device().is_some() { EXTRA_GPU_WORKERS } else { 0 }
     }
 
     /// The best size of a batch, where so many workers share so many points.
     pub fn batch_size(&self, points: u64, workers: usize) -> u64 {
         let Problem { inputs, outputs, .. } = &*self.problem;
         let width = (inputs.len() + outputs.columns.len()).max(outputs.statistics.len()).max(1);
-        let by_memory = if self.device.is_some() { GPU_BATCH_VALUES } else { CPU_BATCH_VALUES } / width;
+        let by_memory = if self.device().is_some() { GPU_BATCH_VALUES } else { CPU_BATCH_VALUES } / width;
         let by_workers = points.div_ceil(2 * workers as u64);
         let size = (by_memory as u64).min(BATCH_WORK / self.work).min(by_workers);
         if size > BATCH_STEP { size / BATCH_STEP * BATCH_STEP } else { size.max(1) }
     }
 
-    /// Makes `batch` these points. `fill(input, values)` gives an input at each of them.
+    /// Makes `batch` these points. `fill(input, values)` gives an input at each of them, unless it is searched.
     pub fn load(&self, batch: &mut Batch, points: Range<u64>, mut fill: impl FnMut(usize, &mut [f64])) {
-        let inputs = self.problem.inputs.len();
-        batch.values.reshape(inputs + self.problem.outputs.statistics.len(), (points.end - points.start) as usize);
+        batch.values.reshape(self.problem.outputs.width(), (points.end - points.start) as usize);
         batch.clear(points.start);
-        for input in 0..inputs {
+        for input in 0..self.problem.given {
             fill(input, batch.values.column_mut(input));
         }
     }
@@ -182,8 +234,18 @@ impl Engine {
     /// Computes the statistics, the outputs and the statuses of a loaded batch.
     pub fn evaluate(&self, batch: &mut Batch) -> Result<()> {
         assert!(batch.rows() > 0, "a batch has points");
-        self.compute_statistics(batch)?;
-        self.formulas.run_on(&batch.values, &batch.out_of_range, &mut batch.computed);
+        let unsolved = self.searcher.as_ref().map_or(Ok(Vec::new()), |searcher| searcher.run(self, batch))?;
+        if unsolved.is_empty() {
+            self.compute_statistics(batch)?;
+        } else {
+            self.compute_beside(&unsolved, batch)?;
+        }
+        batch.computed_out_of_range = self.formulas.run_on(&batch.values, &batch.out_of_range, &mut batch.computed);
+        for column in 0..batch.computed.count() {
+            for &row in &unsolved {
+                batch.computed.column_mut(column)[row] = f64::NAN;
+            }
+        }
         let mut statuses = std::mem::take(&mut batch.statuses);
         for column in self.outputs(batch) {
             // Folding without an early exit lets the common case vectorise.
@@ -194,6 +256,18 @@ impl Engine {
             }
         }
         batch.statuses = statuses;
+        Ok(())
+    }
+
+    /// Computes the statistics of all rows but these, which are sorted.
+    fn compute_beside(&self, unsolved: &[usize], batch: &mut Batch) -> Result<()> {
+        let solved: Vec<usize> = (0..batch.rows()).filter(|row| unsolved.binary_search(row).is_err()).collect();
+        let mut part = batch.part(&solved);
+        if !solved.is_empty() {
+            self.compute_statistics(&mut part)?;
+        }
+        batch.blank(self.problem.given, Status::NoSolution);
+        batch.absorb(&part, &solved);
         Ok(())
     }
 
@@ -220,23 +294,26 @@ impl Engine {
 
     /// The output columns of an evaluated batch.
     pub fn outputs<'b>(&self, batch: &'b Batch) -> Vec<&'b [f64]> {
-        let outputs = &self.problem.outputs;
-        let mut columns = Vec::with_capacity(outputs.columns.len());
-        let mut computed = 0;
-        for output in &outputs.columns {
-            if outputs.graph.op(output.node) == Op::Input {
-                columns.push(batch.values.column(outputs.graph.detail(output.node)));
-            } else {
-                columns.push(batch.computed.column(computed));
-                computed += 1;
-            }
-        }
-        columns
+        let column = |source| match source {
+            Source::Value(place) => batch.values.column(place),
+            Source::Computed(place) => batch.computed.column(place),
+        };
+        self.sources().map(column).collect()
+    }
+
+    /// By output.
+    fn sources(&self) -> impl Iterator<Item = Source> {
+        let Outputs { columns, graph, .. } = &self.problem.outputs;
+        let mut computed = 0..;
+        columns.iter().map(move |output| match graph.op(output.node) {
+            Op::Input => Source::Value(graph.detail(output.node)),
+            _ => Source::Computed(computed.next().expect("the range has no end")),
+        })
     }
 
     /// The back end that was settled on: never `Auto`.
     pub fn backend(&self) -> Backend {
-        match (self.settings.backend, &self.device) {
+        match (self.settings.backend, self.device()) {
             (Backend::Reference, _) => Backend::Reference,
             (_, Some(_)) => Backend::Gpu,
             (_, None) => Backend::Cpu,
@@ -244,12 +321,12 @@ impl Engine {
     }
 
     pub fn precision(&self) -> Precision {
-        self.device.as_ref().map_or(Precision::F64, |device| device.precision)
+        self.device().map_or(Precision::F64, |device| device.precision)
     }
 
     pub fn device_name(&self) -> String {
         let cpu = format!("CPU, {}", Simd::within(self.settings.forcing.simd).name());
-        match &self.device {
+        match self.device() {
             _ if self.backend() == Backend::Reference => "CPU, reference".into(),
             Some(device) if self.working_device().is_none() => format!("{}; then {cpu}", device.adapter),
             Some(device) => device.adapter.to_string(),
@@ -257,15 +334,19 @@ impl Engine {
         }
     }
 
+    fn device(&self) -> Option<&Arc<gpu::Device>> {
+        self.shared.device.get()
+    }
+
     fn working_device(&self) -> Option<&Arc<gpu::Device>> {
-        self.device.as_ref().filter(|_| !self.has_lost_device.load(Ordering::Relaxed))
+        self.device().filter(|_| !self.shared.has_lost_device.load(Ordering::Relaxed))
     }
 
     /// A failure of the GPU ends a run that insists on one. Any other goes on without it.
     fn survive(&self, failure: Error) -> Result<()> {
         if self.settings.backend == Backend::Gpu {
             return Err(failure);
-        } else if !self.has_lost_device.swap(true, Ordering::Relaxed) {
+        } else if !self.shared.has_lost_device.swap(true, Ordering::Relaxed) {
             self.warn(format!("{}; going on with the CPU", failure.first_line()));
         }
         Ok(())
@@ -280,7 +361,7 @@ impl Engine {
     }
 
     fn lock_remarks(&self) -> MutexGuard<'_, Remarks> {
-        self.remarks.lock().unwrap_or_else(PoisonError::into_inner)
+        self.shared.remarks.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn remarks(&self) -> Remarks {

@@ -67,12 +67,25 @@ pub struct Work<'a> {
     outcomes: Vec<Option<Vec<Outcome>>>,
     /// By question, once wide numbers have needed it.
     depths: Vec<Option<Depth>>,
+    negligible: f64,
 }
 
 impl<'a> Work<'a> {
     pub fn new(model: &'a Model, statistics: &'a [&'a Statistic], plan: &'a Plan, questions: &'a [Question]) -> Self {
         let count = questions.len();
-        Self { model, statistics, plan, questions, outcomes: vec![None; count], depths: vec![None; count] }
+        Self {
+            model,
+            statistics,
+            plan,
+            questions,
+            outcomes: vec![None; count],
+            depths: vec![None; count],
+            negligible: NEGLIGIBLE,
+        }
+    }
+
+    pub fn want_every_bit(&mut self) {
+        self.negligible = f64::EPSILON;
     }
 
     pub fn try_f64(&mut self, Guarded { graph, checks }: &Guarded) {
@@ -81,7 +94,8 @@ impl<'a> Work<'a> {
             evaluation.update(&question.point);
             if checks.iter().all(|&check| evaluation.value(check) == 1.0) {
                 let answers = question.columns.iter().map(|&column| &self.plan.answers[column]);
-                let outcome = |answer: &Answer| judged(&evaluation, answer, evaluation.value(answer.value).into());
+                let outcome =
+                    |answer: &Answer| judged(&evaluation, answer, evaluation.value(answer.value).into(), NEGLIGIBLE);
                 *outcomes = Some(answers.map(outcome).collect());
             }
         }
@@ -127,7 +141,7 @@ impl Refinable for Work<'_> {
             evaluation.update(&question.point);
             let outcome = |&column: &usize| {
                 let wants_any_size = self.statistics[column].is_operand;
-                settled(&evaluation, &self.plan.answers[column], depth, wants_any_size).or(exhausted)
+                settled(&evaluation, &self.plan.answers[column], depth, wants_any_size, self.negligible).or(exhausted)
             };
             self.outcomes[index] = question.columns.iter().map(outcome).collect();
         }
@@ -141,6 +155,7 @@ fn settled<const N: usize>(
     answer: &Answer,
     depth: Depth,
     wants_any_size: bool,
+    negligible: f64,
 ) -> Option<Outcome> {
     if let Some(rule) = answer.if_infinite.filter(|rule| !evaluation.value(rule.witness).is_finite()) {
         return Some(Outcome::Value(evaluation.value(rule.value).to_extended(), Status::Ok));
@@ -158,12 +173,14 @@ fn settled<const N: usize>(
     };
     match breach {
         Some((pivot, outcome)) => (!pivot.is_noise() || depth.is_reached::<N>()).then_some(outcome),
-        None => Some(judged(evaluation, answer, evaluation.value(answer.value).settled(depth, wants_any_size)?)),
+        None => {
+            Some(judged(evaluation, answer, evaluation.value(answer.value).settled(depth, wants_any_size)?, negligible))
+        }
     }
 }
 
 /// What an answer's accurate `value` is worth, given the limits that it may have met.
-fn judged<R: Real>(evaluation: &Evaluation<R>, answer: &Answer, value: Extended) -> Outcome {
+fn judged<R: Real>(evaluation: &Evaluation<R>, answer: &Answer, value: Extended, negligible: f64) -> Outcome {
     if let Some(most) = answer.exceeded {
         return Outcome::Beyond(Limit::Combinations(most));
     } else if value.is_nan() && evaluation.is_abandoned(answer.value) {
@@ -176,7 +193,7 @@ fn judged<R: Real>(evaluation: &Evaluation<R>, answer: &Answer, value: Extended)
             || bound.abs().partial_cmp(&(part * whole.abs())) != Some(Ordering::Greater)
     };
     let is_wide_enough = match truncation.underlying {
-        None => is_negligible(number(truncation.bound), value.to_f64(), NEGLIGIBLE),
+        None => is_negligible(number(truncation.bound), value.to_f64(), negligible),
         Some([bound, probability]) => {
             is_negligible(number(bound), number(probability), NEGLIGIBLE_TO_A_DERIVATIVE)
                 && is_negligible(number(truncation.bound), value.to_f64(), NEGLIGIBLE_TO_A_DERIVATIVE)

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::batch::Care;
 use super::cache::Cache;
 use super::precise::{self, Limit, Outcome, Question};
 use super::solver::{Route, Solver};
@@ -52,6 +53,8 @@ pub struct Repair<'a> {
     statuses: &'a mut [Status],
     /// Whether the solver's own plan has already failed on these points in f64.
     has_tried_cpu: bool,
+    /// Whether the promise is not enough, and every bit is wanted.
+    is_exact: bool,
     /// By row, and then by column. Only the stages that settle one result at a time keep it.
     is_settled: Vec<bool>,
     remainder: Remainder,
@@ -86,18 +89,20 @@ impl<'a> Repair<'a> {
             results,
             statuses,
             has_tried_cpu,
+            is_exact: false,
             is_settled,
             remainder: Remainder::default(),
         }
     }
 
-    pub fn run(mut self, rows: &[usize]) -> Result<Remainder> {
+    pub fn run(mut self, rows: &[usize], care: Care) -> Result<Remainder> {
+        self.is_exact = care == Care::Exact;
         for (regime, mut rows) in self.by_regime(rows)? {
             let prepared = self.prepared(&regime, 0, 0)?;
             for &row in &rows {
                 self.statuses[row] = self.statuses[row].min(prepared.plan.status());
             }
-            let has_kernel = self.solver.has_kernel() && prepared.plan.is_exact();
+            let has_kernel = self.solver.has_kernel() && prepared.plan.is_exact() && !self.is_exact;
             if has_kernel {
                 rows = self.by_kernels(&regime, rows)?;
             }
@@ -278,7 +283,9 @@ impl<'a> Repair<'a> {
     fn outcomes(&self, prepared: &Prepared, questions: &[Question], has_tried_f64: bool) -> Vec<Vec<Outcome>> {
         let plan = &prepared.plan;
         let mut work = precise::Work::new(&self.structure.model, &self.statistics, plan, questions);
-        if self.solver.route == Route::Precise {
+        if self.is_exact {
+            work.want_every_bit();
+        } else if self.solver.route == Route::Precise {
             work.try_single_word();
         } else if !has_tried_f64 {
             work.try_f64(prepared.guarded.get_or_init(|| Guarded::new(plan)));

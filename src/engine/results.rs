@@ -17,6 +17,7 @@ pub struct Results {
     columns: Vec<Vec<f64>>,
     statuses: Vec<Status>,
     pub(super) repaired: u64,
+    pub(super) optima_at_an_end: u64,
     pub(super) verification: Verified,
 }
 
@@ -46,6 +47,11 @@ impl Results {
         self.repaired
     }
 
+    /// The points whose optimum is at an end of an interval, beyond which there may be a better one.
+    pub fn optima_at_an_end(&self) -> u64 {
+        self.optima_at_an_end
+    }
+
     /// The points that were compared with the reference.
     pub fn verified(&self) -> u64 {
         self.verification.points
@@ -58,7 +64,14 @@ impl Results {
 
     pub(crate) fn new(names: Arc<[String]>) -> Self {
         let columns = vec![Vec::new(); names.len()];
-        Self { names, columns, statuses: Vec::new(), repaired: 0, verification: Verified::default() }
+        Self {
+            names,
+            columns,
+            statuses: Vec::new(),
+            repaired: 0,
+            optima_at_an_end: 0,
+            verification: Verified::default(),
+        }
     }
 
     /// Makes room for all the rows that there will be.

@@ -43,6 +43,7 @@ pub struct Settings {
 }
 
 /// What is known of the points to come. Speed and last digits depend on it, but an engine is right at any point.
+#[derive(Clone)]
 pub struct Forecast {
     /// The point whose model is built at once, and which decides the back end.
     pub first: Vec<f64>,

@@ -1,16 +1,18 @@
 //! Statistics that are computed together, and the first pass over a batch.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::batch::Abandoned;
+use super::batch::{Abandoned, Care};
 use super::repair::{Plans, Repair};
 use super::{Backend, Batch, Engine, Structure};
 use crate::backend::forcing::Fault;
 use crate::backend::{Points, cpu, gpu};
-use crate::compile::Layout;
+use crate::compile::{Layout, Precision};
 use crate::model::members;
 use crate::plan::{Plan, Regime};
 use crate::spec::Problem;
+use crate::spec::outputs::Errors;
 use crate::spec::statistic::Statistic;
 use crate::support::cancel::Once;
 use crate::support::columns::{self, Columns};
@@ -40,11 +42,14 @@ pub struct Solver {
     /// For points that come as forecast, and for any others.
     laid_out: Kernels,
     scattered: Kernels,
+    /// For the trials of a search.
+    bounding: Kernels,
     pub other_plans: Plans,
 }
 
 /// Each is compiled when it is first needed.
 struct Kernels {
+    gives_bounds: bool,
     on_cpu: Once<cpu::Kernel>,
     /// `None` if the plan does not fit the device.
     on_gpu: Once<Result<Option<gpu::Kernel>>>,
@@ -52,15 +57,16 @@ struct Kernels {
 
 impl Solver {
     pub fn new(indices: Vec<usize>, route: Route, stage: usize, plan: Plan, regime: Regime) -> Self {
-        let kernels = || Kernels { on_cpu: Once::default(), on_gpu: Once::default() };
+        let kernels = |gives_bounds| Kernels { gives_bounds, on_cpu: Once::default(), on_gpu: Once::default() };
         Self {
             indices,
             route,
             stage,
             plan,
             regime,
-            laid_out: kernels(),
-            scattered: kernels(),
+            laid_out: kernels(false),
+            scattered: kernels(false),
+            bounding: kernels(true),
             other_plans: Plans::default(),
         }
     }
@@ -78,18 +84,21 @@ impl Solver {
     }
 
     pub fn compute(&self, engine: &Engine, structure: &Structure, batch: &mut Batch) -> Result<()> {
-        let Batch { first, values, results, statuses, is_repaired, abandoned, out_of_range, .. } = batch;
+        let Batch { first, care, values, results, statuses, is_repaired, abandoned, out_of_range, .. } = batch;
+        let care = *care;
         let points = Points { inputs: values, first: *first };
         let mut doubtful = vec![true; values.rows()];
         let mut has_tried_cpu = false;
         results.reshape(self.indices.len(), values.rows());
-        if self.has_kernel() {
+        if self.has_kernel() && care <= Care::Promised {
             // Hoisting takes some inputs from the forecast, which is right only if these points bear it out.
             let (kernels, layout) = match engine.forecast.layout.holds(values, *first) {
+                _ if care < Care::Promised => (&self.bounding, &Layout::scattered()),
                 true => (&self.laid_out, &engine.forecast.layout),
                 false => (&self.scattered, &Layout::scattered()),
             };
-            let on_gpu = self.run_on_gpu(engine, kernels, layout, points, results)?;
+            let may_use_gpu = care == Care::Device || engine.problem.outputs.errors.is_none();
+            let on_gpu = if may_use_gpu { self.run_on_gpu(engine, kernels, layout, points, results)? } else { None };
             has_tried_cpu = on_gpu.is_none();
             doubtful =
                 on_gpu.unwrap_or_else(|| self.cpu_kernel(engine, structure, kernels, layout).run(points, results));
@@ -99,13 +108,16 @@ impl Solver {
                 }
             }
         }
+        if let Some(errors) = engine.problem.outputs.errors.filter(|_| care < Care::Promised) {
+            self.take_bounds(errors, &doubtful, results, values);
+        }
         if columns::any(&doubtful) {
             let rows: Vec<usize> = members(&doubtful).collect();
             for &row in &rows {
                 is_repaired[row] |= self.has_kernel();
             }
             let repair = Repair::new(engine, structure, self, values, results, statuses, has_tried_cpu);
-            let remainder = repair.run(&rows)?;
+            let remainder = repair.run(&rows, care)?;
             for (row, column) in remainder.abandoned {
                 abandoned.push(Abandoned { row, statistic: self.indices[column] });
             }
@@ -120,6 +132,28 @@ impl Solver {
         Ok(())
     }
 
+    /// Moves the bounds from behind the results to their place among the inputs. Repair will keep the usual promise.
+    fn take_bounds(&self, errors: Errors, doubtful: &[bool], results: &mut Columns, values: &mut Columns) {
+        let count = self.indices.len();
+        for (column, &index) in self.indices.iter().enumerate().filter(|_| self.has_kernel()) {
+            values.column_mut(errors.first + index).copy_from_slice(results.column(count + column));
+        }
+        results.reshape(count, values.rows());
+        for row in members(doubtful) {
+            values.column_mut(errors.relative)[row] = Precision::F64.tolerance();
+            for &index in &self.indices {
+                values.column_mut(errors.first + index)[row] = 0.0;
+            }
+        }
+    }
+
+    fn plan_for(&self, kernels: &Kernels) -> Cow<'_, Plan> {
+        match kernels.gives_bounds {
+            true => Cow::Owned(Plan { wants_bounds: true, ..self.plan.clone() }),
+            false => Cow::Borrowed(&self.plan),
+        }
+    }
+
     fn cpu_kernel<'a>(
         &self,
         engine: &Engine,
@@ -127,7 +161,9 @@ impl Solver {
         kernels: &'a Kernels,
         layout: &Layout,
     ) -> &'a cpu::Kernel {
-        let compile = || cpu::Kernel::new(&self.plan, layout, &structure.tunings[0].sample, &engine.settings.forcing);
+        let compile = || {
+            cpu::Kernel::new(&self.plan_for(kernels), layout, &structure.tunings[0].sample, &engine.settings.forcing)
+        };
         kernels.on_cpu.get_or_init(compile)
     }
 
@@ -136,7 +172,7 @@ impl Solver {
         let layout = &engine.forecast.layout;
         let (kind, operations) = match engine.working_device().filter(|_| self.suits_gpu()) {
             Some(device) => {
-                let compiled = self.shader(engine, layout, device)?;
+                let compiled = self.shader(engine, &self.laid_out, layout, device)?;
                 match compiled.form() {
                     gpu::Form::Unrolled => ("a shader with one invocation to a point".into(), compiled.work),
                     gpu::Form::Workgroup => ("a shader with one workgroup to a point".into(), compiled.work),
@@ -150,8 +186,14 @@ impl Solver {
         Ok(format!("{kind}, {} a point", counted(operations, "operation")))
     }
 
-    fn shader(&self, engine: &Engine, layout: &Layout, device: &gpu::Device) -> Result<gpu::Compiled> {
-        gpu::Compiled::new(&self.plan, layout, device.precision, engine.settings.forcing.form)
+    fn shader(
+        &self,
+        engine: &Engine,
+        kernels: &Kernels,
+        layout: &Layout,
+        device: &gpu::Device,
+    ) -> Result<gpu::Compiled> {
+        gpu::Compiled::new(&self.plan_for(kernels), layout, device.precision, engine.settings.forcing.form)
     }
 
     /// `None` if the CPU is to do it instead.
@@ -164,15 +206,21 @@ impl Solver {
         results: &mut Columns,
     ) -> Result<Option<Vec<bool>>> {
         let Some(device) = engine.working_device().filter(|_| self.suits_gpu()) else { return Ok(None) };
-        let outcome = match kernels.on_gpu.get_or_init(|| self.compile(engine, layout, device)) {
+        let outcome = match kernels.on_gpu.get_or_init(|| self.compile(engine, kernels, layout, device)) {
             Ok(kernel) => kernel.as_ref().map(|kernel| kernel.run(points, results)).transpose(),
             Err(failure) => Err(failure.clone()),
         };
         outcome.or_else(|failure| engine.survive(failure).map(|()| None))
     }
 
-    fn compile(&self, engine: &Engine, layout: &Layout, device: &Arc<gpu::Device>) -> Result<Option<gpu::Kernel>> {
-        let shader = self.shader(engine, layout, device);
+    fn compile(
+        &self,
+        engine: &Engine,
+        kernels: &Kernels,
+        layout: &Layout,
+        device: &Arc<gpu::Device>,
+    ) -> Result<Option<gpu::Kernel>> {
+        let shader = self.shader(engine, kernels, layout, device);
         match shader.and_then(|compiled| Ok((gpu::Kernel::capacity(device, &compiled)?, compiled))) {
             Ok((capacity, compiled)) => gpu::Kernel::new(device.clone(), compiled, capacity).map(Some),
             Err(misfit) if engine.settings.backend == Backend::Gpu => {
@@ -188,13 +236,16 @@ impl Solver {
 
 /// Spoils a result if a test has asked for that. `first` is the index of the point in the first row.
 fn inject_fault(engine: &Engine, first: u64, results: &mut Columns) {
-    let Some((fault, point)) = engine.settings.forcing.injection else { return };
+    let Some((fault, point)) = engine.settings.forcing.injection.filter(|_| engine.problem.outputs.errors.is_none())
+    else {
+        return;
+    };
     let Some(value) = point.checked_sub(first).and_then(|row| results.column_mut(0).get_mut(row as usize)) else {
         return;
     };
     match fault {
         Fault::Corrupt => *value *= 1.0 + 3.0 * engine.precision().tolerance(),
         Fault::Blank => *value = f64::NAN,
-        Fault::Lost | Fault::Allocation | Fault::Timeout | Fault::Dropped => {}
+        Fault::Lost | Fault::Allocation | Fault::Timeout | Fault::Dropped | Fault::Stray => {}
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::batch::Abandoned;
+use super::batch::{Abandoned, Care};
 use super::solver::{Route, Solver};
 use super::trials::Trials;
 use super::{Backend, Batch, Engine};
@@ -82,7 +82,7 @@ impl Structure {
     }
 
     pub(super) fn compute(&self, engine: &Engine, batch: &mut Batch) -> Result<()> {
-        if self.solvers.is_empty() {
+        if self.solvers.is_empty() && engine.problem.outputs.errors.is_none() {
             for row in 0..batch.rows() {
                 if self.model.bad_jump(&self.model.graph.evaluate(&batch.values.row(row))).is_some() {
                     batch.statuses[row] = Status::BadRate;
@@ -91,6 +91,7 @@ impl Structure {
         }
         for solver in &self.solvers {
             match engine.settings.backend {
+                _ if batch.care == Care::Reference => self.by_reference(engine, solver, batch)?,
                 Backend::Reference => self.by_reference(engine, solver, batch)?,
                 Backend::Auto | Backend::Gpu | Backend::Cpu => solver.compute(engine, self, batch)?,
             }
@@ -126,7 +127,7 @@ impl Structure {
             let inputs = batch.values.row(row);
             // This is what refuses weights that are not integers.
             Regime::at(problem, &self.model, &statistics, &self.model.graph.evaluate(&inputs))?;
-            let verdicts = reference::evaluate(&self.model, &requests, &inputs, reference::PATIENT);
+            let verdicts = reference::evaluate(&self.model, &requests, &inputs, engine.patience());
             for (&statistic, verdict) in solver.indices.iter().zip(verdicts) {
                 let column = problem.inputs.len() + statistic;
                 let place = &mut batch.values.column_mut(column)[row];
@@ -142,7 +143,9 @@ impl Structure {
                         *place = f64::NAN;
                         batch.abandoned.push(Abandoned { row, statistic });
                         let text = problem.outputs.statistics[statistic].span.text();
-                        engine.note(format!("`{text}` is too large for the reference at some points"));
+                        if batch.care != Care::Reference {
+                            engine.note(format!("`{text}` is too large for the reference at some points"));
+                        }
                     }
                 }
             }

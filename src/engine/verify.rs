@@ -1,7 +1,8 @@
 //! Compares points with the reference.
 
 use super::batch::Abandoned;
-use super::{Batch, Engine, Sample, Verify};
+use super::search::Confirmation;
+use super::{Backend, Batch, Engine, Sample, Verify};
 use crate::math::Extended;
 use crate::reference::{self, Request, Verdict};
 use crate::spec::Problem;
@@ -26,6 +27,12 @@ impl Verified {
 }
 
 impl Engine {
+    /// The multiplications after which the reference gives up on a law.
+    pub(super) fn patience(&self) -> f64 {
+        let is_in_passing = self.settings.verify == Verify::Sample && self.settings.backend != Backend::Reference;
+        if is_in_passing { reference::HASTY } else { reference::PATIENT }
+    }
+
     /// Verifies those points of an evaluated batch that are in the sample.
     pub fn verify(&self, batch: &Batch, sample: &Sample) -> Result<Verified> {
         let mut verified = Verified::default();
@@ -43,22 +50,34 @@ impl Engine {
         if !self.has_model(&values) {
             return Ok(Verified::default());
         }
+        let is_unsolved = batch.statuses[row] == Status::NoSolution;
+        let known = if is_unsolved { &values[..problem.given] } else { &values };
+        let mismatch = |what: String| {
+            let place = format!("point {} ({})", batch.first + row as u64, problem.describe(known));
+            let error = Error::verification(format!("verification failed at {place}: {what}"));
+            error.note(format!("the device was {}, in {}", self.device_name(), self.precision().name()))
+        };
+
+        let mut is_complete = true;
+        if let Some(searcher) = &self.searcher {
+            match searcher.confirm(&values[..problem.inputs.len()])? {
+                Confirmation::Holds => {}
+                Confirmation::TooLarge => is_complete = false,
+                Confirmation::Fails(why) => return Err(mismatch(why)),
+            }
+        }
+        if is_unsolved {
+            return Ok(Verified { points: is_complete.into(), partly: (!is_complete).into(), worst_error: 0.0 });
+        }
         let statistics = &problem.outputs.statistics;
         let wanted: Vec<usize> = (0..statistics.len()).filter(|&index| statistics[index].is_wanted).collect();
         let computed = |statistic: usize| batch.value(row, problem.inputs.len() + statistic);
         let request =
             |&index: &usize| Request { is_claimed_zero: computed(index) == 0.0, ..Request::from(&statistics[index]) };
         let requests: Vec<Request> = wanted.iter().map(request).collect();
-        let most_work = if self.settings.verify == Verify::Sample { reference::HASTY } else { reference::PATIENT };
-        let verdicts = reference::evaluate(&self.structure(&values)?.model, &requests, &values, most_work);
-        let mismatch = |what: String| {
-            let place = format!("point {} ({})", batch.first + row as u64, problem.describe(&values));
-            let error = Error::verification(format!("verification failed at {place}: {what}"));
-            error.note(format!("the device was {}, in {}", self.device_name(), self.precision().name()))
-        };
+        let verdicts = reference::evaluate(&self.structure(&values)?.model, &requests, &values, self.patience());
 
         let mut expected_status = Status::Ok;
-        let mut is_complete = true;
         let mut worst_error = 0f64;
         for (&statistic, verdict) in wanted.iter().zip(verdicts) {
             let got = computed(statistic);

@@ -20,7 +20,7 @@ use crate::math::Extended;
 use crate::math::lu::Pattern;
 use crate::support::cancel::checkpoint;
 pub use derivative::{Dependents, Differentiator, Variable};
-pub use flatness::Flatness;
+pub use flatness::{Flatness, is_stepwise};
 pub use formula::Formula;
 pub use op::Op;
 pub(crate) use op::{formulas_only, not_scalar, with_fixed_op, with_items};

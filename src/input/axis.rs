@@ -37,10 +37,10 @@ pub enum Axis {
 }
 
 impl Axis {
-    /// `None` for a fixed value. `stream` is what a random axis draws from.
+    /// `None` for a value that is fixed or searched. `stream` is what a random axis draws from.
     pub fn new(values: &Values, constants: &Constants, stream: Random) -> Result<Option<Self>> {
         Ok(Some(match values {
-            Values::Fixed(_) => return Ok(None),
+            Values::Fixed(_) | Values::Searched(_) => return Ok(None),
             Values::List(formulas) => {
                 Self::List(formulas.iter().map(|formula| constants.value(formula)).collect::<Result<_>>()?)
             }

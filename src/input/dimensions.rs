@@ -91,6 +91,7 @@ fn listed_dimension(spec: &SweepSpec) -> Result<Option<Dimension>> {
 fn wanted_columns(spec: &SweepSpec) -> Wanted<'_> {
     let declared: BTreeSet<&str> = spec.parameters.iter().map(|parameter| parameter.name.value.as_str()).collect();
     let mut formulas = spec.rules.formulas();
+    formulas.extend(spec.parameters.iter().filter_map(Parameter::search).flat_map(|search| search.formulas()));
     let mut taken = BTreeSet::from(BUILT_IN_OBSERVABLES);
     for (name, formula) in spec.definitions.iter().chain(&spec.outputs) {
         formulas.push(formula);

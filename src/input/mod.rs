@@ -89,9 +89,9 @@ impl Sweep {
         self.grid.points()
     }
 
-    /// The names of the table's numeric columns: the swept parameters, then the outputs.
+    /// The names of the table's numeric columns: the swept parameters, the searched ones, then the outputs.
     pub fn columns(&self) -> Vec<&str> {
-        self.problem.inputs.iter().map(String::as_str).chain(self.problem.output_names()).collect()
+        self.problem.given_inputs().iter().map(String::as_str).chain(self.problem.output_names()).collect()
     }
 
     fn from_toml(name: String, mut loaded: toml::Loaded, overrides: &[&str]) -> Result<Self> {
@@ -141,11 +141,13 @@ impl Sweep {
 
 /// Every column of the table needs a name of its own, and one that programs read back as it is.
 fn check_columns(swept: &[Name], spec: &SweepSpec) -> Result<()> {
-    if let Some(name) = swept.iter().find(|name| name.value == "status") {
+    let searched = spec.parameters.iter().filter(|parameter| parameter.search().is_some());
+    let parameters: Vec<&Name> = swept.iter().chain(searched.map(|parameter| &parameter.name)).collect();
+    if let Some(name) = parameters.iter().find(|name| name.value == "status") {
         return Err(name.span.error("the table already has a column `status`"));
     }
     for (Name { value: text, span }, _) in &spec.outputs {
-        if text == "status" || swept.iter().any(|name| name.value == *text) {
+        if text == "status" || parameters.iter().any(|name| name.value == *text) {
             return Err(span.error(format!("the table already has a column `{text}`")));
         } else if text.trim_start().starts_with(['=', '+', '-', '@']) {
             return Err(span

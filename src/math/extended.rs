@@ -47,6 +47,7 @@ fn shift(exponent: i64, scale: i64) -> f64 {
 
 impl Extended {
     pub const ZERO: Self = Self { mantissa: 0.0, exponent: NO_EXPONENT };
+    pub const NAN: Self = Self { mantissa: f64::NAN, exponent: NO_EXPONENT };
     pub const ONE: Self = Self { mantissa: 1.0, exponent: 0 };
 
     /// `factor × 2^exponent`, for a factor that is not subnormal.

@@ -56,7 +56,10 @@ impl Sweep {
                 let error = Error::input(format!("{} has no parameter `{input}`", self.problem.name));
                 return Err(error.suggest(input, parameters.iter().map(|name| name.value.as_str())));
             };
-            if inputs[..index].contains(&input) {
+            if self.problem.inputs[self.problem.given..].contains(&name.value) {
+                let error = name.span.error(format!("`{input}` is searched, and so is a result and no input"));
+                return Err(error.help("to make it an input, give it a value in place of the search"));
+            } else if inputs[..index].contains(&input) {
                 return Err(Error::input(format!("the input `{input}` is given twice")));
             }
             names.push(name.clone());

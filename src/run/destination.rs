@@ -66,8 +66,8 @@ pub fn rehearse(sweep: &Sweep, table: Option<&Path>, options: &Options) -> Resul
     part.table.as_ref().map(|path| check_destination(sweep, path)).transpose()?;
     let on_cpu = Options { backend: Backend::Cpu, ..options.clone() };
     let run = Run::new(sweep, &on_cpu, part)?;
-    if let Some(plan) = run.engine.first_structure()?.gpu_plan().filter(|_| options.backend == Backend::Gpu) {
-        gpu::Compiled::check_size(plan)?;
+    for (structure, _) in run.engine.structures_of_a_point()?.iter().filter(|_| options.backend == Backend::Gpu) {
+        structure.gpu_plan().map(gpu::Compiled::check_size).transpose()?;
     }
     Ok(run.part.warning)
 }

@@ -141,6 +141,7 @@ impl<'a> Run<'a> {
             verified: verified.points,
             partly_verified: verified.partly,
             worst_error: verified.worst_error,
+            optima_at_an_end: batch.optima_at_an_end,
             flagged: BTreeMap::new(),
         };
         // Folding without an early exit lets the common case vectorise.
@@ -157,10 +158,11 @@ impl<'a> Run<'a> {
         let mut examples = BTreeMap::new();
         let mut batch = Batch::default();
         for (&status, flagged) in &tally.flagged {
-            // Only this one is explained by the outputs, which may be slow to compute again.
+            // The outputs may be slow to compute again, and only these explanations need them or a search.
             let point = flagged.first_point..flagged.first_point + 1;
+            let needs_search = status != Status::NoSolution && !sweep.problem.searches.is_empty();
             match status {
-                Status::NotFinite => self.compute(point, &mut batch)?,
+                _ if status == Status::NotFinite || needs_search => self.compute(point, &mut batch)?,
                 _ => engine.load(&mut batch, point, |input, value| sweep.grid.fill(input, flagged.first_point, value)),
             }
             examples.insert(status, engine.explain(&batch, 0, status)?);
@@ -192,7 +194,7 @@ fn kept_rows(filter: &Formulas, batch: &Batch) -> Vec<usize> {
             return batch.values.copy_from(input, first, out);
         }
         for (code, &status) in out.iter_mut().zip(&batch.statuses[first..]) {
-            *code = f64::from(status as u8);
+            *code = status.code();
         }
     };
     let mut truths = Columns::default();

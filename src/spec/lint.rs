@@ -22,6 +22,7 @@ impl Problem {
     fn formulas(&self) -> Vec<&Expr> {
         let mut formulas = self.rules.formulas();
         formulas.extend(self.outputs.columns.iter().map(|output| &output.formula));
+        formulas.extend(self.searches.formulas());
         formulas
     }
 

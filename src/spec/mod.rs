@@ -12,6 +12,7 @@ pub mod parameters;
 mod problem;
 pub mod rules;
 pub mod scope;
+pub mod search;
 pub mod statistic;
 mod unknown;
 

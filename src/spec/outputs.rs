@@ -31,6 +31,19 @@ pub struct Outputs {
     pub times: Vec<Placed<Expr>>,
     /// Which statistic is the derivative of which.
     pub dependents: Dependents,
+    /// Only the outputs of a search's trials have these.
+    pub errors: Option<Errors>,
+}
+
+/// The inputs that follow the statistics, and bound their errors.
+#[derive(Clone, Copy)]
+pub struct Errors {
+    /// From here on there is one for each statistic: its absolute error.
+    pub first: usize,
+    /// A relative error, which all the statistics have beside that.
+    pub relative: usize,
+    /// Whether large errors, too, reach the outputs as their derivatives say.
+    pub are_smooth: bool,
 }
 
 impl Outputs {
@@ -56,6 +69,11 @@ impl Outputs {
         }
         self.mark_operands();
         self
+    }
+
+    /// How many inputs the graph has.
+    pub fn width(&self) -> usize {
+        self.errors.map_or(self.inputs.len() + self.statistics.len(), |errors| errors.relative + 1)
     }
 
     /// The statistics that these nodes depend on directly.
@@ -92,10 +110,8 @@ impl Outputs {
     fn mark_operands(&mut self) {
         let formulas = self.columns.iter().map(|output| output.node).filter(|&node| self.graph.op(node) != Op::Input);
         let arguments = self.statistics.iter().flat_map(|statistic| statistic.kind.arguments());
-        for input in self.graph.inputs_of(formulas.chain(arguments)) {
-            if let Some(index) = input.checked_sub(self.inputs.len()) {
-                self.statistics[index].is_operand = true;
-            }
+        for index in self.statistics_in(formulas.chain(arguments)) {
+            self.statistics[index].is_operand = true;
         }
     }
 
@@ -114,7 +130,7 @@ impl Outputs {
         if let formula::Kind::Text(name) = &formula.kind {
             let unknown =
                 || formula.span.error(format!("`{name}` is not a status")).suggest(name, Status::ALL.map(Status::name));
-            formula.kind = formula::Kind::Number(f64::from(Status::named(name.as_bytes()).ok_or_else(unknown)? as u8));
+            formula.kind = formula::Kind::Number(Status::named(name.as_bytes()).ok_or_else(unknown)?.code());
         } else if formula.as_name() == Some("status") {
             formula.kind = formula::Kind::Node(status);
         } else if let Some(name) = formula.as_name() {

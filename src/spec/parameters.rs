@@ -21,6 +21,43 @@ pub enum Values {
     Numbers(Arc<[f64]>),
     Range { from: Expr, to: Expr, spacing: Spacing },
     Random { low: Expr, high: Expr, is_log: bool, place: Span },
+    Searched(Box<Search>),
+}
+
+/// How a parameter is to be found at each point.
+#[derive(Clone)]
+pub struct Search {
+    pub goal: Goal,
+    pub formula: Expr,
+    pub within: Placed<[Expr; 2]>,
+    pub is_log: bool,
+    /// How many values are looked at first.
+    pub points: Option<Expr>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Goal {
+    Solve,
+    Maximize,
+    Minimize,
+}
+
+impl Search {
+    pub fn formulas(&self) -> impl Iterator<Item = &Expr> {
+        self.within.value.iter().chain([&self.formula])
+    }
+}
+
+impl Goal {
+    pub const ALL: [Self; 3] = [Self::Solve, Self::Maximize, Self::Minimize];
+
+    pub fn key(self) -> &'static str {
+        match self {
+            Self::Solve => "solve",
+            Self::Maximize => "maximize",
+            Self::Minimize => "minimize",
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -62,6 +99,10 @@ pub enum Seed {
 }
 
 impl Parameter {
+    pub fn search(&self) -> Option<&Search> {
+        if let Values::Searched(search) = &self.values { Some(search) } else { None }
+    }
+
     pub fn fixed_formula(&self) -> Option<&Expr> {
         if let Values::Fixed(formula) = &self.values { Some(formula) } else { None }
     }

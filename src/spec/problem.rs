@@ -3,10 +3,12 @@
 use rustc_hash::FxHashSet;
 
 use super::derivative::variables_in;
+use super::formula::{self, Expr};
 use super::outputs::Outputs;
 use super::parameters::Parameter;
 use super::rules::Rules;
 use super::scope::{Meaning, Scope};
+use super::search::Searches;
 use super::statistic::Kind;
 use super::{Name, NamedFormula, SweepSpec};
 use crate::math::{Extended, text};
@@ -14,23 +16,36 @@ use crate::support::error::{Error, Result};
 
 pub struct Problem {
     pub name: String,
-    /// The parameters that differ from point to point.
+    /// The parameters that differ from point to point: those that are given, and then those that are searched.
     pub inputs: Vec<String>,
+    /// How many of them are given.
+    pub given: usize,
     /// Those of them on which the states, jumps or regions depend.
     pub structural: Vec<usize>,
     /// The parameters that are the same at every point, and their values.
     pub fixed: Vec<(Name, Extended)>,
     pub scope: Scope,
     pub rules: Rules,
+    /// The searched parameters come first among the columns.
     pub outputs: Outputs,
+    pub searches: Searches,
 }
 
 impl Problem {
-    /// Whatever values `spec` gives the `inputs` are ignored. Its other parameters must be fixed.
+    /// Whatever values `spec` gives the `inputs` are ignored. Its other parameters must be fixed or searched.
     pub fn new(spec: &SweepSpec, inputs: &[Name]) -> Result<Self> {
+        let given = inputs.len();
+        let others = spec.parameters.iter().filter(|other| inputs.iter().all(|name| name.value != other.name.value));
+        let searched: Vec<_> = others.filter_map(|parameter| Some((&parameter.name, parameter.search()?))).collect();
+        let inputs = &inputs.iter().chain(searched.iter().map(|&(name, _)| name)).cloned().collect::<Vec<_>>();
+        let itself = |name: &Name| Expr { kind: formula::Kind::Name(name.value.clone()), span: name.span.clone() };
+        let mut columns: Vec<_> = inputs[given..].iter().map(|name| (name.clone(), itself(name))).collect();
+        columns.extend_from_slice(&spec.outputs);
+
         let mut scope = Scope::default();
         let rules = spec.rules.resolve(&mut scope)?;
-        let variables = variables_in(spec.outputs.iter().map(|(_, formula)| formula));
+        let variables =
+            variables_in(columns.iter().map(|(_, formula)| formula).chain(searched.iter().map(|(_, it)| &it.formula)));
         let held = variables.iter().map(|&(name, _)| name).collect();
         let Declared { fixed, mut definitions } = declare_parameters(&spec.parameters, inputs, &held, &mut scope)?;
         definitions.extend_from_slice(&spec.definitions);
@@ -39,18 +54,52 @@ impl Problem {
             scope.check(formula)?;
         }
         let structural_names = scope.used_by(rules.structural_formulas());
-        let outputs = Outputs::new(&spec.outputs, &scope, inputs.len())?;
+        let outputs = Outputs::new(&columns, &scope, inputs.len())?;
         if let Some((name, place)) = variables.iter().find(|(name, _)| structural_names.contains(name)) {
             return Err(place.error(format!("`{name}` shapes the states, so nothing has a derivative by it")));
         }
 
         let inputs: Vec<String> = inputs.iter().map(|name| name.value.clone()).collect();
         let structural = (0..inputs.len()).filter(|&index| structural_names.contains(inputs[index].as_str())).collect();
-        let problem = Self { name: spec.name.clone(), inputs, structural, fixed, scope, rules, outputs };
-        if let Some(classical) = problem.outputs.statistics.iter().find(|statistic| !statistic.kind.is_quantum()) {
-            problem.require_rates(&format!("`{}`", classical.span.text()))?;
-        }
+        let name = spec.name.clone();
+        let mut problem =
+            Self { name, inputs, given, structural, fixed, scope, rules, outputs, searches: Searches::default() };
+        problem.check_rates()?;
+        problem.searches = Searches::new(&problem, &searched, &columns)?;
         Ok(problem)
+    }
+
+    /// The same model, of which other things are asked, and all of whose inputs are given.
+    pub(super) fn with_outputs(&self, outputs: Outputs) -> Result<Self> {
+        let problem = Self {
+            name: self.name.clone(),
+            inputs: self.inputs.clone(),
+            given: self.inputs.len(),
+            structural: self.structural.clone(),
+            fixed: self.fixed.clone(),
+            scope: self.scope.clone(),
+            rules: self.rules.clone(),
+            outputs,
+            searches: Searches::default(),
+        };
+        problem.check_rates().map(|()| problem)
+    }
+
+    pub fn given_inputs(&self) -> &[String] {
+        &self.inputs[..self.given]
+    }
+
+    /// The value of a formula of the fixed parameters, and `None` if it depends on an input.
+    pub(super) fn constant(&self, formula: &Expr) -> Result<Option<f64>> {
+        self.scope.check(formula)?;
+        Ok(self.scope.constants([formula], self.inputs.len())?[0].map(Extended::to_f64))
+    }
+
+    fn check_rates(&self) -> Result<()> {
+        match self.outputs.statistics.iter().find(|statistic| !statistic.kind.is_quantum()) {
+            Some(classical) => self.require_rates(&format!("`{}`", classical.span.text())),
+            None => Ok(()),
+        }
     }
 
     /// Fails unless the model is a classical jump process, as `user` needs.
@@ -94,7 +143,7 @@ impl Problem {
 
     /// `n_c = 0.1, g = 10`.
     pub fn describe(&self, point: &[f64]) -> String {
-        if self.inputs.is_empty() {
+        if self.inputs.is_empty() || point.is_empty() {
             return "the only point".into();
         }
         let parts = self.inputs.iter().zip(point).map(|(name, &value)| format!("{name} = {}", text(value)));

@@ -5,7 +5,7 @@
 use super::Name;
 use super::formula::Expr;
 use super::scope::{Meaning, Scope, check_name};
-use super::statistic::BUILT_IN_OBSERVABLES;
+use super::statistic::{BUILT_IN_OBSERVABLES, Kind};
 use crate::support::error::{Result, grouped};
 use crate::support::source::{Placed, Span};
 
@@ -121,6 +121,25 @@ impl<R> Rules<R> {
 
     pub fn formulas(&self) -> Vec<&Expr> {
         [self.structural_formulas(), self.numeric_formulas()].concat()
+    }
+}
+
+impl Rules {
+    /// The rates, and those of the weights and energies that a statistic takes.
+    pub fn formulas_behind(&self, statistic: &Kind) -> Vec<&Expr> {
+        let observables = statistic.observables();
+        let mut formulas = Vec::new();
+        for Transition { rate, back, weights, coherent, .. } in &self.transitions {
+            match coherent {
+                Some(strength) if statistic.is_quantum() => formulas.push(strength),
+                _ => formulas.extend([rate, back].into_iter().flatten()),
+            }
+            let counted = weights.iter().filter(|weight| observables.contains(&weight.observable));
+            formulas.extend(counted.map(|weight| &weight.amount));
+        }
+        formulas.extend(self.dwell.iter().filter(|(x, _)| observables.contains(x)).map(|(_, formula)| formula));
+        formulas.extend(self.energy.iter().filter(|_| statistic.is_quantum()));
+        formulas
     }
 }
 

@@ -25,7 +25,7 @@ pub enum Meaning {
     Definition(usize),
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Scope {
     meanings: FxHashMap<String, Meaning>,
     /// Every name, in the order declared.
@@ -38,6 +38,7 @@ pub struct Scope {
     pub(super) held: FxHashSet<usize>,
 }
 
+#[derive(Clone)]
 struct Definition {
     name: String,
     formula: Expr,

@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+#[derive(Clone)]
 pub struct Numbering<T> {
     pub all: Vec<T>,
     numbers: FxHashMap<T, usize>,

@@ -65,6 +65,11 @@ impl Summary {
         self.tally.flagged.iter().map(|(&status, flagged)| (status, flagged.count)).collect()
     }
 
+    /// The points whose optimum is at an end of an interval, beyond which there may be a better one.
+    pub fn optima_at_an_end(&self) -> u64 {
+        self.tally.optima_at_an_end
+    }
+
     /// What the user should know of the model or the run.
     pub fn warnings(&self) -> Vec<String> {
         let partly = (self.tally.partly_verified > 0).then(|| {
@@ -140,6 +145,11 @@ impl fmt::Display for Summary {
             lines.push(("flagged", format!("{} {status}{example}", counted(count, "row"))));
         }
         lines.extend(self.tally.flagged.is_empty().then(|| ("flagged", "no rows".into())));
+        let at_an_end = counted(self.optima_at_an_end(), "row");
+        lines.extend(
+            (self.optima_at_an_end() > 0)
+                .then(|| ("at an end", format!("{at_an_end} with the optimum at an end of its interval"))),
+        );
         lines.extend(self.remarks.notes.iter().map(|note| ("note", note.clone())));
         lines.extend(self.warnings().into_iter().map(|warning| ("warning", warning)));
         let lines: Vec<String> =

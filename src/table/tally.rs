@@ -17,6 +17,8 @@ pub struct Tally {
     /// Points at which some statistic was too large for the reference.
     pub partly_verified: u64,
     pub worst_error: f64,
+    #[serde(skip_serializing_if = "is_zero")]
+    pub optima_at_an_end: u64,
     /// The statuses that occur, other than `ok`.
     pub flagged: BTreeMap<Status, Flagged>,
 }
@@ -53,6 +55,7 @@ impl Tally {
         self.points += later.points;
         self.rows += later.rows;
         self.repaired += later.repaired;
+        self.optima_at_an_end += later.optima_at_an_end;
         self.verified += later.verified;
         self.partly_verified += later.partly_verified;
         self.worst_error = self.worst_error.max(later.worst_error);
@@ -60,4 +63,8 @@ impl Tally {
             self.add_flagged(status, later);
         }
     }
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
 }

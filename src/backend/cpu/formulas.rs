@@ -65,39 +65,53 @@ pub struct Formulas {
     results: Vec<Id>,
     quick: Columnwise,
     extended: OnceLock<ExtendedProgram>,
+    /// Whether results beyond the range of f64 are wanted in full too.
+    pub keeps_range: bool,
 }
 
 impl Formulas {
     pub fn new(mut graph: Graph, results: Vec<Id>) -> Self {
         let formulas = graph.needed(results.iter().copied(), |_| false);
         let checks = range_checks(&mut graph, &formulas, |_| true);
-        Self { quick: Columnwise::new(&graph, &results, &checks), graph, results, extended: OnceLock::new() }
+        Self {
+            quick: Columnwise::new(&graph, &results, &checks),
+            graph,
+            results,
+            extended: OnceLock::new(),
+            keeps_range: false,
+        }
     }
 
-    pub fn run(&self, rows: usize, feed: Feed, out_of_range: &OutOfRange, results: &mut Columns) {
+    /// Returns the results that are out of range, by row and column, if it keeps those.
+    pub fn run(&self, rows: usize, feed: Feed, out_of_range: &OutOfRange, results: &mut Columns) -> OutOfRange {
+        let mut in_full = OutOfRange::default();
         let mut has_escaped = self.quick.run(rows, feed, results);
         for &(row, _) in out_of_range.keys() {
             has_escaped[row] = true;
         }
         if !columns::any(&has_escaped) {
-            return;
+            return in_full;
         }
         let input = |input: usize, row: usize| {
             let mut value = [0.0];
             feed(input, row, &mut value);
-            let in_full = if value[0].is_normal() { None } else { out_of_range.get(&(row, input)) };
-            in_full.copied().unwrap_or(value[0].into())
+            let known = if value[0].is_normal() { None } else { out_of_range.get(&(row, input)) };
+            known.copied().unwrap_or(value[0].into())
         };
         let program =
             self.extended.get_or_init(|| ExtendedProgram::new(&self.graph, &self.results, &[], Simd::detect()));
         program.run(&members(&has_escaped).collect::<Vec<_>>(), &input, &mut |row, values| {
             for (column, value) in values.iter().enumerate() {
                 results.column_mut(column)[row] = value.to_f64();
+                if self.keeps_range && value.is_out_of_range() {
+                    in_full.insert((row, column), *value);
+                }
             }
         });
+        in_full
     }
 
-    pub fn run_on(&self, inputs: &Columns, out_of_range: &OutOfRange, results: &mut Columns) {
-        self.run(inputs.rows(), &|input, first, values| inputs.copy_from(input, first, values), out_of_range, results);
+    pub fn run_on(&self, inputs: &Columns, out_of_range: &OutOfRange, results: &mut Columns) -> OutOfRange {
+        self.run(inputs.rows(), &|input, first, values| inputs.copy_from(input, first, values), out_of_range, results)
     }
 }

@@ -4,14 +4,15 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::Loaded;
-use super::document::{Data, Item};
-use crate::spec::formula;
-use crate::spec::parameters::{Parameter, Points, Sampling, Seed, Spacing, Values};
+use super::document::{Data, Item, Table};
+use crate::spec::formula::{self, Expr};
+use crate::spec::parameters::{Goal, Parameter, Points, Sampling, Search, Seed, Spacing, Values};
 use crate::support::error::Result;
 use crate::support::source::Placed;
 
 const EMPTY_AXIS: &str = "an axis needs at least one value";
 const AXIS_KEYS: [&str; 7] = ["from", "to", "points", "step", "scale", "uniform", "log_uniform"];
+const SEARCH_KEYS: [&str; 6] = ["solve", "maximize", "minimize", "within", "scale", "points"];
 
 pub fn read(loaded: &Loaded) -> Result<Vec<Parameter>> {
     let mut parameters = Vec::new();
@@ -74,6 +75,7 @@ fn values(item: &Item) -> Result<Values> {
             refuse_decimal_commas(item, items)?;
             Ok(Values::List(items.iter().map(Item::formula).collect::<Result<_>>()?))
         }
+        Data::Table(table) if is_search(table) => search(item, table),
         Data::Table(table) => {
             table.allow_only(&AXIS_KEYS, "an axis")?;
             match table.get("uniform").or(table.get("log_uniform")) {
@@ -112,22 +114,51 @@ fn refuse_decimal_commas(list: &Item, items: &[Item]) -> Result<()> {
     Ok(())
 }
 
-fn random(ends: &Item, is_log: bool) -> Result<Values> {
-    if let Data::List(items) = &ends.data
+fn random(range: &Item, is_log: bool) -> Result<Values> {
+    let [low, high] = ends(range)?;
+    Ok(Values::Random { low, high, is_log, place: range.span.clone() })
+}
+
+fn ends(range: &Item) -> Result<[Expr; 2]> {
+    if let Data::List(items) = &range.data
         && let [low, high] = &items[..]
     {
-        return Ok(Values::Random { low: low.formula()?, high: high.formula()?, is_log, place: ends.span.clone() });
+        return Ok([low.formula()?, high.formula()?]);
     }
-    Err(ends.span.error("expected the two ends of the range, as `[0, 2]`"))
+    Err(range.span.error("expected the two ends of the range, as `[0, 2]`"))
+}
+
+fn is_search(table: &Table) -> bool {
+    table.get("within").is_some() || Goal::ALL.iter().any(|goal| table.get(goal.key()).is_some())
+}
+
+fn search(item: &Item, table: &Table) -> Result<Values> {
+    table.allow_only(&SEARCH_KEYS, "a search")?;
+    let goals: Vec<_> = Goal::ALL.into_iter().filter_map(|goal| Some((goal, table.get(goal.key())?))).collect();
+    let [(goal, formula)] = goals[..] else {
+        return Err(item.span.error("a search has just one of `solve`, `maximize` and `minimize`"));
+    };
+    let within = item.required("within", "search").map_err(|error| error.help("add `within = [low, high]`"))?;
+    Ok(Values::Searched(Box::new(Search {
+        goal,
+        formula: formula.formula()?,
+        within: Placed { value: ends(within)?, span: within.span.clone() },
+        is_log: is_log(table)?,
+        points: table.get("points").map(Item::formula).transpose()?,
+    })))
+}
+
+fn is_log(table: &Table) -> Result<bool> {
+    match table.get("scale").map(|scale| (scale, scale.text())) {
+        None | Some((_, Ok("linear"))) => Ok(false),
+        Some((_, Ok("log"))) => Ok(true),
+        Some((scale, name)) => Err(scale.span.error("unknown scale").suggest(name?, ["linear", "log"])),
+    }
 }
 
 fn range(item: &Item) -> Result<Values> {
     let table = item.table()?;
-    let is_log = match table.get("scale").map(|scale| (scale, scale.text())) {
-        None | Some((_, Ok("linear"))) => false,
-        Some((_, Ok("log"))) => true,
-        Some((scale, name)) => return Err(scale.span.error("unknown scale").suggest(name?, ["linear", "log"])),
-    };
+    let is_log = is_log(table)?;
     let from = item.required("from", "axis")?.formula()?;
     let to = item.required("to", "axis")?.formula()?;
     let spacing = match (table.get("points"), table.get("step")) {

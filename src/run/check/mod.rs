@@ -11,6 +11,7 @@ use crate::input::{Axis, Sweep};
 use crate::math::{Extended, text};
 use crate::model::{Jump, Model, members};
 use crate::spec::formula::Kind;
+use crate::spec::parameters::Search;
 use crate::spec::statistic::{BUILT_IN_OBSERVABLES, Observable};
 use crate::support::error::{Result, counted, grouped, printable};
 
@@ -36,6 +37,7 @@ pub struct Report {
 /// The model at the first point, with all the user's observables.
 struct Inspection<'a> {
     sweep: &'a Sweep,
+    first: Vec<f64>,
     model: Model,
     values: ByNode<Extended>,
     own_observables: Vec<Observable>,
@@ -51,7 +53,7 @@ impl Sweep {
             backend.extend(engine.describe_kernels()?);
             let Remarks { notes, warnings } = engine.remarks();
             backend.extend(notes);
-            let inspection = Inspection::new(self)?;
+            let inspection = Inspection::new(self, engine.first_point())?;
             Ok(Report {
                 text: inspection.text(&backend),
                 dot: printable(&inspection.dot()),
@@ -63,11 +65,17 @@ impl Sweep {
 }
 
 impl<'a> Inspection<'a> {
-    fn new(sweep: &'a Sweep) -> Result<Self> {
-        let first = sweep.grid.point(0);
+    fn new(sweep: &'a Sweep, first: &[f64]) -> Result<Self> {
         let own_observables: Vec<_> = (BUILT_IN_OBSERVABLES.len()..sweep.problem.observables().len()).collect();
-        let model = Model::with_observables(&sweep.problem, &first, &own_observables)?;
-        Ok(Self { sweep, values: model.graph.evaluate(&first), model, own_observables, most_listed: LISTED })
+        let model = Model::with_observables(&sweep.problem, first, &own_observables)?;
+        Ok(Self {
+            sweep,
+            first: first.to_vec(),
+            values: model.graph.evaluate(first),
+            model,
+            own_observables,
+            most_listed: LISTED,
+        })
     }
 
     fn text(&self, backend: &[String]) -> String {
@@ -124,8 +132,8 @@ impl<'a> Inspection<'a> {
     fn process(&self) -> Vec<(&'static str, Vec<String>)> {
         let model = &self.model;
         let sweep = self.sweep;
-        let at_first = if sweep.points() > 1 {
-            format!(", at the first point ({})", sweep.problem.describe(&sweep.grid.point(0)))
+        let at_first = if sweep.points() > 1 || !sweep.problem.searches.is_empty() {
+            format!(", at the first point ({})", sweep.problem.describe(&self.first))
         } else {
             String::new()
         };
@@ -177,7 +185,15 @@ impl<'a> Inspection<'a> {
             .outputs
             .columns
             .iter()
+            .skip(sweep.problem.searches.unknowns().count())
             .map(|output| format!("{} = {}", output.name.value, output.formula.span.text()));
+        let searched = sweep.problem.searches.unknowns().map(|unknown| {
+            let Search { goal, formula, within, is_log, .. } = &unknown.written;
+            let [low, high] = within.value.each_ref().map(|end| end.span.text());
+            let scale = if *is_log { ", log" } else { "" };
+            let looks = format!("first at {} from {low} to {high}{scale}", counted(unknown.points as u64, "value"));
+            format!("{}: {} {}, {looks}", unknown.name.value, goal.key(), formula.span.text())
+        });
         let points = sweep.points();
         let columns = sweep.columns().len() as u64;
         let size = |row_bytes: u64| indicatif::DecimalBytes(points.saturating_mul(row_bytes));
@@ -192,6 +208,7 @@ impl<'a> Inspection<'a> {
         vec![
             ("fixed", Vec::from_iter(fixed)),
             ("swept", self.listed(axes)),
+            ("searched", self.listed(searched)),
             ("outputs", self.listed(outputs)),
             ("points", vec![grouped(points)]),
             ("table", vec![table]),

@@ -3,7 +3,9 @@
 mod rows;
 mod summary;
 
-use crate::engine::cores;
+use super::forecast;
+use super::options::Options;
+use crate::engine::{Backend, Batch, Engine, cores};
 use crate::graph::ByNode;
 use crate::input::Sweep;
 use crate::math::Extended;
@@ -16,6 +18,7 @@ use crate::spec::statistic::{ENTROPY, Kind, Observable, PerExcursion};
 use crate::support::cancel::{Cancel, checkpoint};
 use crate::support::error::{Error, Result, counted};
 use crate::support::pipeline;
+use crate::support::status::Status;
 pub use rows::Excursions;
 
 /// Sums are taken over this many excursions at a time, so that they do not depend on the threads.
@@ -123,7 +126,7 @@ impl<'a> Simulation<'a> {
             .then(|| format!("this is the first of the sweep's {points}; `--set` or `--point` picks another"));
         let problem = &*sweep.problem;
         problem.require_rates("a simulation")?;
-        let inputs = sweep.grid.point(point);
+        let inputs = with_searched(sweep, point)?;
         let mut observables: Vec<Observable> = (0..problem.observables().len()).collect();
         // Entropy is left out where it is undefined, unless the outputs ask for it.
         Model::new(problem, &inputs)?;
@@ -283,6 +286,23 @@ impl<'a> Simulation<'a> {
         ));
         Err(error.help("`--max-jumps` raises the limit; `exsweep run` is exact however long excursions are"))
     }
+}
+
+/// The inputs at a point of the grid.
+fn with_searched(sweep: &Sweep, point: u64) -> Result<Vec<f64>> {
+    if sweep.problem.searches.is_empty() {
+        return Ok(sweep.grid.point(point));
+    }
+    let options = Options { backend: Backend::Cpu, ..Options::default() };
+    let engine = Engine::new(sweep.problem.clone(), forecast::of(sweep), options.settings())?;
+    let mut batch = Batch::default();
+    engine.load(&mut batch, point..point + 1, |input, value| sweep.grid.fill(input, point, value));
+    engine.evaluate(&mut batch)?;
+    if batch.statuses[0] == Status::NoSolution {
+        let cause = engine.explain(&batch, 0, Status::NoSolution)?;
+        return Err(Error::input(format!("cannot simulate {} at {cause}", sweep.problem.name)));
+    }
+    Ok(batch.values.row(0)[..sweep.problem.inputs.len()].to_vec())
 }
 
 fn weight(model: &Model, values: &ByNode<Extended>, observable: Observable, jump: usize) -> f64 {
