@@ -38,7 +38,7 @@ class CompiledModel:
 
     Attributes:
         inputs: The names of its inputs.
-        outputs: The names of its outputs.
+        outputs: The names of any searched parameters, and then of its outputs.
     """
 
     inputs: tuple[str, ...]
@@ -115,7 +115,7 @@ class CompiledModel:
 class _Call(Table):
     """Most calls are asked for an output or two and no more, so the rest is worked out on demand."""
 
-    _account: tuple[tuple[str, ...], str, list[str], int, int, float]
+    _account: tuple[tuple[str, ...], str, list[str], int, int, float, int]
 
     def _outputs(self) -> list[str]:
         return list(self._account[0])
@@ -132,7 +132,7 @@ class _Call(Table):
 
     @functools.cached_property
     def _summary(self) -> Summary:  # type: ignore[override]
-        _, device, warnings, repaired, verified, worst_error = self._account
+        _, device, warnings, repaired, verified, worst_error, at_an_end = self._account
         names, codes = self._flags or ([], np.zeros(0, np.uint8))
         flagged = {name: int(count) for name, count in zip(names, np.bincount(codes)) if name != "ok"}
         points = math.prod(self.shape)
@@ -142,10 +142,12 @@ class _Call(Table):
             ("recomputed", f"{counted(repaired, 'point')} that a kernel could not vouch for"),
             ("verified", f"{counted(verified, 'point')} against the reference, worst relative error {worst_error:.1e}"),
             ("flagged", ", ".join(f"{counted(count, 'row')} {name}" for name, count in flagged.items()) or "no rows"),
-            *(("warning", warning) for warning in warnings),
         ]
+        if at_an_end:
+            lines.append(("at an end", f"{counted(at_an_end, 'row')} with the optimum at an end of its interval"))
+        lines += [("warning", warning) for warning in warnings]
         text = "\n".join(f"{label:>10}  {line}" for label, line in lines)
-        return Summary(points, repaired, verified, worst_error, flagged, device, warnings, text)
+        return Summary(points, repaired, verified, worst_error, flagged, at_an_end, device, warnings, text)
 
 
 def _directions(value: Any, dimensions: int) -> list[int]:

@@ -24,6 +24,8 @@ def as_doubles(name: str, value: Any) -> Doubles:
         filled = as_doubles(name, value.data).copy()
         filled[np.ma.getmaskarray(value)] = np.nan
         return filled
+    if isinstance(value, list | tuple) and any(isinstance(item, np.ma.MaskedArray) for item in value):
+        value = [as_doubles(name, item) for item in value]
     # SciPy's sparse arrays.
     if hasattr(value, "toarray"):
         value = value.toarray()

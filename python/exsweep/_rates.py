@@ -185,7 +185,11 @@ def _items(name: str, mapping: Mapping[str, Any] | None) -> list[tuple[str, Any]
 
 
 def _state_names(states: Sequence[str] | None, size: int) -> list[str]:
-    names = [str(state) for state in (range(size) if states is None else states)]
+    if states is None:
+        return [str(index) for index in range(size)]
+    if isinstance(states, str) or not all(isinstance(state, str) for state in states):
+        raise InputError("`states` must be a list of texts, since a number stands for a state's index")
+    names = [str(state) for state in states]
     if len(names) != size or len(set(names)) != size:
         raise InputError(f"`states` must be {size} different names, one for each row of `rates`")
     return names

@@ -16,6 +16,7 @@ class Summary:
         verified: Those that were compared with the reference.
         worst_error: The largest relative error among those.
         flagged: For each status that occurs, other than "ok", at how many points.
+        optima_at_an_end: The points whose optimum is at an end of an interval.
         device: What computed them.
         warnings: What was also raised as a `SweepWarning`.
         text: All of this, for reading.
@@ -26,6 +27,7 @@ class Summary:
     verified: int
     worst_error: float
     flagged: dict[str, int]
+    optima_at_an_end: int
     device: str
     warnings: list[str]
     text: str

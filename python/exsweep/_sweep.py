@@ -24,6 +24,7 @@ Overrides = Mapping[str, Any]
 
 _MOST_EXCURSIONS = 1 << 50
 _SHOWN_OUTPUTS = 12
+_GOALS = {"solve", "maximize", "minimize"}
 
 
 class Sweep:
@@ -46,7 +47,7 @@ class Sweep:
 
     @property
     def columns(self) -> list[str]:
-        """The names of the swept parameters, and then of the outputs."""
+        """The names of the swept parameters, of the searched ones, and then of the outputs."""
         return self._native.columns()
 
     @property
@@ -163,7 +164,7 @@ class Sweep:
         # An observable of one of these names keeps it.
         ends = {f"{key}_state" if key in totals else key: states[sample[f"{key}s"]] for key in ("start", "end")}
         rows = len(sample["starts"])
-        summary = Summary(rows, 0, 0, 0.0, {}, "CPU", sample["warnings"], sample["summary"])
+        summary = Summary(rows, 0, 0, 0.0, {}, 0, "CPU", sample["warnings"], sample["summary"])
         return assemble(ends | totals, [Dimension(rows, [], True)], None, summary)
 
     def __repr__(self) -> str:
@@ -172,6 +173,9 @@ class Sweep:
         for length, names, is_scattered in self._native.dimensions():
             values = "scattered" if is_scattered else _axis(keys["parameters"][names[0]])
             lines.append(f"  {', '.join(names)}: {counted(length, 'value')}, {values}")
+        for name, written in keys.get("parameters", {}).items():
+            for goal in _GOALS.intersection(written if isinstance(written, dict) else []):
+                lines.append(f"  {name}: {goal} {written[goal]}, within {written['within']}")
         outputs = [f"  {name} = {formula}" for name, formula in keys.get("outputs", {}).items()]
         if len(outputs) > _SHOWN_OUTPUTS:
             outputs[_SHOWN_OUTPUTS:] = [f"  and {len(outputs) - _SHOWN_OUTPUTS} more outputs"]

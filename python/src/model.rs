@@ -21,9 +21,9 @@ pub struct Model {
     told: AtomicUsize,
 }
 
-/// The outputs, the statuses, the new warnings, and what was repaired, verified and found.
+/// The outputs, the statuses, the new warnings, and the counts for a summary.
 #[derive(IntoPyObject)]
-pub struct Call<'py>(Bound<'py, PyList>, Option<Flags>, Vec<String>, (u64, u64, f64));
+pub struct Call<'py>(Bound<'py, PyList>, Option<Flags>, Vec<String>, (u64, u64, f64, u64));
 
 impl Model {
     pub fn new(model: CompiledModel, wants_bar: Option<bool>) -> Self {
@@ -60,7 +60,7 @@ impl Model {
         let results = released(py, self.wants_bar, |cancel| self.model().evaluate_with(points, &fill, cancel))?;
 
         let flags = Flags::new(py, results.statuses());
-        let counts = (results.repaired(), results.verified(), results.worst_error());
+        let counts = (results.repaired(), results.verified(), results.worst_error(), results.optima_at_an_end());
         let columns = results.into_columns().into_iter();
         let outputs = match shape[..] {
             [] => PyList::new(py, columns.map(|column| column[0]))?,

@@ -116,7 +116,7 @@ def test_other_bad_calls(dot, model):
     with pytest.raises(KeyError):
         model(1, 2)["j"]
     with pytest.raises(exsweep.MachineError, match="memory"):
-        model(np.ones((10**6, 1)), np.ones(10**6))
+        model(np.ones((10**7, 1)), np.ones(10**7))
 
 
 def test_the_first_call_is_verified_and_then_only_some():

@@ -89,6 +89,8 @@ def test_a_model_survives_a_fork_while_it_is_in_use(backend):
     assert output_of(code) == "survived\n"
 
 
+# A shell starts a job in the background with the signal ignored.
+HEARS_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
 CALLS = {
     "run": f"{ENDLESS}.run(where='0', progress=True)",
     "call": "exsweep.load('fridge_phase').compile('n_c', 'g', backend='reference', progress=True)(0.1, [1.0] * 10**7)",
@@ -96,6 +98,7 @@ CALLS = {
         model='birth_death', parameters={'N': 1000, 'w_up': 2.9, 't': 1}, outputs={'p': 'cdf(t) + cdf(2*t) + cdf(3*t)'}
     ).compile('t', progress=True, verify='all')(1e6)""",
     "simulate": "exsweep.Sweep(model='birth_death', parameters={'N': 90, 'w_up': 99}).simulate(9, max_jumps=1e18, progress=True)",
+    "from_rates": "exsweep.from_rates([[0, 1], [1, 0]], rows='to', parameters={'t': [9.0] * 10**7}, outputs={'p': 'transient(at(1), t)'}, backend='reference', progress=True)",
     "write": f"{ENDLESS}.write('t.npy', where='0', progress=True)",
 }
 
@@ -104,7 +107,9 @@ CALLS = {
 @pytest.mark.parametrize("call", CALLS)
 def test_ctrl_c_stops_a_call(call):
     """The progress line shows that the call is under way."""
-    with subprocess.Popen([sys.executable, "-c", f"import exsweep\n{CALLS[call]}"], stderr=subprocess.PIPE) as child:
+    with subprocess.Popen(
+        [sys.executable, "-c", f"{HEARS_CTRL_C}\nimport exsweep\n{CALLS[call]}"], stderr=subprocess.PIPE
+    ) as child:
         try:
             assert child.stderr.read(1) == b"\r", child.stderr.read()
             child.send_signal(signal.SIGINT)

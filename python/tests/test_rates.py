@@ -94,6 +94,11 @@ def test_a_bad_member_costs_its_own_row():
     np.testing.assert_allclose(table["p"][4:], expected[4:], rtol=1e-12)
 
 
+def test_a_masked_entry_is_missing():
+    members = [np.ma.masked_equal([[0, 1], [rate, 0]], 7) for rate in (3, 7)]
+    assert exsweep.from_rates(members, rows="from", outputs=STEADY).status.tolist() == ["ok", "bad_rate"]
+
+
 def test_a_state_without_jumps_is_still_a_state():
     with pytest.warns(exsweep.SweepWarning, match="unreachable"):
         table = exsweep.from_rates([[0, 1, 0], [1, 0, 0], [0, 0, 0]], rows="from", outputs=STEADY)
@@ -127,6 +132,7 @@ NEARLY_SYMMETRIC = [[-1, 1], [1 + 1e-8, -1 - 1e-8]]
         (NEARLY_SYMMETRIC, {"count": np.ones((2, 2))}, "must be a dict"),
         (NEARLY_SYMMETRIC, {"excursion": {"A": [2]}}, "no state 2"),
         (NEARLY_SYMMETRIC, {"states": ["a", "a"]}, "2 different names"),
+        (NEARLY_SYMMETRIC, {"states": [1, 2]}, "list of texts"),
         (NEARLY_SYMMETRIC, {"outputs": {"J": "J(N)"}}, "unknown observable `N`"),
     ],
 )

@@ -1,6 +1,7 @@
 """Making sweeps, running them, and their files."""
 
 import pickle
+import tracemalloc
 from pathlib import Path
 
 import exsweep
@@ -28,8 +29,16 @@ def test_a_table_has_the_shape_of_its_grid(dot):
 
 
 def test_columns_are_no_copies(dot):
-    table = dot.run()
-    assert not table["J"].flags.owndata and np.shares_memory(table["J"], table["J"])
+    """NumPy's own memory is traced, and the compiled part's is not."""
+    sweep = dot.set(a={"from": 1, "to": 2, "points": 500_000})
+    model = dot.compile("a", "b")
+    a = np.ones(1_000_000)
+    tracemalloc.start()
+    table = sweep.run()
+    columns = [table["J"], model(a, 1)["J"]]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < columns[0].nbytes / 10
     column = table["J"]
     del table
     assert column[0, 0] == 0.5
@@ -46,7 +55,15 @@ def test_an_axis_is_anything_like_a_list(axis):
 
 def test_an_axis_may_be_longer_than_a_sweep_file():
     axis = np.linspace(1, 2, 1_500_001)
-    np.testing.assert_array_equal(two_states(parameters={"a": axis, "b": 1}).run()["a"], axis)
+    sweep = two_states(parameters={"a": axis, "b": 1})
+    sweep.write("t.npy")
+    assert Path("t.npy.json").stat().st_size < 10_000
+    np.testing.assert_array_equal(exsweep.read("t.npy")["a"], axis)
+
+
+def test_there_is_only_one_zero():
+    for keys in ({"parameters": {"a": 1, "b": 1, "c": -np.zeros(1)}}, {"points": {"c": [-0.0]}}):
+        assert two_states(outputs={"y": "atan(1/c)"}, **keys).run()["y"] > 0
 
 
 def test_a_sweep_without_axes_gives_numbers():
@@ -57,6 +74,9 @@ def test_a_sweep_without_axes_gives_numbers():
 def test_nan_on_an_axis_flags_its_row():
     table = two_states(parameters={"a": [1, np.nan, -1], "b": 1}).run()
     assert table.status.tolist() == ["ok", "bad_rate", "bad_rate"] and table.summary.flagged == {"bad_rate": 2}
+    queue = exsweep.Sweep(model="birth_death", points={"N": [np.nan, 4, np.nan]}, outputs={"y": "mean(T)"})
+    assert queue.run().status.tolist() == queue.compile("N")([np.nan, 4, np.nan]).status.tolist()
+    assert queue.run().status.tolist() == ["bad_rate", "ok", "bad_rate"]
 
 
 def test_points_are_columns_frames_or_files():
@@ -82,8 +102,8 @@ def test_a_pickle_needs_none_of_the_files(monkeypatch):
     pickled = pickle.dumps(sweep)
     Path("elsewhere").mkdir()
     monkeypatch.chdir("elsewhere")
-    assert sweep.set(g=1).shape == (2,)
     Path("../points.csv").unlink()
+    assert sweep.set(g=1).shape == (2,)
     np.testing.assert_array_equal(pickle.loads(pickled).run()["J_cold"], sweep.run()["J_cold"])
 
 
@@ -119,6 +139,7 @@ def test_a_file_has_the_bytes_of_the_command_line():
 
 def test_filters_and_shards_give_flat_tables(dot, monkeypatch):
     assert dot.run(where="J > 0.7")["a"].tolist() == [1, 2, 4, 4]
+    assert dot.run(where="J > 0").shape == (6,)
     assert dot.run(where="J < 0").shape == (0,)
     assert dot.run(shard=(1, 2))["a"].tolist() == [2, 4, 4]
     monkeypatch.setenv("SLURM_ARRAY_TASK_ID", "1")
@@ -227,7 +248,9 @@ def test_failures_of_the_machine(dot):
     with pytest.raises(exsweep.MachineError, match="no adapter matches"):
         dot.run(backend="gpu", adapter="no such card")
     with pytest.raises(exsweep.MachineError, match="does not fit in memory"):
-        dot.set(a={"from": 1, "to": 2, "points": 4e11}).run()
+        # Larger than the address space, so that no system can promise it.
+        outputs = {f"y{index}": "a" for index in range(100)}
+        two_states(parameters={"a": {"from": 1, "to": 2, "points": 1e12}, "b": 1}, outputs=outputs).run()
 
 
 def test_sweeps_and_tables_are_readable(dot):

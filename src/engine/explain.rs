@@ -16,7 +16,7 @@ impl Engine {
     /// A row of an evaluated batch, and the cause of a status that it had.
     pub fn explain(&self, batch: &Batch, row: usize, status: Status) -> Result<String> {
         let point = batch.values.row(row);
-        if !self.has_model(&point) {
+        if !self.problem.has_model_at(&point) {
             return Ok(format!(
                 "{}: a parameter that shapes the states is not a number",
                 self.problem.describe(&point)

@@ -193,11 +193,6 @@ impl Engine {
         self.problem.structural.iter().map(|&index| input(index).to_bits()).collect()
     }
 
-    /// A missing value costs its row alone, even where it should have shaped the states.
-    fn has_model(&self, point: &[f64]) -> bool {
-        !self.problem.structural.iter().any(|&input| point[input].is_nan())
-    }
-
     fn structure(&self, point: &[f64]) -> Result<Arc<Structure>> {
         let point = &point[..self.problem.inputs.len()];
         self.structures.get(
@@ -282,7 +277,7 @@ impl Engine {
         for rows in by_structure.values() {
             let mut part = batch.part(rows);
             let point = part.values.row(0);
-            if self.has_model(&point) {
+            if self.problem.has_model_at(&point) {
                 self.structure(&point)?.compute(self, &mut part)?;
             } else {
                 part.blank(self.problem.inputs.len(), Status::BadRate);

@@ -47,7 +47,7 @@ impl Engine {
     fn verify_row(&self, batch: &Batch, row: usize) -> Result<Verified> {
         let problem = &*self.problem;
         let values = batch.values.row(row);
-        if !self.has_model(&values) {
+        if !self.problem.has_model_at(&values) {
             return Ok(Verified::default());
         }
         let is_unsolved = batch.statuses[row] == Status::NoSolution;

@@ -14,7 +14,9 @@ pub const MAX_POINTS: u64 = 1_000_000_000_000;
 const STEP_SLACK: f64 = 1e-9;
 
 pub enum Axis {
-    List(Arc<[f64]>),
+    List(Vec<f64>),
+    /// A list that came from a program, and may be far longer than any in a file.
+    Array(Arc<[f64]>),
     /// Steps are kept at high precision, so that each value is the double nearest the decimal it stands for.
     Linear {
         first: Wide<2>,
@@ -42,9 +44,10 @@ impl Axis {
         Ok(Some(match values {
             Values::Fixed(_) | Values::Searched(_) => return Ok(None),
             Values::List(formulas) => {
-                Self::List(formulas.iter().map(|formula| constants.value(formula)).collect::<Result<_>>()?)
+                // A formula could tell the two zeros apart, and a table has only one.
+                Self::List(formulas.iter().map(|formula| Ok(constants.value(formula)? + 0.0)).collect::<Result<_>>()?)
             }
-            Values::Numbers(numbers) => Self::List(numbers.clone()),
+            Values::Numbers(numbers) => Self::Array(numbers.iter().map(|number| number + 0.0).collect()),
             Values::Range { from, to, spacing } => Self::range(from, to, spacing, constants)?,
             Values::Random { low, high, is_log, place } => {
                 let low = constants.end(low, *is_log)?;
@@ -91,6 +94,7 @@ impl Axis {
     pub fn len(&self) -> Option<u64> {
         match self {
             Self::List(values) => Some(values.len() as u64),
+            Self::Array(values) => Some(values.len() as u64),
             Self::Linear { len, .. } | Self::Log { len, .. } => Some(*len),
             Self::Random { .. } => None,
         }
@@ -100,6 +104,7 @@ impl Axis {
     pub fn fill(&self, start: u64, out: &mut [f64]) {
         match *self {
             Self::List(ref values) => out.copy_from_slice(&values[start as usize..][..out.len()]),
+            Self::Array(ref values) => out.copy_from_slice(&values[start as usize..][..out.len()]),
             Self::Linear { first, step, last, len } => {
                 // An end far smaller than the other would be lost in the sum.
                 let value = |i: u64| if i + 1 == len { last } else { (first + step * (i as f64).into()).to_f64() };

@@ -23,8 +23,9 @@ struct Dimension {
     parameters: Vec<(Name, Values)>,
 }
 
-pub fn grid(spec: &SweepSpec) -> Result<Grid> {
-    let listed = listed_dimension(spec)?;
+/// `known` are its `points`, if they have been read already.
+pub fn grid(spec: &SweepSpec, known: Option<Arc<ListedPoints>>) -> Result<Grid> {
+    let listed = listed_dimension(spec, known)?;
     let is_listed = |parameter: &&Parameter| {
         listed.iter().flat_map(|dimension| &dimension.parameters).any(|(name, _)| name.value == parameter.name.value)
     };
@@ -65,14 +66,15 @@ fn seed(written: Option<&Seed>, constants: &Constants) -> Result<u64> {
 }
 
 /// The rows of `points`, if there are any.
-fn listed_dimension(spec: &SweepSpec) -> Result<Option<Dimension>> {
+fn listed_dimension(spec: &SweepSpec, known: Option<Arc<ListedPoints>>) -> Result<Option<Dimension>> {
     let Some((points, origin)) = &spec.sampling.points else { return Ok(None) };
     let wanted = wanted_columns(spec);
-    let (listed, source) = match &points.value {
-        Points::File(path) => (ListedPoints::read(path, &wanted)?, "the `points` file"),
-        Points::Columns(columns) => (ListedPoints::of_columns(columns, &points.span, &wanted)?, "`points`"),
+    let listed = match (known, &points.value) {
+        (Some(known), _) => known,
+        (None, Points::File(path)) => Arc::new(ListedPoints::read(path, &wanted)?),
+        (None, Points::Columns(columns)) => Arc::new(ListedPoints::of_columns(columns, &points.span, &wanted)?),
     };
-    let listed = Arc::new(listed);
+    let source = if matches!(points.value, Points::File(_)) { "the `points` file" } else { "`points`" };
     for parameter in spec.parameters.iter().filter(|parameter| listed.names.contains(&parameter.name.value)) {
         // Fixed values and a model's axes give way to the points, but not what was meant to vary beside them.
         let is_axis_beside = parameter.origin == *origin && parameter.fixed_formula().is_none();

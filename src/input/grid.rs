@@ -115,15 +115,13 @@ impl Grid {
         (0..self.lengths.len()).map(|dimension| self.lengths[dimension] / 2 * self.stride(dimension)).sum()
     }
 
-    pub fn listed_points(&self) -> Option<&ListedPoints> {
-        self.swept
-            .first()
-            .and_then(|swept| if let Values::Listed(file, _) = &swept.values { Some(&**file) } else { None })
+    pub fn listed_points(&self) -> Option<&Arc<ListedPoints>> {
+        self.swept.first().and_then(|swept| if let Values::Listed(file, _) = &swept.values { Some(file) } else { None })
     }
 
     /// Fails if any value handed out so far could not be read.
     pub fn check_reads(&self) -> Result<()> {
-        self.listed_points().map_or(Ok(()), ListedPoints::check_reads)
+        self.listed_points().map_or(Ok(()), |points| points.check_reads())
     }
 }
 

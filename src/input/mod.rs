@@ -21,6 +21,7 @@ use crate::support::disk::canonical;
 use crate::support::error::Result;
 pub use axis::Axis;
 use grid::{Grid, Values};
+use points::ListedPoints;
 pub use value::Value;
 
 /// A model, the points at which to study it, and the outputs wanted there.
@@ -81,7 +82,9 @@ impl Sweep {
     pub fn with(&self, overrides: &[(String, Value)]) -> Result<Self> {
         let mut loaded = self.source.clone();
         loaded.set_keys(overrides)?;
-        Self::from_toml(self.spec.name.clone(), loaded, &[])
+        // The file of points may have changed, or the working directory.
+        let points = self.grid.listed_points().cloned();
+        Ok(Self { files: self.files.clone(), ..Self::new(loaded.spec(self.spec.name.clone())?, loaded, points)? })
     }
 
     /// The number of points.
@@ -98,11 +101,11 @@ impl Sweep {
         for assignment in overrides {
             loaded.set(assignment)?;
         }
-        Self::new(loaded.spec(name)?, loaded)
+        Self::new(loaded.spec(name)?, loaded, None)
     }
 
-    fn new(spec: SweepSpec, mut source: toml::Loaded) -> Result<Self> {
-        let grid = dimensions::grid(&spec)?;
+    fn new(spec: SweepSpec, source: toml::Loaded, points: Option<Arc<ListedPoints>>) -> Result<Self> {
+        let grid = dimensions::grid(&spec, points)?;
         let swept: Vec<Name> = grid.swept.iter().map(|swept| swept.name.clone()).collect();
         check_columns(&swept, &spec)?;
         let problem = Arc::new(Problem::new(&spec, &swept)?);
@@ -112,7 +115,6 @@ impl Sweep {
         {
             files.push(canonical(path));
         }
-        source.anchor();
         Ok(Self { spec, grid, problem, files, source })
     }
 

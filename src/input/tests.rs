@@ -97,6 +97,6 @@ fn a_sweep_needs_no_toml() {
         },
         outputs: vec![(name("full"), formula("steady(at('b'))"))],
     };
-    let table = Sweep::new(spec, Default::default()).unwrap().run(&crate::Options::default()).unwrap();
+    let table = Sweep::new(spec, Default::default(), None).unwrap().run(&crate::Options::default()).unwrap();
     assert_eq!(table.column("full").unwrap(), [0.5, 0.75]);
 }

@@ -62,7 +62,7 @@ impl Axis {
                 });
             }
             Spacing::List(ref values) => values.clone(),
-            Spacing::Scattered => return None,
+            Spacing::Unlisted | Spacing::Scattered => return None,
         };
         list.sort_by(f64::total_cmp);
         list.dedup();

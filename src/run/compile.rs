@@ -31,7 +31,7 @@ impl Sweep {
             let mut trials: Vec<Vec<f64>> =
                 forecast::trials(&self.grid).iter().map(|point| self.inputs_at(inputs, point)).collect();
             // A rate that a fixed zero switches off should still be in the usual plan, now that the zero can change.
-            let first = self.inputs_at(inputs, &self.grid.point(0));
+            let first = self.inputs_at(inputs, &forecast::first(self));
             let is_fixed_zero = |name: &str| self.problem.fixed_value(name).is_some_and(|value| value == 0.0);
             if inputs.iter().any(|name| is_fixed_zero(name)) {
                 trials.push(

@@ -21,7 +21,8 @@ impl Sweep {
             rows.reserve_all(run.range.end - run.range.start)?;
         }
         let summary = run.execute(&(), &mut rows, Tally::default())?;
-        Ok(Table::new(rows, &Dimension::all(&self.grid), summary))
+        let is_cut = options.filter.is_some() || options.shard.is_some();
+        Ok(Table::new(rows, &Dimension::all(&self.grid), is_cut, summary))
     }
 
     /// Computes, verifies and writes the table, in bounded memory, and its record beside it.

@@ -21,7 +21,13 @@ pub fn of(sweep: &Sweep) -> Forecast {
     let grid = &sweep.grid;
     // Points are no longer successive once they have been sorted by structure.
     let layout = if sweep.problem.structural.is_empty() { layout(grid) } else { Layout::scattered() };
-    Forecast { first: grid.point(0), trials: trials(grid), points: grid.points(), layout }
+    Forecast { first: first(sweep), trials: trials(grid), points: grid.points(), layout }
+}
+
+/// The first point, unless that is missing a value that the states need.
+pub fn first(sweep: &Sweep) -> Vec<f64> {
+    let mut points = (0..sweep.points().min(TABULATED)).map(|index| sweep.grid.point(index));
+    points.find(|point| sweep.problem.has_model_at(point)).unwrap_or_else(|| sweep.grid.point(0))
 }
 
 pub fn trials(grid: &Grid) -> Vec<Vec<f64>> {
@@ -77,8 +83,9 @@ pub fn check_structures(sweep: &Sweep) -> Result<()> {
             .take(FEW_STRUCTURES as usize)
             .collect();
     }
-    for point in points.into_iter().filter(|&point| point > 0) {
-        Model::new(&sweep.problem, &grid.point(point))?;
+    let others = points.into_iter().filter(|&point| point > 0).map(|point| grid.point(point));
+    for point in others.filter(|point| sweep.problem.has_model_at(point)) {
+        Model::new(&sweep.problem, &point)?;
     }
     Ok(())
 }

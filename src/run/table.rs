@@ -46,13 +46,14 @@ impl Table {
         }
         let record = reader.record();
         let recorded = record.as_ref().map(|record| record.job.description.clone()).or_else(|| reader.description());
+        let is_filtered = recorded.as_ref().is_some_and(|description| description.filter.is_some());
         let axes = recorded.map_or_else(|| infer_axes(path), |description| Ok(description.axes))?;
         let mut summary = match record.and_then(|record| Summary::of_all(record.runs)) {
             Some(summary) => summary,
             None => Summary::unrecorded(Tally::of(rows.statuses())),
         };
         summary.remarks.warnings.extend(reader.warning());
-        Ok(Self::new(rows, &axes, summary))
+        Ok(Self::new(rows, &axes, is_filtered, summary))
     }
 
     /// The values of a swept parameter or an output, in sweep order.
@@ -80,9 +81,10 @@ impl Table {
         self.rows
     }
 
-    pub(super) fn new(rows: Results, axes: &[record::Dimension], summary: Summary) -> Self {
+    /// A table that `is_cut` by a filter or a shard is flat, even if it has kept every row.
+    pub(super) fn new(rows: Results, axes: &[record::Dimension], is_cut: bool, summary: Summary) -> Self {
         let mut dimensions: Vec<Dimension> = axes.iter().map(Dimension::new).collect();
-        if !fills(&rows, &dimensions) {
+        if is_cut || !fills(&rows, &dimensions) {
             let parameters = dimensions.into_iter().flat_map(|dimension| dimension.parameters).collect();
             dimensions = vec![Dimension { length: rows.statuses().len() as u64, parameters, is_scattered: true }];
         }

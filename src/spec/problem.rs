@@ -85,6 +85,11 @@ impl Problem {
         problem.check_rates().map(|()| problem)
     }
 
+    /// A missing value costs its row alone, even where it should have shaped the states.
+    pub fn has_model_at(&self, point: &[f64]) -> bool {
+        !self.structural.iter().any(|&input| point[input].is_nan())
+    }
+
     pub fn given_inputs(&self) -> &[String] {
         &self.inputs[..self.given]
     }

@@ -59,6 +59,8 @@ pub enum Spacing {
     },
     /// Without any values that JSON cannot hold.
     List(Vec<f64>),
+    /// An array too long to repeat here.
+    Unlisted,
     /// Random, or from a `points` file.
     Scattered,
 }
@@ -168,10 +170,10 @@ impl Parameter {
             swept.fill(position, &mut value);
             value[0]
         };
+        let listed = |values: &[f64]| Spacing::List(values.iter().copied().filter(|value| value.is_finite()).collect());
         let spacing = match &swept.values {
-            Values::Axis(Axis::List(values)) => {
-                Spacing::List(values.iter().copied().filter(|value| value.is_finite()).collect())
-            }
+            Values::Axis(Axis::List(values)) => listed(values),
+            Values::Axis(Axis::Array(_)) => swept.table().map_or(Spacing::Unlisted, listed),
             Values::Axis(Axis::Linear { .. } | Axis::Log { .. }) => {
                 Spacing::Even { first: at(0), last: at(length - 1) }
             }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use toml::de::{DeTable, DeValue};
 
 use super::lenient::to_strict_toml;
+use crate::input::grid::TABULATED;
 use crate::spec::formula::{Expr, Kind};
 use crate::support::error::{Error, Result};
 use crate::support::source::{Placed, Span};
@@ -214,6 +215,11 @@ impl Item {
                 serde_json::Number::from_i128(*integer).map_or((*integer as f64).into(), Into::into)
             }
             Data::Float(float) => number(float),
+            // A record is written again with each checkpoint.
+            Data::Numbers(numbers) if numbers.len() as u64 > TABULATED => {
+                let digest = xxhash_rust::xxh3::xxh3_128(bytemuck::cast_slice(numbers));
+                serde_json::json!({ "values": numbers.len(), "digest": format!("{digest:032x}") })
+            }
             Data::Numbers(numbers) => numbers.iter().map(number).collect(),
             Data::Boolean(truth) => (*truth).into(),
             Data::List(items) => items.iter().map(Self::to_json).collect(),

@@ -4,6 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::document::{Data, Item, Table};
 use crate::input::Value;
+use crate::support::cancel::checkpoint;
 use crate::support::error::{Error, Result};
 use crate::support::source::{Placed, Span};
 
@@ -28,6 +29,7 @@ pub fn table(entries: &[(String, Value)], path: &str, depth: usize) -> Result<Ta
 }
 
 fn item(value: &Value, path: &str, depth: usize) -> Result<Item> {
+    checkpoint();
     if depth > MOST_DEPTH {
         return Err(Error::input(format!("{path} nests deeper than the limit of {MOST_DEPTH}")));
     }

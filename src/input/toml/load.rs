@@ -155,13 +155,6 @@ impl Loaded {
         self.add(&path.display().to_string(), &text, path.parent().unwrap_or(folder), depth)
     }
 
-    /// Keeps a relative path of `points` leading to the same file, should the working directory change.
-    pub fn anchor(&mut self) {
-        if let Some((folder, _)) = &mut self.points {
-            *folder = canonical(&folder.join("."));
-        }
-    }
-
     /// Applies one `NAME=VALUE`.
     pub fn set(&mut self, assignment: &str) -> Result<()> {
         let whole = Span::whole("--set", assignment);

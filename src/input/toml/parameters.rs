@@ -53,11 +53,11 @@ fn points(item: &Item, folder: &Path) -> Result<Placed<Points>> {
 fn column(item: &Item) -> Result<Arc<[f64]>> {
     let number = |item: &Item| match item.data {
         Data::Integer(integer) => Ok(integer as f64),
-        Data::Float(float) => Ok(float),
+        Data::Float(float) => Ok(float + 0.0),
         _ => Err(item.expected("a number")),
     };
     match &item.data {
-        Data::Numbers(numbers) => Ok(numbers.clone()),
+        Data::Numbers(numbers) => Ok(numbers.iter().map(|number| number + 0.0).collect()),
         Data::List(items) => {
             refuse_decimal_commas(item, items)?;
             items.iter().map(number).collect()
