@@ -114,7 +114,7 @@ impl Engine {
         engine.searcher = Searcher::new(&problem.searches, part)?.map(Box::new);
         engine.work = engine.structures_of_a_point()?.iter().map(|(structure, times)| times * structure.work()).sum();
         if let Some(device) = choice::device(&engine)? {
-            shared.device.get_or_init(|| Arc::new(device));
+            engine.shared.device.get_or_init(|| Arc::new(device));
         }
         if engine.backend() != Backend::Reference {
             for part in engine.parts().map(|(part, _)| part) {

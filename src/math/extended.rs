@@ -109,6 +109,12 @@ impl Extended {
         (self.is_finite() && self.mantissa != 0.0).then(|| self.exponent + 1f64.order())
     }
 
+    /// Whether it is larger in magnitude. Between numbers of different orders, that is quick to see.
+    #[inline(always)]
+    pub fn outweighs(self, other: Self) -> bool {
+        if self.exponent > other.exponent && other.is_finite() { !self.is_nan() } else { self.abs() > other.abs() }
+    }
+
     /// Two f64 that compare and add as these do, and the exponent that they share.
     #[inline(always)]
     pub fn aligned(self, other: Self) -> (f64, f64, i64) {

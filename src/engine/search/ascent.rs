@@ -52,8 +52,7 @@ impl Climber<'_, '_> {
             return None;
         }
         loop {
-            let terrain =
-                self.seeker.ask_for(Question::Terrain, care, |readings| Terrain::new(readings, place.len())).await;
+            let terrain = Terrain::new(&self.seeker.ask(Question::Terrain, care).await, place.len());
             if terrain.is_some() || care >= Care::Promised {
                 return terrain;
             }

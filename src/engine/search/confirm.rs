@@ -64,14 +64,14 @@ impl Searcher {
 /// back again, so the search's own last bracket is tried too.
 async fn is_root(seeker: &mut Seeker<'_>, unknown: &Unknown) -> bool {
     let root = seeker.point[unknown.input];
-    let here = seeker.ask(Question::Residual, Care::Reference).await;
+    let here = seeker.ask(Question::Residual, Care::Reference).await[0];
     let mut is_root = here.value.abs() <= here.error * ROUNDINGS.into();
     let offsets =
         [Precision::F64.tolerance(), NARROWEST, NARROWEST / 2.0].map(|part| part * root.abs().max(f64::MIN_POSITIVE));
     for offset in offsets.into_iter().flat_map(|offset| [-offset, offset]) {
         if !is_root {
             seeker.point[unknown.input] = root + offset;
-            is_root = here.value * seeker.ask(Question::Residual, Care::Reference).await.value <= 0.0;
+            is_root = here.value * seeker.ask(Question::Residual, Care::Reference).await[0].value <= 0.0;
         }
     }
     seeker.point[unknown.input] = root;

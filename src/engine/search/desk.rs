@@ -4,8 +4,7 @@
 //! trial, and then computes all those trials together on the kernels. No search sees another, so its result does not
 //! depend on how the points are cut into batches. A search that ends makes room for the next, so a hard one holds up nothing.
 
-use std::cell::{Cell, RefCell};
-use std::future::poll_fn;
+use std::cell::{Cell, Ref, RefCell};
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker};
 
@@ -44,11 +43,20 @@ pub struct Desk<'a> {
 /// The trials of one question at one care.
 struct Queue<'a> {
     engine: Option<&'a Engine>,
-    /// Their points, one after another.
-    points: Vec<f64>,
-    /// Those of the last round, by trial and then by number.
+    /// Of the trials that are waiting: their number, and a column for each input.
+    waiting: usize,
+    inputs: Vec<Vec<f64>>,
+    /// Of those of the last round, by trial and then by number.
     readings: Vec<Reading>,
+    numbers: usize,
     batch: Batch,
+}
+
+/// A trial that has joined its queue, and is answered after one round.
+struct Ticket<'a> {
+    queue: &'a RefCell<Queue<'a>>,
+    trial: usize,
+    has_waited: bool,
 }
 
 /// One point's place at the desk.
@@ -61,9 +69,7 @@ pub struct Seeker<'a> {
 impl<'a> Desk<'a> {
     /// `engines` are by question.
     pub fn new(engines: [Option<&'a Engine>; 3], floor: Care) -> Self {
-        let queue =
-            |engine| RefCell::new(Queue { engine, points: Vec::new(), readings: Vec::new(), batch: Batch::default() });
-        let queues = engines.into_iter().flat_map(|engine| CARES.map(|_| queue(engine))).collect();
+        let queues = engines.into_iter().flat_map(|engine| CARES.map(|_| RefCell::new(Queue::new(engine)))).collect();
         Self { queues, floor, has_given_up: Cell::new(false) }
     }
 
@@ -106,20 +112,27 @@ impl<'a> Desk<'a> {
     }
 }
 
-impl Queue<'_> {
+impl<'a> Queue<'a> {
+    fn new(engine: Option<&'a Engine>) -> Self {
+        let outputs = engine.map(|engine| &engine.problem.outputs);
+        Self {
+            engine,
+            waiting: 0,
+            inputs: vec![Vec::new(); outputs.map_or(0, |outputs| outputs.inputs.len())],
+            readings: Vec::new(),
+            numbers: outputs.map_or(0, |outputs| outputs.columns.len() / 2),
+            batch: Batch::default(),
+        }
+    }
+
     /// Returns whether any trial was beyond a limit.
     fn answer(&mut self, care: Care) -> Result<bool> {
-        let Some(engine) = self.engine.filter(|_| !self.points.is_empty()) else { return Ok(false) };
-        let Self { points, readings, batch, .. } = self;
+        let Some(engine) = self.engine.filter(|_| self.waiting > 0) else { return Ok(false) };
+        let trials = std::mem::take(&mut self.waiting);
+        let Self { ref mut inputs, ref mut readings, ref mut batch, numbers, .. } = *self;
         let outputs = &engine.problem.outputs;
-        let inputs = outputs.inputs.len();
-        let trials = points.len() / inputs;
-        engine.load(batch, 0..trials as u64, |input, values| {
-            for (value, point) in values.iter_mut().zip(points.chunks_exact(inputs)) {
-                *value = point[input];
-            }
-        });
-        points.clear();
+        engine.load(batch, 0..trials as u64, |input, values| values.copy_from_slice(&inputs[input]));
+        inputs.iter_mut().for_each(Vec::clear);
         let errors = outputs.errors.expect("a search's questions have errors");
         for statistic in (0..outputs.statistics.len()).filter(|&index| outputs.statistics[index].is_wanted) {
             batch.values.column_mut(errors.first + statistic).fill(0.0);
@@ -129,16 +142,16 @@ impl Queue<'_> {
         batch.care = care;
         engine.evaluate(batch)?;
 
-        let numbers = outputs.columns.len() / 2;
         readings.resize(trials * numbers, Reading::NONE);
         for (index, (source, column)) in engine.sources().zip(engine.outputs(batch)).enumerate() {
             let (out_of_range, place) = match source {
                 Source::Value(place) => (&batch.out_of_range, place),
                 Source::Computed(place) => (&batch.computed_out_of_range, place),
             };
+            let number = index % numbers;
             for (trial, (&value, readings)) in column.iter().zip(readings.chunks_exact_mut(numbers)).enumerate() {
                 let in_full = if value.is_normal() { None } else { out_of_range.get(&(trial, place)).copied() };
-                let reading = &mut readings[index % numbers];
+                let reading = &mut readings[number];
                 *(if index < numbers { &mut reading.value } else { &mut reading.error }) =
                     in_full.unwrap_or(value.into());
             }
@@ -159,38 +172,47 @@ impl Reading {
 
     /// Whether more care could not change its sign, or give it a value.
     pub fn has_sure_sign(&self) -> bool {
-        self.error < self.value.abs() || self.error == 0.0
+        self.value.outweighs(self.error) || self.error.mantissa == 0.0
     }
 }
 
-impl Seeker<'_> {
+impl<'a> Future for Ticket<'a> {
+    type Output = Ref<'a, [Reading]>;
+
+    #[inline]
+    fn poll(mut self: Pin<&mut Self>, _: &mut Context) -> Poll<Self::Output> {
+        if !std::mem::replace(&mut self.has_waited, true) {
+            return Poll::Pending;
+        }
+        Poll::Ready(Ref::map(self.queue.borrow(), |queue| {
+            &queue.readings[self.trial * queue.numbers..][..queue.numbers]
+        }))
+    }
+}
+
+impl<'a> Seeker<'a> {
     /// The least care at which the errors of a question's readings can be believed.
     pub fn first_care(&self, question: Question) -> Care {
         let engine = self.desk.queue(question, Care::Exact).borrow().engine.expect("only what was posed is asked");
         engine.first_care().max(self.desk.floor)
     }
 
-    /// Makes a trial at the point, and hands its readings to `read`.
-    pub async fn ask_for<T>(&self, question: Question, care: Care, read: impl FnOnce(&[Reading]) -> T) -> T {
+    /// Makes a trial at the point. Its readings must be let go before the next is awaited.
+    #[inline]
+    pub fn ask(&self, question: Question, care: Care) -> impl Future<Output = Ref<'a, [Reading]>> + use<'a> {
         let queue = self.desk.queue(question, care);
-        let trial = queue.borrow().points.len() / self.point.len();
-        queue.borrow_mut().points.extend_from_slice(&self.point);
-        let mut has_waited = false;
-        poll_fn(|_| if std::mem::replace(&mut has_waited, true) { Poll::Ready(()) } else { Poll::Pending }).await;
-        let queue = queue.borrow();
-        let numbers = queue.readings.len() / queue.batch.rows();
-        read(&queue.readings[trial * numbers..][..numbers])
+        let Queue { waiting, inputs, .. } = &mut *queue.borrow_mut();
+        for (column, &value) in inputs.iter_mut().zip(&self.point) {
+            column.push(value);
+        }
+        *waiting += 1;
+        Ticket { queue, trial: *waiting - 1, has_waited: false }
     }
 
-    /// For a question that has one number.
-    pub async fn ask(&self, question: Question, care: Care) -> Reading {
-        self.ask_for(question, care, |readings| readings[0]).await
-    }
-
-    /// Asks with ever more care, until the reading is good enough or the best there is.
+    /// For a question that has one number, asks with ever more care, until the reading is good enough or the best there is.
     pub async fn ask_until(&self, question: Question, mut care: Care, is_enough: impl Fn(&Reading) -> bool) -> Reading {
         loop {
-            let reading = self.ask(question, care).await;
+            let reading = self.ask(question, care).await[0];
             // Only a formula can lose its value by a kernel's error, as by the root of a variance that is about zero.
             let is_missing = reading.value.is_nan() && care >= Care::Promised;
             match care.more() {

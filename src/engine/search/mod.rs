@@ -24,7 +24,7 @@ use desk::{Desk, Seeker};
 const REFINING_TRIALS: u64 = 8;
 const CLIMBING_TRIALS: u64 = 12;
 /// So many searches at a time fill the kernels, and still fit the second-level cache.
-const CPU_SEATS: usize = 512;
+const CPU_SEATS: usize = 256;
 /// The most heights of first looks that are in memory at a time, on each thread.
 const MOST_HEIGHTS: usize = 1 << 22;
 /// The plans are tuned on at least this many points, which is what spreads them over the intervals.

@@ -13,6 +13,7 @@ const MOST_PEAKS: usize = 3;
 const ROUGH: f64 = 1e-3;
 /// How far away the neighbours of a place are.
 const NEIGHBOURHOOD: f64 = 1e-3;
+const SAME_PLACE: f64 = 1e-9;
 /// A gain of less than this, relatively, may be the rounding of the rates.
 pub const LEAST_GAIN: f64 = 1e-10;
 /// A climb that keeps ending beside a higher neighbour has found no optimum.
@@ -29,10 +30,9 @@ pub async fn find(seeker: &mut Seeker<'_>, optimum: &Optimum, constraint: Option
     let mut climber = Climber { seeker, unknowns: &optimum.unknowns, constraint };
     let mut best: Option<Vec<f64>> = None;
     for start in climber.peaks().await {
-        let Some(top) = climber.top_from(start).await else { continue };
-        let is_near = |other: &[f64]| top.iter().zip(other).all(|(a, b)| (a - b).abs() < NEIGHBOURHOOD * NEIGHBOURHOOD);
+        let Some(top) = climber.new_top_from(start, best.as_deref()).await else { continue };
         best = match best {
-            Some(best) if is_near(&best) || !climber.is_higher(&top, &best, 0.0).await => Some(best),
+            Some(best) if !climber.is_higher(&top, &best, 0.0).await => Some(best),
             _ => Some(top),
         };
     }
@@ -96,47 +96,59 @@ impl Climber<'_, '_> {
 
     /// One parameter is tried at both ends. Several are tried in the middles of cells, since most of a coarse grid with
     /// ends would lie on the border, where rates often vanish.
-    fn place_in_grid(&self, mut index: usize) -> Vec<f64> {
+    fn place_in_grid(&self, mut index: usize, place: &mut Vec<f64>) {
         let fraction = |unknown: &Unknown| {
             let step = (index % unknown.points) as f64;
             index /= unknown.points;
             let points = unknown.points as f64;
             if self.unknowns.len() == 1 { step / (points - 1.0) } else { (step + 0.5) / points }
         };
-        self.unknowns.iter().map(fraction).collect()
+        place.clear();
+        place.extend(self.unknowns.iter().map(fraction));
     }
 
     /// The highest places of the grid that are no lower than their neighbours in it.
     pub async fn peaks(&mut self) -> Vec<Vec<f64>> {
-        let is_enough = |reading: &Reading| reading.error <= reading.value.abs() * ROUGH.into();
-        let mut heights: Vec<Extended> = Vec::new();
-        for index in 0..self.unknowns.iter().map(|unknown| unknown.points).product() {
-            heights.push(self.height(&self.place_in_grid(index), Care::Device, is_enough).await.value);
+        let is_enough = |reading: &Reading| {
+            reading.error.mantissa == 0.0 || (reading.value * ROUGH.into()).outweighs(reading.error)
+        };
+        let count = self.unknowns.iter().map(|unknown| unknown.points).product();
+        let mut heights: Vec<Extended> = Vec::with_capacity(count);
+        let mut place = Vec::new();
+        for index in 0..count {
+            self.place_in_grid(index, &mut place);
+            heights.push(self.height(&place, Care::Device, is_enough).await.value);
         }
         let is_peak = |&index: &usize| {
             let mut stride = 1;
-            let mut is_peak = !heights[index].is_nan();
-            for unknown in self.unknowns {
+            let is_top_along = |unknown: &Unknown| {
                 let step = index / stride % unknown.points;
                 // Of a plateau, only the first place counts.
-                is_peak &= !(step > 0 && heights[index - stride] >= heights[index]);
-                is_peak &= !(step + 1 < unknown.points && heights[index + stride] > heights[index]);
+                let is_outdone = step > 0 && heights[index - stride] >= heights[index]
+                    || step + 1 < unknown.points && heights[index + stride] > heights[index];
                 stride *= unknown.points;
-            }
-            is_peak
+                !is_outdone
+            };
+            !heights[index].is_nan() && self.unknowns.iter().all(is_top_along)
         };
         let mut peaks: Vec<usize> = (0..heights.len()).filter(is_peak).collect();
         peaks.sort_by(|&a, &b| heights[b].partial_cmp(&heights[a]).expect("peaks have heights"));
-        peaks.into_iter().take(MOST_PEAKS).map(|index| self.place_in_grid(index)).collect()
+        let at_peak = |index| {
+            self.place_in_grid(index, &mut place);
+            place.clone()
+        };
+        peaks.into_iter().take(MOST_PEAKS).map(at_peak).collect()
     }
 
-    async fn top_from(&mut self, mut place: Vec<f64>) -> Option<Vec<f64>> {
+    /// `None` if there is none, or if it is the one that is `known`.
+    async fn new_top_from(&mut self, mut place: Vec<f64>, known: Option<&[f64]>) -> Option<Vec<f64>> {
         for _ in 0..MOST_CLIMBS {
             let is_smooth = self.ascend(&mut place).await;
             if !is_smooth && place.len() > 1 {
                 self.tumble(&mut place).await;
             }
-            if !self.go_to(&place).await {
+            let is_known = |known: &[f64]| known.iter().zip(&place).all(|(a, b)| (a - b).abs() < SAME_PLACE);
+            if known.is_some_and(is_known) || !self.go_to(&place).await {
                 return None;
             }
             match self.higher_neighbour(LEAST_GAIN).await {

@@ -55,9 +55,9 @@ struct Search<'s, 'a> {
 }
 
 impl Search<'_, '_> {
-    async fn read(&mut self, x: f64, care: Care, is_enough: impl Fn(&Reading) -> bool) -> Reading {
+    fn read(&mut self, x: f64, care: Care, is_enough: impl Fn(&Reading) -> bool) -> impl Future<Output = Reading> {
         self.seeker.point[self.input] = x;
-        self.seeker.ask_until(Question::Residual, care, is_enough).await
+        self.seeker.ask_until(Question::Residual, care, is_enough)
     }
 
     async fn scan(&mut self, ends: Ends, points: usize) -> Option<f64> {
@@ -91,19 +91,17 @@ impl Search<'_, '_> {
             } else {
                 self.care
             };
-            let nearer = bracket.nearer_to(x);
-            // With a slope at least that from the nearer end, a residual within its error is this close to the root.
-            let allowed = nearer.residual.abs() * (0.5 * UNCERTAINTY * (x / (x - nearer.x)).abs()).min(0.25).into();
-            let is_enough =
-                |reading: &Reading| reading.has_sure_sign() || reading.error <= allowed && allowed.is_finite();
+            let is_enough = |reading: &Reading| reading.has_sure_sign() || bracket.is_close_enough(x, reading);
             let reading = self.read(x, care, is_enough).await;
             if reading.value.is_nan() {
                 x = bracket.at(detours.next()?);
                 continue;
             } else if reading.value.mantissa == 0.0 && reading.has_sure_sign() {
                 return Some(x);
-            } else if !reading.has_sure_sign() && reading.error <= allowed || reading.value.mantissa == 0.0 {
-                return self.unless_a_jump(x, reading.value.abs() + reading.error, low, high).await;
+            } else if reading.value.mantissa == 0.0 || !reading.has_sure_sign() && bracket.is_close_enough(x, &reading)
+            {
+                let polished = bracket.secant_from(Trial { x, residual: reading.value });
+                return self.unless_a_jump(polished, reading.value.abs() + reading.error, low, high).await;
             }
             bracket.add(Trial { x, residual: reading.value });
             let Some(next) = bracket.next(step >= TRUSTING_STEPS && step % 2 == 0) else { break };
@@ -151,6 +149,20 @@ impl Bracket {
 
     fn nearer_to(&self, x: f64) -> Trial {
         if (x - self.newest.x).abs() <= (x - self.opposite.x).abs() { self.newest } else { self.opposite }
+    }
+
+    /// One last step. A bound is cautious, so a residual within it still says much.
+    fn secant_from(&self, last: Trial) -> f64 {
+        let nearer = self.nearer_to(last.x);
+        last.x + (nearer.x - last.x) * (last.residual / (last.residual - nearer.residual)).to_f64()
+    }
+
+    /// Whether a residual that is within its error puts `x` near enough to the root, at the slope from the nearer end.
+    fn is_close_enough(&self, x: f64, reading: &Reading) -> bool {
+        const MOST_PART: f64 = 0.25;
+        let nearer = self.nearer_to(x);
+        let part = (0.5 * UNCERTAINTY * (x / (x - nearer.x)).abs()).min(MOST_PART);
+        nearer.residual.is_finite() && reading.error <= nearer.residual.abs() * part.into()
     }
 
     /// Whether the residual is down to where f32 is unlikely to know its sign.
