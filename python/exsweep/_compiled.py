@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._errors import InputError, suggesting, warn
-from ._numbers import Shape, as_doubles, broadcast
+from ._numbers import Shape, as_doubles, broadcast, require_same_dims
 from ._summary import Summary, counted
 from ._table import Dimension, Table
 
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 # A pool sends a model with every task. So many are kept by each worker, and not compiled again.
 _KEPT_BY_A_WORKER = 4
+# Copying a larger input would add a fifth to the time of a call.
+_MOST_COPIED = 100_000
 
 _alive: weakref.WeakSet[CompiledModel] = weakref.WeakSet()
 
@@ -59,12 +61,16 @@ class CompiledModel:
         """Computes the outputs at these values of the inputs."""
         if in_order or tuple(by_name) != self.inputs:
             by_name = self._bind(in_order, by_name)
-        values: dict[str, Any] = by_name
+        values: dict[str, Any] = dict(by_name)
         shapes = {}
-        for name, value in values.items():
+        for name, value in by_name.items():
             if not isinstance(value, float):
-                values[name] = array = as_doubles(name, value)
+                array = as_doubles(name, value)
+                # The table keeps its inputs, and a caller may well reuse an array for the next call.
+                values[name] = array.copy() if array.size <= _MOST_COPIED else array
                 shapes[name] = array.shape
+        if len(shapes) > 1:
+            require_same_dims(by_name)
         return self._evaluate(list(values.values()), broadcast(shapes) if shapes else (), values)
 
     def __repr__(self) -> str:

@@ -14,6 +14,7 @@ from ._numbers import as_doubles
 _MOST_DEPTH = 12
 # Larger integers can only be meant as numbers.
 _LARGEST_INTEGER = 2**64
+_TABLES = {"parameters", "definitions", "variables", "dwell", "excursion", "outputs"}
 
 
 def keys(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -26,6 +27,8 @@ def keys(given: Mapping[str, Any]) -> dict[str, Any]:
             converted[key] = parameters(value, key)
         elif key == "points" and not isinstance(value, str | os.PathLike):
             converted[key] = _points(value)
+        elif key in _TABLES and not isinstance(value, Mapping):
+            raise InputError(f"`{key}` must be a dict, not {type(value).__name__}")
         else:
             converted[key] = _plain(value, key, 0)
     return converted
@@ -55,7 +58,10 @@ def _points(table: Any) -> dict[str, Any]:
     elif isinstance(table, np.ndarray) and table.dtype.names:
         names = list(table.dtype.names)
     elif hasattr(table, "columns"):
-        names = list(table.columns)
+        # What pandas has grouped by ends up in the index.
+        if any(getattr(getattr(table, "index", None), "names", [])):
+            table = table.reset_index()
+        names = [name for name in table.columns if not _is_text(table[name])]
     else:
         raise InputError(f"`points` must be a path, a dict of columns or a data frame, not {type(table).__name__}")
     columns = {_name(name, "points"): as_doubles(f"points.{name}", table[name]) for name in names}
@@ -63,6 +69,19 @@ def _points(table: Any) -> dict[str, Any]:
         if column.ndim != 1:
             raise InputError(f"`points.{name}` has the shape {column.shape}, but a column has one dimension")
     return columns
+
+
+def _is_text(column: Any) -> bool:
+    """As in a file of points, such a column holds the names of samples."""
+    return len(column) > 0 and isinstance(next(iter(column)), str) and not _reads_as_number(next(iter(column)))
+
+
+def _reads_as_number(text: str) -> bool:
+    try:
+        float(text.replace(",", "."))
+    except ValueError:
+        return False
+    return True
 
 
 def _plain(value: Any, place: str, depth: int) -> Any:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import InputError
+from ._errors import InputError, MachineError
 
 Doubles = NDArray[np.float64]
 Shape = tuple[int, ...]
@@ -24,7 +24,7 @@ def as_doubles(name: str, value: Any) -> Doubles:
         filled = as_doubles(name, value.data).copy()
         filled[np.ma.getmaskarray(value)] = np.nan
         return filled
-    if isinstance(value, list | tuple) and any(isinstance(item, np.ma.MaskedArray) for item in value):
+    if isinstance(value, list | tuple) and any(map(_needs_unwrapping, set(map(type, value)))):
         value = [as_doubles(name, item) for item in value]
     # SciPy's sparse arrays.
     if hasattr(value, "toarray"):
@@ -40,7 +40,15 @@ def as_doubles(name: str, value: Any) -> Doubles:
     if array.dtype.kind not in "biuf":
         found = {"U": "text", "S": "text", "O": "None"}.get(array.dtype.kind, f"values of type {array.dtype}")
         raise InputError(f"`{name}` must be numbers, not {found}")
-    return np.require(array, _DOUBLE, ["C_CONTIGUOUS", "ALIGNED"])
+    try:
+        return np.require(array, _DOUBLE, ["C_CONTIGUOUS", "ALIGNED"])
+    except MemoryError:
+        raise MachineError(f"`{name}`, of the shape {array.shape}, does not fit in memory") from None
+
+
+def _needs_unwrapping(kind: type) -> bool:
+    """NumPy would drop the mask of an array in a list, and not see into a sparse one."""
+    return issubclass(kind, np.ma.MaskedArray) or hasattr(kind, "toarray")
 
 
 def _real(name: str, item: Any) -> float:
@@ -60,6 +68,15 @@ def _real(name: str, item: Any) -> float:
 
 def _complex(name: str) -> InputError:
     return InputError(f"`{name}` is complex, and must be real\n  = help: pass its `.real` if the rest is rounding")
+
+
+def require_same_dims(inputs: Mapping[str, Any]) -> None:
+    """xarray broadcasts by the names of dimensions, and NumPy by their places. Both must come to the same."""
+    dims = {name: tuple(value.dims) for name, value in inputs.items() if hasattr(value, "dims")}
+    longest = max(dims.values(), key=len, default=())
+    if any(own != longest[len(longest) - len(own) :] for own in dims.values()):
+        listed = ", ".join(f"`{name}` {own}" for name, own in dims.items())
+        raise InputError(f"these have different dimensions: {listed}\n  = help: pass them through `xarray.broadcast`")
 
 
 def broadcast(shapes: Mapping[str, Shape], what: str = "shapes") -> Shape:

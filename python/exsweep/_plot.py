@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._errors import InputError, optional, suggesting
+from ._errors import InputError, optional, suggesting, warn
 from ._numbers import Doubles, as_doubles
 
 if TYPE_CHECKING:
@@ -22,6 +22,12 @@ _SHORT_AXIS = 8
 _MOST_CURVES = 24
 # Each sign has the whole of its hue, so that a weak phase still shows, up to a gain that keeps noise pale.
 _MOST_GAIN = 20
+# Options of the command line that matplotlib has its own ways for.
+_ELSEWHERE = {
+    **dict.fromkeys(["title", "x_label", "y_label", "x_range", "y_range"], "call `set` on the axes that it returns"),
+    "z_range": "give `vmin` and `vmax`",
+    **{f"log{axis}": f"write `log_{axis}`" for axis in "xyz"},
+}
 
 
 @dataclass
@@ -43,7 +49,7 @@ class Request:
 class _Slice:
     """The part of a table that is drawn, with each axis in rising order."""
 
-    def __init__(self, table: Table, at: Mapping[str, Any]) -> None:
+    def __init__(self, table: Table, at: Mapping[str, Any], only_positive: list[str]) -> None:
         self.table = table
         dimensions = list(enumerate(table._dimensions))
         regular = {axis.parameters[0]: index for index, axis in dimensions if not axis.is_scattered}
@@ -52,6 +58,11 @@ class _Slice:
             values = table._along(index, name)
             self._kept[index] = np.unique(values, return_index=True)[1]
             self._kept[index] = self._kept[index][np.isfinite(values[self._kept[index]])]
+            if name in only_positive and (values <= 0).any():
+                self._kept[index] = self._kept[index][values[self._kept[index]] > 0]
+                if len(self._kept[index]) < 2:
+                    raise InputError(f"`{name}` has too few positive values for a log scale")
+                warn([f"the values of `{name}` that are not positive are left off the log scale"])
         for name, wanted in at.items():
             if name not in regular:
                 raise InputError(suggesting(f"`{name}` is not an axis that can be sliced", name, regular))
@@ -94,8 +105,15 @@ def draw(table: Table, request: Request, ax: Axes | None) -> Axes:
         raise InputError("the table has no rows to draw")
     for name in filter(None, [request.x, *request.ys, request.z]):
         as_doubles(name, table[name])
-    data = _Slice(table, request.at)
+    for name in request.style.keys() & _ELSEWHERE.keys():
+        raise InputError(f"`plot` takes no `{name}`\n  = help: {_ELSEWHERE[name]}")
+    data = _Slice(table, request.at, only_positive=[])
     picture, arguments = _scatter_of(data, request) if data.scattered else _picture_on_grid(data, request)
+    on_log = [name for name, is_log in zip(arguments, (request.log_x, request.log_y)) if is_log and name in data.axes]
+    if on_log and picture is _heat_map:
+        data = _Slice(table, request.at, only_positive=on_log)
+    if request.log_z and picture is not _curves and not (data.column(request.z or data.first_output()) > 0).any():
+        raise InputError(f"`{request.z or data.first_output()}` has no positive values for a log scale")
     # No empty figure is left behind by a request that is refused.
     target: Axes = ax or pyplot.subplots(layout="constrained")[1]
     picture(target, data, request, *arguments)
@@ -174,7 +192,7 @@ def _heat_map(ax: Axes, data: _Slice, request: Request, x: str, y: str) -> None:
     mesh = ax.pcolormesh(_edges(data.axes[x], log_x), _edges(data.axes[y], log_y), values, **style)
     if _has_both_signs(values) and not request.log_z:
         ax.contour(data.axes[x], data.axes[y], values, [0], colors="black", linewidths=0.8)
-    ax.figure.colorbar(mesh, ax=ax).set_label(_literal(z))
+    _colour_bar(ax, mesh, z)
     _frame(ax, x, log_x, y, log_y)
 
 
@@ -185,8 +203,18 @@ def _scatter(ax: Axes, data: _Slice, request: Request, x: str, y: str, z: str | 
         style |= {"c": values, "plotnonfinite": True} | _colours(values, request)
     dots = ax.scatter(data.column(x), data.column(y), **style | request.style)
     if z:
-        ax.figure.colorbar(dots, ax=ax).set_label(_literal(z))
+        _colour_bar(ax, dots, z)
     _frame(ax, x, _is_log(request.log_x, data, x), y, _is_log(request.log_y, data, y))
+
+
+def _colour_bar(ax: Axes, coloured: Any, name: str) -> None:
+    bar = ax.figure.colorbar(coloured, ax=ax, label=_literal(name))
+    if hasattr(coloured.norm, "vcenter"):
+        # Each sign has its own scale, and so needs ticks of its own.
+        locator = optional("matplotlib.ticker", "plot").MaxNLocator(3)
+        low, high = coloured.norm.vmin, coloured.norm.vmax
+        ticks = {*locator.tick_values(low, 0), *locator.tick_values(0, high)}
+        bar.set_ticks(sorted(tick for tick in ticks if low <= tick <= high))
 
 
 def _frame(ax: Axes, x: str, log_x: bool, y: str, log_y: bool) -> None:

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 # The members of a batch that the model is tuned on.
 _TRIALS = 15
+# The compiled part refuses more too, but only after seconds.
+_MOST_JUMPS = 200_000
 
 
 def from_rates(
@@ -52,7 +54,7 @@ def from_rates(
         count: Observables, each with what a jump adds to it, laid out like `rates`. The diagonal is not used.
         dwell: Observables, each with what it gathers in unit time in each state, of shape (..., n).
         parameters: Numbers or arrays that the outputs use, such as the t of `pdf(t)`.
-        states: Their names, for `at(...)`. By default they are "0", "1" and so on.
+        states: Their names, for `at(...)`. By default they are the labels of a data frame, or "0", "1" and so on.
         initial: The state that `transient` starts from.
         options: `backend`, `precision`, `adapter`, `threads`, `verify` and `progress`, as in `Sweep.run`.
 
@@ -65,7 +67,10 @@ def from_rates(
     if matrices.ndim < 2 or matrices.shape[-1] != matrices.shape[-2] or not matrices.shape[-1]:
         raise InputError(f"`rates` must have the shape (..., n, n), with the states last, and not {matrices.shape}")
     size = matrices.shape[-1]
-    names = _state_names(states, size)
+    labels = _labels(rates)
+    names = _state_names(labels[0] if states is None and labels and isinstance(labels[0][0], str) else states, size)
+    for name, array in [("rates", rates), *_items("count", count), *_items("dwell", dwell)]:
+        _require_order(name, array, labels[0] if labels else names)
 
     batch = _Batch()
     rate = batch.add("rates", matrices, (size, size))
@@ -80,6 +85,8 @@ def from_rates(
     transitions = []
     is_open = rate.is_ever_set.reshape(size, size) & ~np.eye(size, dtype=bool)
     is_linked = is_open | is_open.T
+    if is_linked.sum() > _MOST_JUMPS:
+        raise InputError(f"`rates` has {is_linked.sum():,} jumps and reverses, and the limit is {_MOST_JUMPS:,}")
     # Each pair of states is one transition, which is how entropy finds a jump's reverse.
     for low, high in np.argwhere(np.triu(is_linked)).tolist():
         forward = leading(low, high)
@@ -182,6 +189,19 @@ def _items(name: str, mapping: Mapping[str, Any] | None) -> list[tuple[str, Any]
     if mapping is not None and not isinstance(mapping, Mapping):
         raise InputError(f"`{name}` must be a dict, not {type(mapping).__name__}")
     return list((mapping or {}).items())
+
+
+def _labels(array: Any) -> list[list[Any]]:
+    """Those along each axis of a data frame or a series."""
+    return [list(axis) for axis in getattr(array, "axes", [])]
+
+
+def _require_order(name: str, array: Any, expected: list[Any]) -> None:
+    """Entries are taken by position, so labels must not say otherwise. Those that pandas gives by default say nothing."""
+    for labels in _labels(array):
+        is_default = labels == list(range(len(labels)))
+        if not is_default and list(map(str, labels)) != list(map(str, expected)):
+            raise InputError(f"`{name}` is labelled {labels}, but the states are {expected}, in that order")
 
 
 def _state_names(states: Sequence[str] | None, size: int) -> list[str]:

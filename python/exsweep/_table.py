@@ -73,6 +73,10 @@ class Table:
     def __len__(self) -> int:
         return math.prod(self.shape)
 
+    def __array__(self, *_: object, **__: object) -> NDArray[Any]:
+        """Otherwise NumPy and pandas would take the names of the columns for the data."""
+        raise InputError("a table is no array: take a column, as `table['J']`, or use `table.to_pandas()`")
+
     def keys(self) -> KeysView[str]:
         """The names of the columns, so that `dict(table)` and `numpy.savez(path, **table)` work."""
         return self._values.keys()

@@ -138,6 +138,22 @@ def test_a_warning_comes_once():
     assert model(1e308).status == "not_finite"
 
 
+def test_a_reused_array_does_not_relabel_a_table(model):
+    a = np.array([1.0, 2.0])
+    table = model(a, 1)
+    a *= 10
+    assert table["a"].tolist() == [1, 2]
+
+
+def test_named_dimensions_are_not_mixed_up(model):
+    xarray = need("xarray")
+    a = xarray.DataArray([1, 2], dims="a")
+    b = xarray.DataArray([1, 3], dims="b")
+    with pytest.raises(exsweep.InputError, match="xarray.broadcast"):
+        model(a, b)
+    assert model(*xarray.broadcast(a, b)).shape == (2, 2)
+
+
 def test_results_pickle(model):
     table = pickle.loads(pickle.dumps(model([[1], [-1]], [1, 3])))
     assert table["J"][0].tolist() == [0.5, 0.75] and table.summary.flagged == {"bad_rate": 2}

@@ -69,6 +69,12 @@ def test_two_long_axes_make_a_heat_map(dot, pyplot):
     np.testing.assert_array_equal(ax.collections[0].get_array().reshape(20, 10), table["T"][::-1])
 
 
+def test_a_log_scale_says_what_it_leaves_out(dot, pyplot):
+    table = dot.run(set={"a": np.arange(10), "b": np.arange(1, 10)})
+    with pytest.warns(exsweep.SweepWarning, match="`a` that are not positive"):
+        assert table.plot(log_x=True).collections[0].get_array().size == 81
+
+
 def test_both_signs_are_centred_on_zero(pyplot):
     axes = {"n_c": np.linspace(0.001, 0.2, 30), "g": np.linspace(1, 9, 9)}
     mesh = exsweep.load("fridge_phase").run(set=axes).plot().collections[0]
@@ -100,7 +106,7 @@ def test_names_stay_text(dot, pyplot):
 @pytest.mark.parametrize(
     ("request_", "message"),
     [({"z": "K"}, "no column `K`"), ({"at": {"J": 1}}, "not an axis"), ({"at": {"b": 9}}, "outside the axis")]
-    + [({"at": {"a": 1, "b": 1}}, "single point"), ({"y": "status"}, "not text")],
+    + [({"at": {"a": 1, "b": 1}}, "single point"), ({"y": "status"}, "not text"), ({"z_range": (0, 1)}, "vmin")],
 )
 def test_bad_requests_leave_no_figure(dot, pyplot, request_, message):
     with pytest.raises(exsweep.InputError, match=message):

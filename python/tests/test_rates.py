@@ -94,6 +94,15 @@ def test_a_bad_member_costs_its_own_row():
     np.testing.assert_allclose(table["p"][4:], expected[4:], rtol=1e-12)
 
 
+def test_labels_name_the_states_and_must_agree():
+    pandas = need("pandas")
+    rates = pandas.DataFrame([[0, 1], [3, 0]], index=["a", "b"], columns=["a", "b"])
+    assert exsweep.from_rates(rates, rows="from", outputs={"p": "steady(at('b'))"})["p"] == 0.25
+    for bad in ({"rates": rates[["b", "a"]]}, {"rates": rates, "dwell": {"x": pandas.Series({"b": 1, "a": 0})}}):
+        with pytest.raises(exsweep.InputError, match=r"labelled \['b', 'a'\]"):
+            exsweep.from_rates(rows="from", outputs=STEADY, **bad)
+
+
 def test_a_masked_entry_is_missing():
     members = [np.ma.masked_equal([[0, 1], [rate, 0]], 7) for rate in (3, 7)]
     assert exsweep.from_rates(members, rows="from", outputs=STEADY).status.tolist() == ["ok", "bad_rate"]

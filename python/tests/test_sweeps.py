@@ -94,6 +94,11 @@ def test_points_are_columns_frames_or_files():
         np.testing.assert_array_equal(two_states(points=points).run()["y"], [0.5, 0.75, 0.25])
 
 
+def test_a_frames_index_counts_and_its_labels_do_not():
+    frame = need("pandas").DataFrame({"a": [1, 3], "b": [1, 1], "sample": ["x", "y"]}).set_index("a")
+    np.testing.assert_array_equal(two_states(points=frame).run()["y"], [0.5, 0.75])
+
+
 def test_a_pickle_needs_none_of_the_files(monkeypatch):
     Path("points.csv").write_text("n_c\n0.1\n0.15\n")
     Path("base.toml").write_text("model = 'fridge_phase'\nparameters.g = [1, 2, 3]")
@@ -163,6 +168,20 @@ def test_columns_that_are_not_read_are_named():
     Path("t.csv").write_text("a,J,K\n1,n/a,1\n2,3,1\n")
     with pytest.warns(exsweep.SweepWarning, match="left out: J"):
         assert exsweep.read("t.csv").columns == ["a", "K"]
+
+
+def test_a_table_that_has_lost_rows_is_warned_of(dot):
+    dot.write("t.csv")
+    Path("t.csv").write_text("".join(Path("t.csv").read_text().splitlines(keepends=True)[:5]))
+    with pytest.warns(exsweep.SweepWarning, match="4 rows, but the record beside it says 6"):
+        exsweep.read("t.csv")
+
+
+def test_another_compression_gets_advice(dot):
+    need("polars")
+    dot.run().to_polars().write_parquet("t.parquet", compression="zstd")
+    with pytest.raises(exsweep.InputError, match="snappy"):
+        exsweep.read("t.parquet")
 
 
 def test_a_damaged_table_is_an_error_and_prints_nothing(dot, capfd):

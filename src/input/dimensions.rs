@@ -26,10 +26,10 @@ struct Dimension {
 /// `known` are its `points`, if they have been read already.
 pub fn grid(spec: &SweepSpec, known: Option<Arc<ListedPoints>>) -> Result<Grid> {
     let listed = listed_dimension(spec, known)?;
-    let is_listed = |parameter: &&Parameter| {
-        listed.iter().flat_map(|dimension| &dimension.parameters).any(|(name, _)| name.value == parameter.name.value)
-    };
-    let own: Vec<&Parameter> = spec.parameters.iter().filter(|parameter| !is_listed(parameter)).collect();
+    let listed_names: BTreeSet<&str> =
+        listed.iter().flat_map(|dimension| &dimension.parameters).map(|(name, _)| name.value.as_str()).collect();
+    let own: Vec<&Parameter> =
+        spec.parameters.iter().filter(|it| !listed_names.contains(it.name.value.as_str())).collect();
     let constants = Constants::new(&own)?;
     let seed = seed(spec.sampling.seed.as_ref(), &constants)?;
 
@@ -75,7 +75,8 @@ fn listed_dimension(spec: &SweepSpec, known: Option<Arc<ListedPoints>>) -> Resul
         (None, Points::Columns(columns)) => Arc::new(ListedPoints::of_columns(columns, &points.span, &wanted)?),
     };
     let source = if matches!(points.value, Points::File(_)) { "the `points` file" } else { "`points`" };
-    for parameter in spec.parameters.iter().filter(|parameter| listed.names.contains(&parameter.name.value)) {
+    let names: BTreeSet<&String> = listed.names.iter().collect();
+    for parameter in spec.parameters.iter().filter(|parameter| names.contains(&parameter.name.value)) {
         // Fixed values and a model's axes give way to the points, but not what was meant to vary beside them.
         let is_axis_beside = parameter.origin == *origin && parameter.fixed_formula().is_none();
         if is_axis_beside || parameter.origin == Origin::Override {

@@ -123,7 +123,8 @@ pub fn plot(table: &Path, picture: &Path, request: &Request) -> Result<String> {
         .filter(|&rows| rows > 0)
         .map(|rows| format!("{} not positive, so not on the log scale", counted(rows, "row")));
     let remarks: Vec<String> = [shown].into_iter().chain(data.places()).chain(unshown).collect();
-    let warning = reader.warning().map_or_else(String::new, |warning| format!("\n{:>10}  {warning}", "warning"));
+    let warning: String =
+        reader.warnings(None).iter().map(|warning| format!("\n{:>10}  {warning}", "warning")).collect();
     Ok(format!("{:>10}  {}: {}{warning}", "drew", picture.display(), remarks.join("; ")))
 }
 

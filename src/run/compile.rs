@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use rustc_hash::{FxHashMap, FxHashSet};
+
 use super::forecast;
 use super::options::Options;
 use crate::compile::Layout;
@@ -49,22 +51,25 @@ impl Sweep {
     }
 
     fn parameters_called(&self, inputs: &[&str]) -> Result<Vec<Name>> {
-        let parameters: Vec<&Name> = self.problem.parameters().collect();
+        let Problem { inputs: all_inputs, given, .. } = &*self.problem;
+        let parameters: FxHashMap<&str, &Name> =
+            self.problem.parameters().map(|name| (name.value.as_str(), name)).collect();
         let mut names = Vec::new();
-        for (index, &input) in inputs.iter().enumerate() {
-            let Some(&name) = parameters.iter().find(|name| name.value == input) else {
+        let mut seen = FxHashSet::default();
+        for &input in inputs {
+            let Some(&name) = parameters.get(input) else {
                 let error = Error::input(format!("{} has no parameter `{input}`", self.problem.name));
-                return Err(error.suggest(input, parameters.iter().map(|name| name.value.as_str())));
+                return Err(error.suggest(input, self.problem.parameters().map(|name| name.value.as_str())));
             };
-            if self.problem.inputs[self.problem.given..].contains(&name.value) {
+            if all_inputs[*given..].contains(&name.value) {
                 let error = name.span.error(format!("`{input}` is searched, and so is a result and no input"));
                 return Err(error.help("to make it an input, give it a value in place of the search"));
-            } else if inputs[..index].contains(&input) {
+            } else if !seen.insert(input) {
                 return Err(Error::input(format!("the input `{input}` is given twice")));
             }
             names.push(name.clone());
         }
-        match self.grid.swept.iter().find(|swept| !inputs.contains(&swept.name.value.as_str())) {
+        match self.grid.swept.iter().find(|swept| !seen.contains(swept.name.value.as_str())) {
             Some(swept) => Err(Problem::left_over(&swept.name)),
             None => Ok(names),
         }

@@ -52,7 +52,7 @@ impl Table {
             Some(summary) => summary,
             None => Summary::unrecorded(Tally::of(rows.statuses())),
         };
-        summary.remarks.warnings.extend(reader.warning());
+        summary.remarks.warnings.extend(reader.warnings(Some(rows.statuses().len() as u64)));
         Ok(Self::new(rows, &axes, is_filtered, summary))
     }
 

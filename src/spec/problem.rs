@@ -35,8 +35,9 @@ impl Problem {
     /// Whatever values `spec` gives the `inputs` are ignored. Its other parameters must be fixed or searched.
     pub fn new(spec: &SweepSpec, inputs: &[Name]) -> Result<Self> {
         let given = inputs.len();
-        let others = spec.parameters.iter().filter(|other| inputs.iter().all(|name| name.value != other.name.value));
-        let searched: Vec<_> = others.filter_map(|parameter| Some((&parameter.name, parameter.search()?))).collect();
+        let searches = spec.parameters.iter().filter_map(|parameter| Some((&parameter.name, parameter.search()?)));
+        let searched: Vec<_> =
+            searches.filter(|(name, _)| inputs.iter().all(|input| input.value != name.value)).collect();
         let inputs = &inputs.iter().chain(searched.iter().map(|&(name, _)| name)).cloned().collect::<Vec<_>>();
         let itself = |name: &Name| Expr { kind: formula::Kind::Name(name.value.clone()), span: name.span.clone() };
         let mut columns: Vec<_> = inputs[given..].iter().map(|name| (name.clone(), itself(name))).collect();

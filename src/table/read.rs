@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::record::{Description, Record, read_json};
 use super::{Block, Format, npy, parquet};
 use crate::input::spreadsheet::{Content, Spreadsheet};
-use crate::support::error::{Error, Result};
+use crate::support::error::{Error, Result, counted, grouped};
 use crate::support::status::Status;
 
 const BLOCK_VALUES: usize = 1 << 16;
@@ -61,12 +61,24 @@ impl Reader {
         Ok(Self { path: path.into(), names, skipped, source })
     }
 
-    /// What the user should know of the columns that are left out.
-    pub fn warning(&self) -> Option<String> {
+    /// What the user should know of columns that are left out, and of rows that may have been lost.
+    pub fn warnings(&self, rows: Option<u64>) -> Vec<String> {
+        let path = self.path.display();
         let what =
             if matches!(self.source, Source::Parquet(_)) { "are not doubles" } else { "do not start with a number" };
-        (!self.skipped.is_empty())
-            .then(|| format!("{}: columns that {what} are left out: {}", self.path.display(), self.skipped.join(", ")))
+        let skipped = format!("{path}: columns that {what} are left out: {}", self.skipped.join(", "));
+        let mut warnings = Vec::from_iter((!self.skipped.is_empty()).then_some(skipped));
+        if let Some(rows) = rows
+            && let Ok(record) = read_json::<Record>(&Record::path(&self.path))
+            && record.table.rows != rows
+        {
+            warnings.push(format!(
+                "{path} has {}, but the record beside it says {}",
+                counted(rows, "row"),
+                grouped(record.table.rows)
+            ));
+        }
+        warnings
     }
 
     /// The record beside the table, if it is of just these bytes.
@@ -122,7 +134,15 @@ impl Reader {
 
 fn with_parquet<T>(path: &Path, read: impl FnOnce() -> ::parquet::errors::Result<T>) -> Result<T> {
     crate::support::unwind::caught(
-        || read().map_err(|cause| Error::unreadable(path, cause)),
+        || {
+            read().map_err(|cause| match cause.to_string() {
+                cause if cause.contains("Disabled feature") => {
+                    Error::unreadable(path, "it has a compression that exsweep lacks")
+                        .help("save it with `compression=\"snappy\"`, or as CSV")
+                }
+                cause => Error::unreadable(path, cause),
+            })
+        },
         |cause| Error::unreadable(path, cause),
     )
 }
