@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::timed::System;
 use super::{Answer, IfInfinite, Planner, Proviso, Truncation};
-use crate::graph::{Builder, Dependents, Differentiator, Id, Op, Value, Variable, formulas_only};
+use crate::graph::{Builder, Dependents, Differentiator, Graph, Id, Op, Value, Variable, formulas_only};
 use crate::math::lu::Pattern;
 use crate::math::{Complex, Field};
 use crate::spec::statistic::Statistic;
@@ -31,6 +31,11 @@ impl<'g> Planner<'g> {
         let mut witnesses: Vec<Value> = conditions.into_iter().map(|condition| g.given(condition)).collect();
         witnesses.push(g.value(plain.value));
         witnesses.extend(plain.if_infinite.map(|IfInfinite { witness, .. }| g.value(witness)));
+        let if_infinite = self.undefined_unless_finite(witnesses.into_iter());
+        // A kernel checks the numbers that it is given, but takes constants on trust.
+        if if_infinite.is_some_and(|rule| has_infinite_constant(&g.graph(), rule.witness)) {
+            self.assume(Op::Equal, Id::ZERO, Id::ONE);
+        }
         let truncated = |truncation: Truncation| Truncation {
             bound: slope(truncation.bound),
             underlying: Some([truncation.bound, plain.value]),
@@ -44,7 +49,7 @@ impl<'g> Planner<'g> {
             value: slope(plain.value),
             truncation: plain.truncation.map(truncated),
             proviso: plain.proviso.map(proviso),
-            if_infinite: self.undefined_unless_finite(witnesses.into_iter()),
+            if_infinite,
             ..plain
         }
     }
@@ -220,6 +225,12 @@ impl<'g> Derivatives<'g> {
         }
         system.propagated(g, results, time)
     }
+}
+
+/// Or one that is not a number.
+fn has_infinite_constant(graph: &Graph, root: Id) -> bool {
+    let nodes = graph.needed([root], |id| graph.is_boundary(id));
+    nodes.into_iter().any(|id| graph.as_constant(id).is_some_and(|constant| !constant.is_finite()))
 }
 
 /// The entries of a factor that are not zero: the row, the column unless it is a leak, and the entry.
