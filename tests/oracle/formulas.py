@@ -1,4 +1,4 @@
-"""The formulas of a sweep file, in 53-bit floating point with an unbounded exponent."""
+"""The formulas of a sweep file, in floating point with an unbounded exponent."""
 
 import ast
 import operator
@@ -100,9 +100,10 @@ class Scope:
     state: str | None = None
     states: Sequence[str] = ()
     pending: tuple[str, ...] = ()
+    bits: int = 53  # more under a derivative or a search, which need the formulas to be smooth
 
     def __call__(self, formula: Formula) -> Number:
-        with mp.workprec(53):
+        with mp.workprec(self.bits):
             value = self.walk(parse(formula) if isinstance(formula, str) else formula)
             return mp.nan if isinstance(value, mp.mpc) else mp.mpf(value)
 
@@ -122,6 +123,8 @@ class Scope:
         match node:
             case ast.Constant(int() | float() as value) | (int() | float() as value):
                 return value
+            case mp.mpf():
+                return node
             case ast.Name(name):
                 return self.look_up(name)
             case ast.Call(ast.Name(name), arguments, []):

@@ -64,8 +64,13 @@ def axis(form: list[float] | Table) -> list[float]:
     raise Unsupported(f"the axis {form} is unsupported or too long")
 
 
+def searches(sweep: Table) -> Table:
+    return {name: form for name, form in sweep["parameters"].items() if isinstance(form, dict) and "within" in form}
+
+
 def points(sweep: Table) -> Iterator[dict[str, float]]:
-    axes = {name: axis(form) for name, form in sweep["parameters"].items() if isinstance(form, list | dict)}
+    forms = {name: form for name, form in sweep["parameters"].items() if name not in searches(sweep)}
+    axes = {name: axis(form) for name, form in forms.items() if isinstance(form, list | dict)}
     if math.prod(map(len, axes.values())) > MOST_POINTS:
         raise Unsupported(f"more than {MOST_POINTS} points")
     for values in itertools.product(*axes.values()):

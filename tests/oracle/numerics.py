@@ -19,18 +19,18 @@ BITS_OF_ZERO = 1500  # at fewer, a zero might be a small double lost in a sum
 MOST_SQUARINGS = 30_000
 
 
-def settle(statistic: Callable[[], Number], bits: int) -> float:
-    """Double the precision until two values agree to more bits than a double has."""
+def settle(statistic: Callable[[], Number], bits: int, wanted: int) -> Number:
+    """Double the precision until two values agree to more bits than are wanted."""
     previous = None
-    for precision in (bits << doublings for doublings in range(9)):
+    for precision in (max(bits, wanted) << doublings for doublings in range(9)):
         with mp.workprec(precision):
             value = mp.re(statistic())
             if float(value) == 0:
                 if precision >= BITS_OF_ZERO:
                     return 0.0
             elif previous is not None:
-                if abs(value - previous) < mp.ldexp(abs(value), -55):
-                    return float(value)
+                if abs(value - previous) < mp.ldexp(abs(value), -wanted - 2):
+                    return value if wanted > 53 else float(value)
                 if not mp.isfinite(value) and str(value) == str(previous):
                     return float(value)
         previous = value

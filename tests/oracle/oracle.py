@@ -6,30 +6,34 @@ import csv
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from formulas import COMPARISONS, Formula, Number, Scope, Unsupported
+from formulas import COMPARISONS, Formula, Number, Scope, Unsupported, parse
 from generators import Excursion, Flagged, Process
 from mpmath import mp
 from numerics import settle
+from searches import STEP_BITS, root, slope, summit
 from stats import STATISTICS
 
-from model import Model, Table, load, points
+from model import Model, Table, load, points, searches
 
 TOLERANCE = 1e-13
 # This table is for rates that were never rounded to 53 bits, and a current near its zero magnifies the difference.
 LOOSER = {"cooling_threshold": 1e-11}
-STATUSES = ["bad_rate", "no_steady_state", "no_excursion", "no_return", "not_finite", "ok"]
+BITS_OF_SEARCH = 3 * STEP_BITS
+STATUSES = ["bad_rate", "no_steady_state", "no_excursion", "no_return", "no_solution", "not_finite", "ok"]
 
 
 class Point:
     """What the outputs of one row share."""
 
     def __init__(self, sweep: Table, scope: Scope) -> None:
+        self.sweep = sweep
+        self.bits = scope.bits
         self.model = cache(lambda quantum: Model(sweep, scope, quantum))
         self.process: Callable[..., Process] = cache(self.new_process)
         self.statistic = cache(self.new_statistic)
@@ -38,13 +42,13 @@ class Point:
     def new_process(self, kind: type[Process], quantum: bool, reverse: bool) -> Process:
         return Excursion(self.model(quantum), reverse) if kind is Excursion else kind(self.model(quantum))
 
-    def new_statistic(self, name: str, quantum: bool, reverse: bool, *arguments: Any) -> float:
+    def new_statistic(self, name: str, quantum: bool, reverse: bool, *arguments: Any) -> Number:
         kind, _, function = STATISTICS[name]
         try:
             process = self.process(kind, quantum, reverse)
             if any(isinstance(argument, mp.mpf) and mp.isnan(argument) for argument in arguments):
                 return math.nan
-            return settle(lambda: function(process, *arguments), process.bits)
+            return settle(lambda: function(process, *arguments), process.bits, self.bits)
         except Flagged as flag:
             self.statuses.add(str(flag))
             return math.nan
@@ -71,6 +75,13 @@ class Outputs(Scope):
             return replace(self, reverse=not self.reverse)(arguments[0])
         if name == "quantum" and len(arguments) == 1:
             return replace(self, quantum=True)(arguments[0])
+        if name == "diff" and len(arguments) == 2 and isinstance(arguments[1], ast.Name):
+            by = arguments[1].id
+            bits = self.bits + 3 * STEP_BITS
+            with mp.workprec(bits):
+                return slope(
+                    lambda value: self.moved({by: value}, bits)(arguments[0]), Scope(self.names, bits=bits)(by)
+                )
         if name not in STATISTICS:
             return super().call(name, arguments)
         pattern = STATISTICS[name][1]
@@ -79,6 +90,10 @@ class Outputs(Scope):
             if len(kinds) == len(arguments):
                 return self.point.statistic(name, self.quantum, self.reverse, *map(self.argument, kinds, arguments))
         raise Unsupported(f"{name}() cannot take {len(arguments)} arguments")
+
+    def moved(self, values: dict[str, Number], bits: int) -> "Outputs":
+        names = self.names | values
+        return replace(self, names=names, bits=bits, point=Point(self.point.sweep, Scope(names, bits=bits)))
 
     def argument(self, kind: str, node: ast.expr) -> Any:
         model = self.point.model(self.quantum)
@@ -101,20 +116,63 @@ class Outputs(Scope):
         raise Unsupported(f"unsupported argument {ast.unparse(node)!r}")
 
 
+def searched(scope: Outputs, forms: Table) -> dict[str, Number]:
+    """The values that the searches find, which are nan if there are none."""
+    solved = [name for name in forms if "solve" in forms[name]]
+    optimised = [name for name in forms if name not in solved]
+
+    def placed(found: dict[str, Number], name: str, fraction: Number) -> dict[str, Number]:
+        low, high = map(Scope(scope.names | found, bits=BITS_OF_SEARCH), forms[name]["within"])
+        is_log = forms[name].get("scale") == "log"
+        return found | {name: low * (high / low) ** fraction if is_log else low + (high - low) * fraction}
+
+    def residual(found: dict[str, Number], name: str) -> Number:
+        formula = parse(forms[name]["solve"])
+        if isinstance(formula, ast.Compare):
+            formula = ast.BinOp(formula.left, ast.Sub(), formula.comparators[0])
+        return scope.moved(found, BITS_OF_SEARCH)(formula)
+
+    def at(place: Sequence[Number]) -> dict[str, Number]:
+        found: dict[str, Number] = {}
+        for name, fraction in zip(optimised, place):
+            found = placed(found, name, fraction)
+        if not solved:
+            return found
+        fraction = root(lambda fraction: residual(placed(found, solved[0], fraction), solved[0]))
+        return placed(found, solved[0], fraction)
+
+    def height(place: Sequence[Number]) -> Number:
+        form = forms[optimised[0]]
+        value = scope.moved(at(place), BITS_OF_SEARCH)(form.get("maximize") or form["minimize"])
+        return value if "maximize" in form else -value
+
+    with mp.workprec(BITS_OF_SEARCH):
+        place = summit(height, len(optimised)) if optimised else []
+        found = dict.fromkeys(forms, mp.nan) if place is None else at(place)
+    return {name: found[name] for name in forms}
+
+
 def table(path: Path) -> Iterator[list[Any]]:
     """The header, then the rows."""
     sweep = load(path)
     outputs = list(sweep["outputs"].items())
     for index, swept in enumerate(points(sweep)):
+        forms = searches(sweep)
         if index == 0:
-            yield [*swept, *sweep["outputs"], "status"]
+            yield [*swept, *forms, *sweep["outputs"], "status"]
         names = sweep["parameters"] | sweep["definitions"] | swept
-        point = Point(sweep, Scope(names))
-        scopes = [Outputs(names, point=point, earlier=dict(outputs[:i])) for i in range(len(outputs))]
+        found = searched(Outputs(names, point=Point(sweep, Scope(names)), earlier=dict(outputs)), forms)
+        if any(map(mp.isnan, found.values())):
+            yield [*swept.values(), *[math.nan] * (len(forms) + len(outputs)), "no_solution"]
+            continue
+        names |= found
+        bits = BITS_OF_SEARCH if forms else Scope.bits
+        point = Point(sweep, Scope(names, bits=bits))
+        scopes = [Outputs(names, bits=bits, point=point, earlier=dict(outputs[:i])) for i in range(len(outputs))]
         values = [float(scope(formula)) for scope, (_, formula) in zip(scopes, outputs)]
         if not all(map(math.isfinite, values)):
             point.statuses.add("not_finite")
-        yield [*swept.values(), *values, min(point.statuses, key=STATUSES.index)]
+        yield [*swept.values(), *map(float, found.values()), *values, min(point.statuses, key=STATUSES.index)]
 
 
 def difference(value: float | str, stored: str) -> float:
