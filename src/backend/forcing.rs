@@ -29,6 +29,8 @@ pub enum Fault {
     Blank,
     /// A searched parameter is a little off.
     Stray,
+    /// A search finds nothing.
+    Missed,
 }
 
 /// A fault, and the GPU submission (from 1) at which it starts or the point that it spoils.

@@ -40,6 +40,7 @@ spelt!(Fault {
     Corrupt = "corrupt",
     Blank = "blank",
     Stray = "stray",
+    Missed = "missed",
 });
 
 /// Reads `FAULT@N`.

@@ -246,6 +246,6 @@ fn inject_fault(engine: &Engine, first: u64, results: &mut Columns) {
     match fault {
         Fault::Corrupt => *value *= 1.0 + 3.0 * engine.precision().tolerance(),
         Fault::Blank => *value = f64::NAN,
-        Fault::Lost | Fault::Allocation | Fault::Timeout | Fault::Dropped | Fault::Stray => {}
+        Fault::Lost | Fault::Allocation | Fault::Timeout | Fault::Dropped | Fault::Stray | Fault::Missed => {}
     }
 }

@@ -22,6 +22,7 @@ mod cases;
 mod cold;
 mod commands;
 mod compiled;
+mod derivatives;
 mod disks;
 mod docs;
 mod formats;
@@ -36,6 +37,7 @@ mod pictures;
 mod properties;
 mod python;
 mod releases;
+mod searches;
 mod shards;
 mod simulation;
 mod slurm;
@@ -50,6 +52,7 @@ fn main() {
         cold::tests,
         commands::tests,
         compiled::tests,
+        derivatives::tests,
         disks::tests,
         docs::tests,
         formats::tests,
@@ -64,6 +67,7 @@ fn main() {
         properties::tests,
         python::tests,
         releases::tests,
+        searches::tests,
         shards::tests,
         simulation::tests,
         slurm::tests,

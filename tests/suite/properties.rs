@@ -1,9 +1,9 @@
 //! What must hold for any model. `EXSWEEP_MODELS` sets how many are drawn.
 
-use exsweep::{Backend, Options, Precision, Status, Sweep, Table, Verify};
+use exsweep::{Backend, Options, Precision, Status, Sweep, Verify};
 
 use crate::random_models::{Dice, MOMENTS, Model};
-use crate::support::{assert_close, columns, verified};
+use crate::support::{Floor, assert_close, columns, seeds, verified};
 
 tests! {
     the_cpu_agrees_with_the_reference,
@@ -19,30 +19,6 @@ tests! {
     the_three_terms_add_up_to_the_noise,
     scaling_the_rates_scales_the_results,
     names_and_order_change_nothing,
-}
-
-fn seeds(usual: u64) -> std::ops::Range<u64> {
-    0..std::env::var("EXSWEEP_MODELS").map_or(usual, |count| count.parse().unwrap())
-}
-
-/// Counts the points that needed no repair, which would otherwise hide a fault of the fast way.
-#[derive(Clone, Default)]
-struct Floor {
-    points: u64,
-    vouched: u64,
-}
-
-impl Floor {
-    fn add(&mut self, table: &Table) {
-        self.points += table.summary().points();
-        self.vouched += table.summary().points() - table.summary().repaired();
-    }
-
-    #[track_caller]
-    fn require(&self, share: f64) {
-        let Self { points, vouched } = *self;
-        assert!(vouched as f64 >= share * points as f64, "only {vouched} of {points} points were vouched for");
-    }
 }
 
 /// Restricts some models to one start and one end.

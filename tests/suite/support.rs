@@ -200,3 +200,28 @@ pub fn columns<'a, const N: usize>(table: &'a Table, names: [&str; N]) -> Vec<[f
     let columns: [&'a [f64]; N] = names.map(|name| table.column(name).unwrap_or_else(|| panic!("no column {name}")));
     (0..table.statuses().len()).map(|row| columns.map(|column| column[row])).collect()
 }
+
+/// `EXSWEEP_MODELS` sets how many models are drawn.
+pub fn seeds(usual: u64) -> std::ops::Range<u64> {
+    0..std::env::var("EXSWEEP_MODELS").map_or(usual, |count| count.parse().unwrap())
+}
+
+/// Counts the points that needed no repair, which would otherwise hide a fault of the fast way.
+#[derive(Clone, Default)]
+pub struct Floor {
+    points: u64,
+    vouched: u64,
+}
+
+impl Floor {
+    pub fn add(&mut self, table: &Table) {
+        self.points += table.summary().points();
+        self.vouched += table.summary().points() - table.summary().repaired();
+    }
+
+    #[track_caller]
+    pub fn require(&self, share: f64) {
+        let Self { points, vouched } = *self;
+        assert!(vouched as f64 >= share * points as f64, "only {vouched} of {points} points were vouched for");
+    }
+}

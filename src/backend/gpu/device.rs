@@ -244,7 +244,7 @@ impl Device {
             Some(Fault::Allocation) => submission.cell_bytes = 1 << 60,
             Some(Fault::Dropped) => submission.workgroups = 0,
             Some(Fault::Timeout) => return Duration::ZERO,
-            Some(Fault::Corrupt | Fault::Blank | Fault::Stray) | None => {}
+            Some(Fault::Corrupt | Fault::Blank | Fault::Stray | Fault::Missed) | None => {}
         }
         TIMEOUT
     }

@@ -118,7 +118,12 @@ impl Searcher {
         let mut values = given.clone();
         let mut unsolved = Vec::new();
         let searches = (0..given.rows()).map(|row| self.search(seeker(row)));
-        desk.run(searches, seats.min(MOST_HEIGHTS / self.first_look()), |row, (found, point)| {
+        desk.run(searches, seats.min(MOST_HEIGHTS / self.first_look()), |row, (mut found, mut point)| {
+            match engine.settings.forcing.injection.filter(|&(_, at)| at == batch.first + row as u64) {
+                Some((Fault::Stray, _)) => point[problem.given] *= 1.01,
+                Some((Fault::Missed, _)) => found = Found::Nothing,
+                _ => {}
+            }
             for (input, &value) in point.iter().enumerate().skip(problem.given) {
                 values.column_mut(input)[row] = value;
             }
@@ -126,7 +131,6 @@ impl Searcher {
             unsolved.extend((found == Found::Nothing).then_some(row));
         })?;
         batch.values = values;
-        inject_fault(engine, batch);
         unsolved.sort_unstable();
         Ok(unsolved)
     }
@@ -155,15 +159,5 @@ impl Searcher {
     /// How many places an optimum is first looked for at.
     fn first_look(&self) -> usize {
         self.searches.optimum.iter().flat_map(|optimum| &optimum.unknowns).map(|unknown| unknown.points).product()
-    }
-}
-
-/// Spoils the first searched parameter of a point, if a test has asked for that.
-fn inject_fault(engine: &Engine, batch: &mut Batch) {
-    if let Some((Fault::Stray, point)) = engine.settings.forcing.injection
-        && let Some(row) = point.checked_sub(batch.first)
-        && let Some(value) = batch.values.column_mut(engine.problem.given).get_mut(row as usize)
-    {
-        *value *= 1.01;
     }
 }

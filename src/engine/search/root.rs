@@ -206,12 +206,13 @@ impl Bracket {
     /// By the inverse parabola through the last three trials, if that is monotonic between them.
     fn interpolated(&self) -> Option<f64> {
         let (a, b, c) = (self.newest, self.opposite, self.dropped?);
-        let fb = (b.residual / a.residual).to_f64();
-        let fc = (c.residual / a.residual).to_f64();
+        let scale = a.residual.exponent.max(b.residual.exponent).max(c.residual.exponent);
+        let [fa, fb, fc] =
+            [a, b, c].map(|it| Extended { exponent: it.residual.exponent - scale, ..it.residual }.to_f64());
         let xi = (a.x - b.x) / (c.x - b.x);
-        let phi = (1.0 - fb) / (fc - fb);
+        let phi = (fa - fb) / (fc - fb);
         let is_monotonic = phi * phi < xi && (1.0 - phi) * (1.0 - phi) < 1.0 - xi;
-        let fraction = fc / ((fb - 1.0) * (fb - fc)) + (c.x - a.x) / (b.x - a.x) * fb / ((fc - 1.0) * (fc - fb));
+        let fraction = fa / (fb - fc) * (fc / (fb - fa) - (c.x - a.x) / (b.x - a.x) * (fb / (fc - fa)));
         (is_monotonic && fraction.is_finite()).then_some(fraction)
     }
 }
