@@ -14,8 +14,10 @@ import numpy as np
 POINTS = 1_000_000
 
 
-def best(call: Callable[[], object], number: int) -> float:
-    return min(timeit.repeat(call, number=number, repeat=9)) / number
+def race(ours: Callable[[], object], theirs: Callable[[], object], number: int) -> tuple[float, float]:
+    """The best time of each. They take turns, so that a busy spell of the machine falls on both."""
+    rounds = [[min(timeit.repeat(call, number=number, repeat=3)) / number for call in (ours, theirs)] for _ in range(6)]
+    return min(times[0] for times in rounds), min(times[1] for times in rounds)
 
 
 def main() -> None:
@@ -35,12 +37,11 @@ def main() -> None:
         [point[name] for name in model.outputs], fridge.batched(np, one_n_c, one_g)[0], rtol=1e-9
     )
 
-    print("many", best(lambda: model(n_c=n_c, g=g), 1))
-    print("numba", best(lambda: numba(n_c, g), 1))
+    many, compiled = race(lambda: model(n_c=n_c, g=g), lambda: numba(n_c, g), 1)
     # A model of its own, so that it does not verify on the strength of the large calls' time.
     model = exsweep.load(Path(__file__).with_name("fridge.toml")).compile("n_c", "g", backend="cpu")
-    print("one", best(lambda: model(n_c=0.1, g=5.0)["J_cold"], 20_000))
-    print("numpy", best(lambda: fridge.batched(np, one_n_c, one_g), 2000))
+    one, batched = race(lambda: model(n_c=0.1, g=5.0)["J_cold"], lambda: fridge.batched(np, one_n_c, one_g), 2000)
+    print(f"many {many} numba {compiled} one {one} numpy {batched}")
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -144,6 +145,34 @@ def python_calls() -> Iterator[Result]:
     yield Result("From Python, a call at one point", one * 1e6, "NumPy", numpy * 1e6, 5, "µs")
 
 
+def searches(folder: Path) -> Iterator[Result]:
+    table = folder / "ours.npy"
+    stall = HERE / "stall.toml"
+    searched = exsweep(stall, table=table, repeats=3)
+    fixed = exsweep(stall, "--set", "f=10", table=table)
+    yield Result("`stall.toml`, a million roots, to NPY", searched, "a fixed load", fixed, 60, at_most=True)
+    # Below these chemical forces, a plain solve has too few digits to compare.
+    forces = [f"{20 + step / 100}" for step in range(1000)]
+    brentq = peer("stall.py", folder / "theirs.npy", 4.9e11, *forces)[0]
+    exsweep(stall, "--set", "K=4.9e11", "--set", f"mu={','.join(forces)}", table=table, repeats=1)
+    np.testing.assert_allclose(np.load(folder / "theirs.npy"), np.load(table)["f"], rtol=1e-8)
+    yield Result("The same, each point", searched, "SciPy's `brentq` over a NumPy solve", brentq * 1e6, 1, "µs")
+
+    engine = HERE.parent / "sweeps/dot_maximum_power.toml"
+    grid = ("--set", "eta_C=0.01:0.99:100000")
+    searched = exsweep(engine, *grid, table=table, repeats=3)
+    fixed = exsweep(engine, *grid, "--set", "xh=2", "--set", "xc=3", table=table)
+    yield Result("10⁵ optima of two parameters, to NPY", searched, "fixed ones", fixed, 1000, at_most=True)
+
+    with_slopes = folder / "slopes.toml"
+    columns = tomllib.loads(FRIDGE.read_text())["outputs"]
+    with_slopes.write_text(FRIDGE.read_text() + "".join(f'd_{name} = "diff({name}, n_c)"\n' for name in columns))
+    for ending in ("npy", "csv"):
+        sloped, plain = (exsweep(sweep, table=folder / f"ours.{ending}") for sweep in (with_slopes, FRIDGE))
+        what = f"`fridge.toml` with a derivative of each column, to {ending.upper()}"
+        yield Result(what, sloped, "without", plain, 4, at_most=True)
+
+
 def cold(folder: Path) -> Iterator[Result]:
     sweep, table = HERE / "cold.toml", folder / "ours.npy"
     warm = exsweep(sweep, "--set", "kT=0.1:1:1000:log", table=table)
@@ -200,7 +229,15 @@ def main() -> int:
     all_met = True
     with tempfile.TemporaryDirectory(dir=HERE.parent / "target") as name:
         folder = Path(name)
-        jobs = [refrigerator(folder), python_calls(), cold(folder), larger_models(), lindblad(folder), memory(folder)]
+        jobs = [
+            refrigerator(folder),
+            python_calls(),
+            searches(folder),
+            cold(folder),
+            larger_models(),
+            lindblad(folder),
+            memory(folder),
+        ]
         for results in jobs:
             for result in results:
                 print(result, flush=True)
