@@ -1,8 +1,8 @@
 //! Verifies what a search has found, with trials that the reference computes.
 
+use super::bracket::NARROWEST;
 use super::desk::{Question, Seeker};
 use super::optimum::{Climber, LEAST_GAIN};
-use super::root::NARROWEST;
 use super::{Found, Searcher};
 use crate::compile::Precision;
 use crate::engine::Care;

@@ -1,6 +1,7 @@
 //! Finds the searched parameters at each point of a batch.
 
 mod ascent;
+mod bracket;
 mod confirm;
 mod desk;
 mod optimum;

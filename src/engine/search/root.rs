@@ -3,15 +3,12 @@
 //! Only signs matter, so a kernel's value serves wherever its error is smaller than it. Where it is not, the root is
 //! either close enough already, or the trial is repeated with more care.
 
+use super::bracket::{Bracket, NARROWEST, Trial};
 use super::desk::{Question, Reading, Seeker};
 use crate::engine::Care;
 use crate::math::Extended;
 use crate::spec::search::{Ends, Unknown};
 
-/// A bracket is closed when it is this narrow, relatively: a few doubles.
-pub const NARROWEST: f64 = 16.0 * f64::EPSILON;
-/// How far, relatively, a root may be from a trial whose sign is unsure. It leaves room for outputs that are steep.
-const UNCERTAINTY: f64 = 1e-12;
 /// A smooth formula needs fewer. From here on every other step halves the number of doubles in the bracket.
 const TRUSTING_STEPS: usize = 12;
 const MOST_STEPS: usize = TRUSTING_STEPS + 2 * 64 + 8;
@@ -22,18 +19,6 @@ const CLEAR_FALL: f64 = 1e-9;
 /// Otherwise it must be this much smaller than at a distance of `NEAR` times that bracket, as a pole or a jump is not.
 const LEAST_FALL: f64 = 1e-2;
 const NEAR: f64 = 1e-6;
-
-#[derive(Clone, Copy)]
-struct Trial {
-    x: f64,
-    residual: Extended,
-}
-
-impl Trial {
-    fn is_opposite(self, other: Self) -> bool {
-        (self.residual.mantissa < 0.0) != (other.residual.mantissa < 0.0)
-    }
-}
 
 /// Leaves the root in the seeker's point, and says whether there is one.
 pub async fn find(seeker: &mut Seeker<'_>, unknown: &Unknown) -> bool {
@@ -81,7 +66,7 @@ impl Search<'_, '_> {
     }
 
     async fn refine(&mut self, low: Trial, high: Trial) -> Option<f64> {
-        let mut bracket = Bracket { newest: high, opposite: low, dropped: None };
+        let mut bracket = Bracket::new(low, high);
         let mut detours = DETOURS.into_iter();
         let mut x = bracket.middle();
         for step in 0..MOST_STEPS {
@@ -125,94 +110,5 @@ impl Search<'_, '_> {
             beside = beside + if reading.value.is_finite() { reading.value.abs() } else { Extended::ZERO };
         }
         (left <= beside * LEAST_FALL.into()).then_some(x)
-    }
-}
-
-/// Two trials of opposite signs, and the one that the newest has replaced.
-struct Bracket {
-    newest: Trial,
-    opposite: Trial,
-    dropped: Option<Trial>,
-}
-
-impl Bracket {
-    fn add(&mut self, trial: Trial) {
-        if trial.is_opposite(self.newest) {
-            std::mem::swap(&mut self.newest, &mut self.opposite);
-        }
-        self.dropped = Some(std::mem::replace(&mut self.newest, trial));
-    }
-
-    fn at(&self, fraction: f64) -> f64 {
-        self.newest.x + fraction * (self.opposite.x - self.newest.x)
-    }
-
-    fn nearer_to(&self, x: f64) -> Trial {
-        if (x - self.newest.x).abs() <= (x - self.opposite.x).abs() { self.newest } else { self.opposite }
-    }
-
-    /// One last step. A bound is cautious, so a residual within it still says much.
-    fn secant_from(&self, last: Trial) -> f64 {
-        let nearer = self.nearer_to(last.x);
-        last.x + (nearer.x - last.x) * (last.residual / (last.residual - nearer.residual)).to_f64()
-    }
-
-    /// Whether a residual that is within its error puts `x` near enough to the root, at the slope from the nearer end.
-    fn is_close_enough(&self, x: f64, reading: &Reading) -> bool {
-        const MOST_PART: f64 = 0.25;
-        let nearer = self.nearer_to(x);
-        let part = (0.5 * UNCERTAINTY * (x / (x - nearer.x)).abs()).min(MOST_PART);
-        nearer.residual.is_finite() && reading.error <= nearer.residual.abs() * part.into()
-    }
-
-    /// Whether the residual is down to where f32 is unlikely to know its sign.
-    fn has_closed_in(&self, low: Trial, high: Trial) -> bool {
-        const FALL: i64 = 14;
-        self.newest.residual.exponent + FALL < low.residual.exponent.min(high.residual.exponent)
-    }
-
-    /// Zero if it lies between, since a root there is common and has no relative accuracy otherwise.
-    fn middle(&self) -> f64 {
-        const FAR_APART: f64 = 4.0;
-        let ratio = self.newest.x / self.opposite.x;
-        match () {
-            () if ratio < 0.0 && ratio.is_finite() => 0.0,
-            () if ratio.is_normal() && ratio.max(1.0 / ratio) > FAR_APART => self.median_double(),
-            () => self.at(0.5),
-        }
-    }
-
-    /// For ends that are not on opposite sides of zero.
-    fn median_double(&self) -> f64 {
-        let bits = self.newest.x.abs().to_bits().midpoint(self.opposite.x.abs().to_bits());
-        f64::from_bits(bits).copysign(self.newest.x + self.opposite.x)
-    }
-
-    /// `None` if the bracket is closed.
-    fn next(&self, must_halve: bool) -> Option<f64> {
-        let Self { newest: a, opposite: b, .. } = *self;
-        let least = NARROWEST * a.x.abs().min(b.x.abs()).max(f64::MIN_POSITIVE) / (b.x - a.x).abs();
-        if least >= 1.0 {
-            return None;
-        } else if must_halve && a.x.signum() * b.x >= 0.0 {
-            return Some(self.median_double());
-        }
-        let Some(fraction) = self.interpolated() else { return Some(self.middle()) };
-        // A step of at least half the tolerance crosses the root at last, and so closes the bracket.
-        let x = self.at(fraction.clamp(least / 2.0, 1.0 - least / 2.0));
-        Some(if x == a.x || x == b.x { self.middle() } else { x })
-    }
-
-    /// By the inverse parabola through the last three trials, if that is monotonic between them.
-    fn interpolated(&self) -> Option<f64> {
-        let (a, b, c) = (self.newest, self.opposite, self.dropped?);
-        let scale = a.residual.exponent.max(b.residual.exponent).max(c.residual.exponent);
-        let [fa, fb, fc] =
-            [a, b, c].map(|it| Extended { exponent: it.residual.exponent - scale, ..it.residual }.to_f64());
-        let xi = (a.x - b.x) / (c.x - b.x);
-        let phi = (fa - fb) / (fc - fb);
-        let is_monotonic = phi * phi < xi && (1.0 - phi) * (1.0 - phi) < 1.0 - xi;
-        let fraction = fa / (fb - fc) * (fc / (fb - fa) - (c.x - a.x) / (b.x - a.x) * (fb / (fc - fa)));
-        (is_monotonic && fraction.is_finite()).then_some(fraction)
     }
 }
