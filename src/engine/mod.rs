@@ -161,8 +161,8 @@ impl Engine {
 
     fn note_routes(&self, structure: &Structure) {
         for solver in &structure.solvers {
-            let mut names: Vec<&str> =
-                solver.statistics(&self.problem).iter().map(|statistic| statistic.span.text()).collect();
+            let undifferentiated = solver.statistics(&self.problem).into_iter().filter(|it| it.by.is_empty());
+            let mut names: Vec<&str> = undifferentiated.map(|statistic| statistic.span.text()).collect();
             names.dedup();
             if !solver.has_kernel() {
                 self.note(format!("computed on the CPU, point by point on all threads: {}", names.join(", ")));

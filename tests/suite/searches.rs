@@ -10,9 +10,13 @@ use crate::support::{Folder, assert_close, assert_mentions, columns, project, se
 tests! {
     the_lowest_root_is_found_to_its_last_digits,
     a_pole_or_a_jump_is_no_root,
+    nor_is_a_residual_too_small_to_see,
     any_statistic_can_be_solved_for,
     cold_roots_are_not_lost_to_underflow,
     optima_of_every_shape_are_found,
+    a_pole_is_no_optimum,
+    a_climb_does_not_leap_into_a_corner,
+    a_narrow_ridge_is_climbed_to_its_last_digits,
     eight_parameters_are_found_together,
     intervals_follow_other_parameters,
     a_constraint_can_leave_an_edge,
@@ -60,6 +64,10 @@ fn the_lowest_root_is_found_to_its_last_digits() {
         ("solve = 'log(x) == -200', within = [1e-300, 1], scale = 'log'", (-200f64).exp()),
         ("solve = 'log(x) == 0.1', within = [-3, 2]", 0.1f64.exp()),
         ("solve = '1/x == 20', within = [0, 1]", 0.05),
+        ("solve = 'x^2/x == 0.01', within = [0, 1]", 0.01),
+        ("solve = 'min(x - 0.3, 0)', within = [0, 1]", 0.3),
+        ("solve = 'min(x - 0.29, 0) + max(x - 0.3, 0)', within = [0, 1]", 0.29),
+        ("solve = 'max(x - 0.6, 0)', within = [0.1, 1]", 0.1),
     ];
     for (search, root) in roots {
         let got = found(search);
@@ -76,6 +84,21 @@ fn a_pole_or_a_jump_is_no_root() {
     }
     assert_close(found("solve = 'tan(x)', within = [1, 4]"), PI, 1e-13);
     assert_close(found("solve = 'if(x < 0.3, -1, 0.9 - x)', within = [0, 1]"), 0.9, 1e-13);
+}
+
+/// The Fano factor of a cold dot with two levels is 1 less 1e-17 at the lower end.
+fn nor_is_a_residual_too_small_to_see() {
+    let text = "transition = [
+          { from = 'empty', to = 'up', rate = 'fermi(-x)' },
+          { from = 'up', to = 'empty', rate = 1, count.n = 1 },
+          { from = 'empty', to = 'down', rate = '0.1*fermi(-x)^2' },
+          { from = 'down', to = 'empty', rate = 0.1, count.n = 1 },
+        ]
+        parameters = { low = [-5, -36, -40, -400], x = { solve = 'D(n)/J(n) == 1', within = ['low', 10] } }";
+    for [root] in columns(&verified(text, &[]), ["x"]) {
+        assert_close(root, -0.329_042_313_950_322_6, 1e-12);
+    }
+    assert!(found("solve = 'steady(not at(\"a\")) == 1', within = [0, 100]").is_nan());
 }
 
 fn any_statistic_can_be_solved_for() {
@@ -136,6 +159,47 @@ fn optima_of_every_shape_are_found() {
             panic!()
         };
         assert!((got[0] - best[0]).abs().max((got[1] - best[1]).abs()) <= tolerance, "{formula}: {got:?}");
+    }
+}
+
+fn a_pole_is_no_optimum() {
+    for formula in ["1/(x - 0.3)", "1/J(n)", "-log(abs(x - 0.3))", "1/(J(n) - 0.1)^2"] {
+        let best = found(&format!("maximize = '{formula}', within = [-1, 1.3]"));
+        assert!(best.is_nan(), "{formula}: {best}");
+    }
+    for formula in
+        ["-abs(x - 0.3)^0.2", "if(x > 0.3, -5, x)", "x - 5*(x > 0.3)", "if(x < 0.3, -1e6*x, 1e6 - x)*(x > 0)"]
+    {
+        assert_close(found(&format!("maximize = '{formula}', within = [-1, 1.3]")), 0.3, 1e-9);
+    }
+}
+
+/// A ring is most regular when its rates are all equal, and has no statistics where they vanish.
+fn a_climb_does_not_leap_into_a_corner() {
+    let text = "transition = [
+          { from = 0, to = 1, rate = 'a' }, { from = 1, to = 2, rate = 'b' }, { from = 2, to = 0, rate = 1, count.n = 1 },
+        ]
+        [parameters]
+        top = { from = 3, to = 1e11, points = 40, scale = 'log' }
+        a = { minimize = 'D(n)/J(n)', within = [0, 'top'] }
+        b = { minimize = 'D(n)/J(n)', within = [0, 'top'] }";
+    for rate in columns(&verified(text, &[]), ["a", "b"]).concat() {
+        assert_close(rate, 1.0, 1e-10);
+    }
+}
+
+/// A dot between nearly equal temperatures gives power only at tiny voltages. The level is from mpmath.
+fn a_narrow_ridge_is_climbed_to_its_last_digits() {
+    let text = "transition = [
+          { from = 'empty', to = 'full', rate = 'fermi(e)', back = 'fermi(-e)', current.n = 1 },
+          { from = 'empty', to = 'full', rate = 'fermi((e - V)/0.999)', back = 'fermi((V - e)/0.999)' },
+        ]
+        [parameters]
+        top = { from = 3, to = 300, points = 60, scale = 'log' }
+        e = { maximize = 'V*J(n)', within = [0, 'top'] }
+        V = { maximize = 'V*J(n)', within = [0, 'top'] }";
+    for [level] in columns(&verified(text, &[]), ["e"]) {
+        assert_close(level, 2.398_757_241_154_36, 1e-10);
     }
 }
 
@@ -316,7 +380,7 @@ fn mistakes_are_placed() {
     let mistakes = [
         ("x = 1\nk = { solve = 'J(n)', within = [0, 1] }", "does not depend on `k`"),
         ("x = 1\nk = { maximize = 'y', within = [0, 1] }\n[outputs]\ny = 'J(n)'\nz = 'k'", "does not depend on `k`"),
-        ("x = { solve = 'J(n)', within = [1, 1] }", "from 1 to 1 is empty"),
+        ("x = { solve = 'J(n)', within = [1, 1] }", "from 1 to 1 has no width"),
         ("a = [2, 3]\nx = { solve = 'J(n)', within = ['a', 1] }", "from 2 to 1 is empty"),
         ("x = { solve = 'J(n)', within = [0, 1], scale = 'log' }", "must be positive"),
         ("x = { solve = 'J(n)', within = [0, inf] }", "must be finite"),

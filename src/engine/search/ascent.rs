@@ -12,17 +12,20 @@ use crate::spec::search::Unknown;
 
 /// How far a climb keeps from the ends once it has met one without derivatives, as where a rate vanishes.
 pub const MARGIN: f64 = 1e-13;
+/// Such an end is approached by this factor at a time. A leap could pass the top, into a corner with no way back.
+const APPROACH: f64 = 8.0;
 /// How far a climb steps aside from a start without derivatives.
 const SIDESTEP: f64 = 1e-9;
 /// The relative error of a parameter that the errors of the derivatives, or the last step, may amount to.
 const TOLERANCE: f64 = 1e-10;
-/// A parameter this much nearer to zero than its interval is wide is held to an absolute tolerance.
+/// A parameter this much nearer to zero than to its lower end is held to an absolute tolerance.
 const LEAST_SCALE: f64 = 1e-4;
 /// However narrow an interval, the objective may turn within it.
 const MOST_SCALE: f64 = 100.0;
-/// Steps of Newton's this short that stop shrinking are following the rounding of the rates.
-const NOISY_STEP: f64 = 1e-7;
-const LEAST_RADIUS: f64 = 1e-16;
+/// Steps of Newton's within this many tolerances that stop helping are following the rounding of the rates.
+const NOISE: f64 = 1e3;
+/// In tolerances.
+const LEAST_RADIUS: f64 = 1e-6;
 const MOST_STEPS: usize = 400;
 
 impl Climber<'_, '_> {
@@ -61,12 +64,13 @@ impl Climber<'_, '_> {
     }
 
     /// By axis, the length that is as much as the tolerance of its parameter, at the seeker's point.
-    fn tolerances(&self) -> Vec<f64> {
+    pub fn tolerances(&self) -> Vec<f64> {
         let point = &self.seeker.point;
         let scale = |unknown: &Unknown| {
             let ends = unknown.interval.at(point);
             let size = if ends.is_log { 1.0 } else { point[unknown.input].abs() };
-            (size / ends.width).clamp(LEAST_SCALE, MOST_SCALE)
+            let least = LEAST_SCALE * ends.fraction(point[unknown.input]).max(MARGIN);
+            (size / ends.width).clamp(least, MOST_SCALE)
         };
         self.unknowns.iter().map(|unknown| TOLERANCE * scale(unknown)).collect()
     }
@@ -99,13 +103,14 @@ impl Ascent {
             let length = step.by.amax();
             let target = self.target(&step.by);
             let is_newton = step.uncertainty.is_some();
-            let is_within_tolerance = step.by.iter().zip(&tolerances).all(|(by, tolerance)| by.abs() <= *tolerance);
-            if length == 0.0
-                || is_newton && (is_within_tolerance || length <= NOISY_STEP && length >= 0.9 * last_newton)
-            {
+            let is_within = |times: f64| {
+                is_newton && step.by.iter().zip(&tolerances).all(|(by, tolerance)| by.abs() <= times * tolerance)
+            };
+            let may_be_noise = is_within(NOISE);
+            if length == 0.0 || is_within(1.0) || may_be_noise && length >= 0.9 * last_newton {
                 self.place = target;
                 return true;
-            } else if radius < LEAST_RADIUS || target == self.place {
+            } else if tolerances.iter().all(|tolerance| radius < LEAST_RADIUS * tolerance) || target == self.place {
                 return false;
             }
             let taken =
@@ -125,6 +130,7 @@ impl Ascent {
                     self.place = target;
                     here = there;
                 }
+                None if may_be_noise => return true,
                 None => radius = taken.amax() / 4.0,
             }
         }
@@ -146,7 +152,8 @@ impl Ascent {
 
     /// A step that would leave the intervals ends on their border.
     fn target(&self, by: &DVector<f64>) -> Vec<f64> {
-        let end = |axis: usize| if by[axis] > 0.0 { 1.0 - self.margin } else { self.margin };
+        let gap = |left: f64| if self.margin > 0.0 { self.margin.max(left / APPROACH) } else { 0.0 };
+        let end = |axis: usize| if by[axis] > 0.0 { 1.0 - gap(1.0 - self.place[axis]) } else { gap(self.place[axis]) };
         let room =
             |axis: usize| if by[axis] == 0.0 { f64::INFINITY } else { (end(axis) - self.place[axis]) / by[axis] };
         let part = (0..by.len()).map(room).fold(1.0, f64::min).max(0.0);

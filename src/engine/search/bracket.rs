@@ -73,15 +73,11 @@ impl Bracket {
         let ratio = self.newest.x / self.opposite.x;
         match () {
             () if ratio < 0.0 && ratio.is_finite() => 0.0,
-            () if ratio.is_normal() && ratio.max(1.0 / ratio) > FAR_APART => self.median_double(),
+            () if ratio.is_normal() && ratio.max(1.0 / ratio) > FAR_APART => {
+                median_double(self.newest.x, self.opposite.x)
+            }
             () => self.at(0.5),
         }
-    }
-
-    /// For ends that are not on opposite sides of zero.
-    fn median_double(&self) -> f64 {
-        let bits = self.newest.x.abs().to_bits().midpoint(self.opposite.x.abs().to_bits());
-        f64::from_bits(bits).copysign(self.newest.x + self.opposite.x)
     }
 
     /// `None` if the bracket is closed.
@@ -91,7 +87,7 @@ impl Bracket {
         if least >= 1.0 {
             return None;
         } else if must_halve && a.x.signum() * b.x >= 0.0 {
-            return Some(self.median_double());
+            return Some(median_double(a.x, b.x));
         }
         let Some(fraction) = self.interpolated() else { return Some(self.middle()) };
         // A step of at least half the tolerance crosses the root at last, and so closes the bracket.
@@ -111,4 +107,9 @@ impl Bracket {
         let fraction = fa / (fb - fc) * (fc / (fb - fa) - (c.x - a.x) / (b.x - a.x) * (fb / (fc - fa)));
         (is_monotonic && fraction.is_finite()).then_some(fraction)
     }
+}
+
+/// The double with as many others towards `a` as towards `b`, which are not on opposite sides of zero.
+pub fn median_double(a: f64, b: f64) -> f64 {
+    f64::from_bits(a.abs().to_bits().midpoint(b.abs().to_bits())).copysign(a + b)
 }

@@ -12,6 +12,8 @@ use crate::support::error::Result;
 
 /// A residual within this many roundings of its statistics is zero, as far as its own formula can tell.
 const ROUNDINGS: f64 = 1000.0;
+/// The part of its interval around a root within which the residual must come out of its rounding.
+const SURROUNDINGS: f64 = 1e-3;
 
 pub enum Confirmation {
     Holds,
@@ -52,28 +54,39 @@ impl Searcher {
             ));
         }
         let optimum = self.searches.optimum.as_ref()?;
+        let point = &seeker.point;
+        let fraction = |unknown: &Unknown| unknown.interval.at(point).exact_fraction(point[unknown.input]);
+        let place: Vec<f64> = optimum.unknowns.iter().map(fraction).collect();
         let mut climber = Climber { seeker: &mut seeker, unknowns: &optimum.unknowns, constraint: self.constraint() };
-        let neighbour = climber.higher_neighbour(10.0 * LEAST_GAIN).await?;
+        let neighbour = climber.higher_neighbour(&place, 10.0 * LEAST_GAIN).await?;
         climber.go_to(&neighbour).await;
         let objective = optimum.unknowns[0].written.formula.span.text();
         Some(format!("the reference finds `{objective}` better at {}", describe(&seeker.point)))
     }
 }
 
-/// Whether the sign changes within the promise. Where the rounding of the rates is what decides the sign, it may change
-/// back again, so the search's own last bracket is tried too.
 async fn is_root(seeker: &mut Seeker<'_>, unknown: &Unknown) -> bool {
     let root = seeker.point[unknown.input];
-    let here = seeker.ask(Question::Residual, Care::Reference).await[0];
+    let ends = unknown.interval.at(&seeker.point);
+    let mut residual = async |x: f64| {
+        seeker.point[unknown.input] = x;
+        let reading = seeker.ask(Question::Residual, Care::Reference).await[0];
+        seeker.point[unknown.input] = root;
+        reading
+    };
+    // A residual that is lost in rounding all around has no sign to change.
+    let mut is_visible = false;
+    for step in [-SURROUNDINGS, SURROUNDINGS] {
+        let around = ends.value((ends.fraction(root) + step).clamp(0.0, 1.0));
+        is_visible = is_visible || !residual(around).await.is_lost_in_rounding();
+    }
+    let here = residual(root).await;
     let mut is_root = here.value.abs() <= here.error * ROUNDINGS.into();
+    // Where the rounding of the rates decides the sign, it may change back, so the search's last bracket is tried too.
     let offsets =
         [Precision::F64.tolerance(), NARROWEST, NARROWEST / 2.0].map(|part| part * root.abs().max(f64::MIN_POSITIVE));
     for offset in offsets.into_iter().flat_map(|offset| [-offset, offset]) {
-        if !is_root {
-            seeker.point[unknown.input] = root + offset;
-            is_root = here.value * seeker.ask(Question::Residual, Care::Reference).await[0].value <= 0.0;
-        }
+        is_root = is_root || here.value * residual(root + offset).await.value <= 0.0;
     }
-    seeker.point[unknown.input] = root;
-    is_root
+    is_root && is_visible
 }

@@ -174,6 +174,15 @@ impl Reading {
     pub fn has_sure_sign(&self) -> bool {
         self.value.outweighs(self.error) || self.error.mantissa == 0.0
     }
+
+    pub fn is_lost_in_rounding(&self) -> bool {
+        self.may_be_zero() && !self.has_sure_sign()
+    }
+
+    #[inline]
+    pub fn may_be_zero(&self) -> bool {
+        self.value.mantissa == 0.0 || !self.has_sure_sign() && self.error.is_finite() && self.value.abs() <= self.error
+    }
 }
 
 impl<'a> Future for Ticket<'a> {

@@ -25,24 +25,27 @@ pub struct Climber<'s, 'a> {
     pub constraint: Option<&'s Unknown>,
 }
 
+struct Top {
+    place: Vec<f64>,
+    is_smooth: bool,
+}
+
 /// Leaves the optimum in the seeker's point.
 pub async fn find(seeker: &mut Seeker<'_>, optimum: &Optimum, constraint: Option<&Unknown>) -> Found {
     let mut climber = Climber { seeker, unknowns: &optimum.unknowns, constraint };
-    let mut best: Option<Vec<f64>> = None;
+    let mut best: Option<Top> = None;
     for start in climber.peaks().await {
-        let Some(top) = climber.new_top_from(start, best.as_deref()).await else { continue };
+        let Some(top) = climber.new_top_from(start, best.as_ref()).await else { continue };
         best = match best {
-            Some(best) if !climber.is_higher(&top, &best, 0.0).await => Some(best),
+            Some(best) if !climber.is_higher(&top.place, &best.place, 0.0).await => Some(best),
             _ => Some(top),
         };
     }
-    match best {
-        Some(place) if climber.go_to(&place).await => match place.iter().any(|&fraction| is_at_an_end(fraction)) {
-            true => Found::AtAnEnd,
-            false => Found::Inside,
-        },
-        _ => Found::Nothing,
+    let Some(Top { place, is_smooth }) = best else { return Found::Nothing };
+    if !is_smooth && climber.is_a_pole(&place).await || !climber.go_to(&place).await {
+        return Found::Nothing;
     }
+    if place.iter().any(|&fraction| is_at_an_end(fraction)) { Found::AtAnEnd } else { Found::Inside }
 }
 
 /// Where an end has no value, a climb stops just short of it.
@@ -141,33 +144,59 @@ impl Climber<'_, '_> {
     }
 
     /// `None` if there is none, or if it is the one that is `known`.
-    async fn new_top_from(&mut self, mut place: Vec<f64>, known: Option<&[f64]>) -> Option<Vec<f64>> {
+    async fn new_top_from(&mut self, mut place: Vec<f64>, known: Option<&Top>) -> Option<Top> {
         for _ in 0..MOST_CLIMBS {
-            let is_smooth = self.ascend(&mut place).await;
+            let mut is_smooth = self.ascend(&mut place).await;
             if !is_smooth && place.len() > 1 {
                 self.tumble(&mut place).await;
+                is_smooth = self.ascend(&mut place).await;
             }
-            let is_known = |known: &[f64]| known.iter().zip(&place).all(|(a, b)| (a - b).abs() < SAME_PLACE);
+            let is_known = |known: &Top| known.place.iter().zip(&place).all(|(a, b)| (a - b).abs() < SAME_PLACE);
             if known.is_some_and(is_known) || !self.go_to(&place).await {
                 return None;
             }
-            match self.higher_neighbour(LEAST_GAIN).await {
+            match self.higher_neighbour(&place, LEAST_GAIN).await {
                 Some(neighbour) => place = neighbour,
-                None => return Some(place),
+                None => return Some(Top { place, is_smooth }),
             }
         }
         None
     }
 
-    /// One beside the seeker's point that is higher than it by more than this part.
-    pub async fn higher_neighbour(&mut self, part: f64) -> Option<Vec<f64>> {
-        let point = &self.seeker.point;
-        let fraction = |unknown: &Unknown| unknown.interval.at(point).fraction(point[unknown.input]);
-        let place: Vec<f64> = self.unknowns.iter().map(fraction).collect();
+    async fn is_a_pole(&mut self, place: &[f64]) -> bool {
+        self.go_to(place).await;
+        for (axis, tolerance) in self.tolerances().into_iter().enumerate() {
+            if self.soars(place, axis, -tolerance).await || self.soars(place, axis, tolerance).await {
+                return true;
+            }
+        }
+        false
+    }
+
+    /// Whether the objective gains more over the last thousandth of a short way to a top than over the rest, which is
+    /// much too. Towards a kink or a cusp it gains less, and towards a jump next to nothing before the end.
+    async fn soars(&mut self, top: &[f64], axis: usize, tolerance: f64) -> bool {
+        const DISTANCES: [f64; 3] = [0.0, 0.1, 100.0];
+        const LEAST_RISE: f64 = 1e-3;
+        let mut heights = [Extended::NAN; 3];
+        for (height, distance) in heights.iter_mut().zip(DISTANCES) {
+            let mut place = top.to_vec();
+            place[axis] += distance * tolerance;
+            if is_at_an_end(place[axis]) {
+                return false;
+            }
+            *height = self.height(&place, Care::Promised, |_| true).await.value;
+        }
+        let [top, near, far] = heights;
+        top - near > near - far && near - far > far.abs() * LEAST_RISE.into()
+    }
+
+    /// One that is higher than the place by more than this part.
+    pub async fn higher_neighbour(&mut self, place: &[f64], part: f64) -> Option<Vec<f64>> {
         for (axis, step) in (0..place.len()).flat_map(|axis| [(axis, -NEIGHBOURHOOD), (axis, NEIGHBOURHOOD)]) {
-            let mut neighbour = place.clone();
+            let mut neighbour = place.to_vec();
             neighbour[axis] += step;
-            if (0.0..=1.0).contains(&neighbour[axis]) && self.is_higher(&neighbour, &place, part).await {
+            if (0.0..=1.0).contains(&neighbour[axis]) && self.is_higher(&neighbour, place, part).await {
                 return Some(neighbour);
             }
         }

@@ -3,7 +3,7 @@
 //! Only signs matter, so a kernel's value serves wherever its error is smaller than it. Where it is not, the root is
 //! either close enough already, or the trial is repeated with more care.
 
-use super::bracket::{Bracket, NARROWEST, Trial};
+use super::bracket::{Bracket, NARROWEST, Trial, median_double};
 use super::desk::{Question, Reading, Seeker};
 use crate::engine::Care;
 use crate::math::Extended;
@@ -19,6 +19,8 @@ const CLEAR_FALL: f64 = 1e-9;
 /// Otherwise it must be this much smaller than at a distance of `NEAR` times that bracket, as a pole or a jump is not.
 const LEAST_FALL: f64 = 1e-2;
 const NEAR: f64 = 1e-6;
+/// An end without a value, as where a rate vanishes, is tried again this far inside the interval.
+const INSIDE: f64 = 1e-9;
 
 /// Leaves the root in the seeker's point, and says whether there is one.
 pub async fn find(seeker: &mut Seeker<'_>, unknown: &Unknown) -> bool {
@@ -46,15 +48,26 @@ impl Search<'_, '_> {
     }
 
     async fn scan(&mut self, ends: Ends, points: usize) -> Option<f64> {
+        let cell = 1.0 / (points - 1) as f64;
         let mut last: Option<Trial> = None;
         for step in 0..points {
-            let x = ends.value(step as f64 / (points - 1) as f64) + 0.0;
-            let here = Trial { x, residual: self.read(x, self.care, Reading::has_sure_sign).await.value };
-            if here.residual.mantissa == 0.0 {
-                return Some(x);
-            } else if here.residual.is_nan() {
-                continue;
+            let fraction = step as f64 / (points - 1) as f64;
+            let mut x = ends.value(fraction) + 0.0;
+            let mut reading = self.read(x, self.care, Reading::has_sure_sign).await;
+            if reading.value.is_nan() && (step == 0 || step + 1 == points) {
+                x = ends.value(fraction.clamp(INSIDE, 1.0 - INSIDE));
+                reading = self.read(x, self.care, Reading::has_sure_sign).await;
             }
+            if reading.value.is_nan() {
+                continue;
+            } else if reading.may_be_zero() {
+                let beside = ends.value((fraction - NEAR * cell).abs());
+                match Box::pin(self.lowest_zero(x, beside, last)).await {
+                    Some(root) => return Some(root),
+                    None => continue,
+                }
+            }
+            let here = Trial { x, residual: reading.value };
             if let Some(last) = last.filter(|last| last.is_opposite(here))
                 && let Some(root) = self.refine(last, here).await
             {
@@ -63,6 +76,26 @@ impl Search<'_, '_> {
             last = Some(here);
         }
         None
+    }
+
+    /// The residual may be zero at `x`. What it is `beside` tells a root from a stretch of zeros, whose start is the
+    /// root, and from a residual that is merely too small to be seen, which is none.
+    async fn lowest_zero(&mut self, mut x: f64, beside: f64, below: Option<Trial>) -> Option<f64> {
+        let care = self.care.max(Care::Kernel);
+        let reading = self.read(beside, care, Reading::has_sure_sign).await;
+        if reading.is_lost_in_rounding() {
+            return None;
+        }
+        let Some(Trial { x: mut low, .. }) = below.filter(|_| reading.may_be_zero()) else { return Some(x) };
+        for _ in 0..MOST_STEPS {
+            let middle = if low < 0.0 && x > 0.0 { 0.0 } else { median_double(low, x) };
+            if middle == low || middle == x {
+                break;
+            }
+            let is_zero = self.read(middle, care, Reading::has_sure_sign).await.may_be_zero();
+            *(if is_zero { &mut x } else { &mut low }) = middle;
+        }
+        Some(x + 0.0)
     }
 
     async fn refine(&mut self, low: Trial, high: Trial) -> Option<f64> {
@@ -82,7 +115,8 @@ impl Search<'_, '_> {
                 x = bracket.at(detours.next()?);
                 continue;
             } else if reading.value.mantissa == 0.0 && reading.has_sure_sign() {
-                return Some(x);
+                let beside = x - NEAR * (x - low.x);
+                return Box::pin(self.lowest_zero(x, beside, Some(low))).await.or(Some(x));
             } else if reading.value.mantissa == 0.0 || !reading.has_sure_sign() && bracket.is_close_enough(x, &reading)
             {
                 let polished = bracket.secant_from(Trial { x, residual: reading.value });

@@ -5,7 +5,7 @@ use nalgebra::{DMatrix, DVector};
 use super::desk::Reading;
 use crate::math::Extended;
 
-/// A step of Newton's this short that halves the gradient is taken whatever the heights say.
+/// A step of Newton's this short is taken, if the next is half as long, whatever the heights say.
 const SHORT_STEP: f64 = 1e-4;
 /// Heights this close, relatively, cannot be told apart.
 const SAME_HEIGHT: f64 = 1e-12;
@@ -104,13 +104,9 @@ impl Terrain {
 
     /// Whether this is higher than the terrain that a step was `taken` from.
     pub fn is_better(&self, before: &Self, taken: &DVector<f64>, step: &Step) -> bool {
-        let steepest = |terrain: &Self| {
-            terrain.scale * step.free.iter().map(|&axis| terrain.gradient[axis].abs()).fold(0.0, f64::max).into()
-        };
-        if step.uncertainty.is_some()
-            && taken.amax() <= SHORT_STEP
-            && steepest(self) + steepest(self) <= steepest(before)
-        {
+        let length = taken.amax();
+        let is_converging = || self.step_along(step.free.clone(), length / 2.0).uncertainty.is_some();
+        if step.uncertainty.is_some() && length <= SHORT_STEP && is_converging() {
             return true;
         }
         let gain = self.height.value - before.height.value;

@@ -75,11 +75,12 @@ impl Ends {
     pub fn fault(&self) -> Option<String> {
         let range = || format!("from {} to {}", text(self.low), text(self.high));
         match () {
-            () if self.low >= self.high => Some(format!("the interval {} is empty", range())),
+            () if self.low == self.high => Some(format!("the interval {} has no width", range())),
+            () if self.low > self.high => Some(format!("the interval {} is empty", range())),
             () if self.is_log && self.low <= 0.0 => {
                 Some(format!("an interval on a log scale must be positive, not {}", range()))
             }
-            () if !self.holds_anything() => Some(format!("an interval must be finite, not {}", range())),
+            () if !self.holds_anything() => Some(format!("an interval must be finite in width, not {}", range())),
             () => None,
         }
     }
@@ -94,5 +95,19 @@ impl Ends {
     pub fn fraction(&self, value: f64) -> f64 {
         let offset = if self.is_log { elementary::log(value) - elementary::log(self.low) } else { value - self.low };
         if self.width > 0.0 { (offset / self.width).clamp(0.0, 1.0) } else { 0.0 }
+    }
+
+    /// One that leads back to the very same double, if any does. On the edge of a cliff, the next is far below.
+    pub fn exact_fraction(&self, value: f64) -> f64 {
+        let (mut low, mut high) = (0, 1f64.to_bits());
+        while low < high {
+            let middle = u64::midpoint(low, high);
+            if self.value(f64::from_bits(middle)) < value {
+                low = middle + 1;
+            } else {
+                high = middle;
+            }
+        }
+        f64::from_bits(low)
     }
 }

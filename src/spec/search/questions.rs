@@ -42,12 +42,16 @@ impl Questioner<'_> {
             directions.push(direction(&mut binder, &optimised[first..], constraint)?);
         }
         let mut numbers = vec![height(&mut binder, &optimised[0])?];
+        let mut slope = |node, direction| {
+            along(&mut binder, node, direction)
+                .map_err(|error| error.note("a search differentiates its objective twice"))
+        };
         for direction in &directions {
-            numbers.push(along(&mut binder, numbers[0], direction)?);
+            numbers.push(slope(numbers[0], direction)?);
         }
         for row in 0..optimised.len() {
             for direction in &directions[..=row] {
-                numbers.push(along(&mut binder, numbers[1 + row], direction)?);
+                numbers.push(slope(numbers[1 + row], direction)?);
             }
         }
         Ok(self.pose(binder, &optimised[0], &numbers)?.0)
