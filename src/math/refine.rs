@@ -14,6 +14,7 @@ const TOP: usize = 72;
 pub const MOST_BITS: i64 = Wide::<TOP>::BITS;
 /// What must be left of a result when all that can cancel has.
 const SPARE_BITS: i64 = 128;
+const BELOW_EVERY_F64: i64 = -1080;
 
 /// Whether no higher precision follows this one.
 pub const fn is_last<const N: usize>() -> bool {
@@ -35,6 +36,8 @@ pub struct Depth {
     /// Between the largest input and the smallest.
     spread: i64,
     degree: i64,
+    /// How far below its terms a result may have decayed, with a time or a count, which no polynomial accounts for.
+    decay: i64,
     /// The order of a difference quotient, which uses up that many parts of the precision for the one that it leaves.
     differences: i64,
 }
@@ -46,7 +49,13 @@ impl Depth {
         let orders = inputs.into_iter().filter_map(Extended::order);
         let (least, most) = orders.fold((0, 0), |(least, most), order| (order.min(least), order.max(most)));
         // Moments and weights add a few factors.
-        Self { spread: most - least + 1, degree: degree as i64 + 4, differences: 0 }
+        Self { spread: most - least + 1, degree: degree as i64 + 4, decay: 0, differences: 0 }
+    }
+
+    /// For results that settle no faster than by `exp(-e_foldings)`, or by the spread for each of some `counts`.
+    pub fn decaying(self, e_foldings: f64, counts: f64) -> Self {
+        let bits = e_foldings * std::f64::consts::LOG2_E + counts * (self.spread + 1) as f64;
+        Self { decay: (bits as i64).min(-BELOW_EVERY_F64), ..self }
     }
 
     pub fn of_differences(self, order: usize) -> Self {
@@ -62,8 +71,8 @@ impl Depth {
     /// Whether, at `64 N` bits, a value that cancelled completely counts as zero.
     pub fn is_reached<const N: usize>(self) -> bool {
         // The bound is far too cautious for a large model, so the last precision needs room only for two factors.
-        let degree = if is_last::<N>() { 2 } else { self.degree };
-        Wide::<N>::BITS / (self.differences + 1) - SPARE_BITS >= self.spread.saturating_mul(degree)
+        let (degree, decay) = if is_last::<N>() { (2, 0) } else { (self.degree, self.decay) };
+        Wide::<N>::BITS / (self.differences + 1) - SPARE_BITS >= self.spread.saturating_mul(degree).max(decay)
     }
 }
 
@@ -72,7 +81,6 @@ impl<const N: usize> Wide<N> {
     ///
     /// Without `wants_any_size`, or at the last precision, it is enough to know that it is below every f64.
     pub fn settled(self, depth: Depth, wants_any_size: bool) -> Option<Extended> {
-        const BELOW_EVERY_F64: i64 = -1080;
         const LARGEST_ZERO: i64 = -40;
         // 30 bits make the promised 1e-9. The rest covers errors that add up, and at higher precisions fills an f64.
         let needed = if N == 1 { 46 } else { 60 };

@@ -123,7 +123,15 @@ impl Model {
     pub fn depth(&self, statistics: &[&Kind], order: usize, values: &ByNode<Extended>) -> Depth {
         let numbers = self.numbers().chain(statistics.iter().flat_map(|statistic| statistic.arguments()));
         let slopes = (order > 0).then(|| self.all_slopes()).into_iter().flatten();
+        let largest = |formulas: Vec<Id>| {
+            let sizes = formulas.into_iter().map(|formula| values[formula].to_f64().abs());
+            sizes.filter(|size| size.is_finite()).fold(0.0, f64::max)
+        };
+        let time = largest(statistics.iter().filter_map(|statistic| statistic.time()).collect());
+        let count = largest(statistics.iter().flat_map(|it| it.comparisons()).map(|it| it.threshold).collect());
+        let all_rates: f64 = self.jumps.iter().map(|jump| values[jump.rate].to_f64()).sum();
         // Each derivative of a quotient has one more factor of the divisor.
-        Depth::of(numbers.chain(slopes).map(|formula| values[formula]), self.states.len() * (order + 1))
+        let degree = self.states.len() * (order + 1);
+        Depth::of(numbers.chain(slopes).map(|formula| values[formula]), degree).decaying(time * all_rates, count)
     }
 }
