@@ -94,19 +94,22 @@ impl Differentiator {
             Op::Sub => da - db,
             Op::Mul => da * b + a * db,
             Op::Div => self.of_quotient(y, a, b),
-            Op::Sqrt => da / (y + y),
+            Op::Sqrt => self.unless_flat(y, da / (y + y), dependents),
             Op::Exp => da * y,
             Op::Expm1 => da * a.apply(Op::Exp),
-            Op::Log => da / a,
-            Op::Log1p => da / (one + a),
-            Op::Log10 => da / (a * y.number(LN_10)),
+            Op::Log => da / where_defined(y, a),
+            Op::Log1p => da / where_defined(y, one + a),
+            Op::Log10 => da / where_defined(y, a * y.number(LN_10)),
             Op::Sin => da * a.apply(Op::Cos),
             Op::Cos => -(da * a.apply(Op::Sin)),
             Op::Sinh => da * a.apply(Op::Cosh),
             Op::Cosh => da * a.apply(Op::Sinh),
             Op::Tanh => da / (a.apply(Op::Cosh) * a.apply(Op::Cosh)),
-            // Where the base is zero, so is the power, whatever its exponent.
-            Op::Pow => da * b * a.with(Op::Pow, b - one) + db * y.choose(y * a.apply(Op::Log), y.number(0.0)),
+            Op::Pow => {
+                // Where the base is zero, so is the power, whatever its exponent.
+                let by_exponent = db * y.choose(y * a.apply(Op::Log), y.number(0.0));
+                self.unless_flat(y, da * b * a.with(Op::Pow, b - one), dependents) + by_exponent
+            }
             Op::Abs => self.by_cases(a.with(Op::Less, y.number(0.0)), -da, da, dependents),
             Op::Min => self.by_cases(a.with(Op::Less, b), da, db, dependents),
             Op::Max => self.by_cases(b.with(Op::Less, a), da, db, dependents),
@@ -136,6 +139,15 @@ impl Differentiator {
         stepwise.sibling(id)
     }
 
+    /// A root has no finite slope at zero, but one of what stays zero, as `x/K` does in the state x = 0, stands still.
+    fn unless_flat<'g>(&mut self, y: Formula<'g>, slope: Formula<'g>, dependents: &Dependents) -> Formula<'g> {
+        if slope.is_zero() {
+            return slope;
+        }
+        let is_flat = self.flatness.is_flat(&mut y.g.edit(), dependents, y.id);
+        y.sibling(is_flat).choose(y.number(0.0), slope)
+    }
+
     fn by_cases<'g>(
         &mut self,
         condition: Formula<'g>,
@@ -153,7 +165,8 @@ impl Differentiator {
         let mut rest = y.number(0.0);
         let mut slope_of_rest = rest;
         let mut saturates = false;
-        let mut pending = vec![divisor];
+        let sum = self.moving_factor(divisor);
+        let mut pending = vec![sum];
         let mut seen = 0;
         while let Some(term) = pending.pop() {
             seen += 1;
@@ -167,7 +180,7 @@ impl Differentiator {
             }
         }
         match saturates {
-            true => (self.known(dividend) * (rest / divisor) - y * slope_of_rest) / divisor,
+            true => self.known(dividend) * (rest / sum) / divisor - y * slope_of_rest / sum,
             false => (self.known(dividend) - y * self.known(divisor)) / divisor,
         }
     }
@@ -184,19 +197,24 @@ impl Differentiator {
     }
 }
 
+/// `part` where `y` has a finite value, and otherwise not a number. The slope of a logarithm would go on without it.
+fn where_defined<'g>(y: Formula<'g>, part: Formula<'g>) -> Formula<'g> {
+    part + y.with(Op::Mul, y.number(0.0))
+}
+
 fn of_special<'g>(special: Special, y: Formula<'g>, [a, b]: [Formula<'g>; 2], slopes: [Formula<'g>; 2]) -> Formula<'g> {
     let [da, db] = slopes;
     let one = y.number(1.0);
     let digamma = |x: Formula<'g>| x.with(Op::Special(Special::Polygamma), one);
     let bell = || y.number(FRAC_2_SQRT_PI) * (-(a * a)).apply(Op::Exp);
     match special {
-        Special::Log2 => da / (a * y.number(LN_2)),
+        Special::Log2 => da / where_defined(y, a * y.number(LN_2)),
         Special::Asin => da / ((one - a) * (one + a)).apply(Op::Sqrt),
         Special::Acos => -da / ((one - a) * (one + a)).apply(Op::Sqrt),
         Special::Atan => da / (one + a * a),
         Special::Asinh => da / (one + a * a).apply(Op::Sqrt),
-        Special::Acosh => da / ((a - one) * (a + one)).apply(Op::Sqrt),
-        Special::Atanh => da / ((one - a) * (one + a)),
+        Special::Acosh => da / ((a - one).apply(Op::Sqrt) * (a + one).apply(Op::Sqrt)),
+        Special::Atanh => da / where_defined(y, (one - a) * (one + a)),
         Special::Erf => da * bell(),
         Special::Erfc => -(da * bell()),
         Special::Gamma => da * y * digamma(a),

@@ -18,13 +18,19 @@ impl Flatness {
 
     /// A formula that is 0 where `formula` is flat, and otherwise not a number.
     pub fn zero_if_flat(&mut self, graph: &mut Graph, dependents: &Dependents, formula: Id) -> Id {
+        let is_flat = self.is_flat(graph, dependents, formula);
+        let undefined = graph.constant(f64::NAN);
+        graph.formula(Op::If, &[is_flat, Id::ZERO, undefined])
+    }
+
+    /// A formula that is true only where `formula` is flat.
+    pub(super) fn is_flat(&mut self, graph: &mut Graph, dependents: &Dependents, formula: Id) -> Id {
         for id in graph.still_needed(formula, |id| self.known.contains_key(&id), |_| false) {
             let moves = self.by.iter().any(|&by| by.is(graph, id) || dependents.slope(graph, id, by).is_some());
             let is_flat = if moves { Id::ZERO } else { self.of_operation(graph, id) };
             self.known.insert(id, is_flat);
         }
-        let undefined = graph.constant(f64::NAN);
-        graph.formula(Op::If, &[self.known[&formula], Id::ZERO, undefined])
+        self.known[&formula]
     }
 
     fn of_operation(&self, graph: &mut Graph, id: Id) -> Id {

@@ -15,6 +15,8 @@ tests! {
     where_rates_vanish_it_is_the_limit_or_nan,
     kinks_steps_and_divergences_have_none,
     at_time_zero_it_looks_ahead,
+    a_root_of_what_stays_zero_stands_still,
+    what_is_left_of_a_decay_is_not_taken_for_zero,
     cold_models_have_derivatives,
     a_fixed_parameter_is_like_a_swept_one,
     mistakes_are_placed,
@@ -135,6 +137,45 @@ fn where_rates_vanish_it_is_the_limit_or_nan() {
     assert_close(value("k = 1, g = 1e-30, u = 0, leak = 0", "diff(mean(T), g)"), 0.5, 1e-12);
 }
 
+fn a_root_of_what_stays_zero_stands_still() {
+    let hill = |rate: &str| {
+        let text = format!(
+            "parameters = {{ K = 2, h = [0.5, 1, 1.5] }}
+            variables.x = {{ min = 0, max = 3 }}
+            transition = [{{ when = 'x < 3', set.x = 'x + 1', rate = '{rate}', back = 'x + 1' }}]
+            outputs = {{ first = 'diff(steady(x), K)', second = 'diff(first, K)', cross = 'diff(first, h)' }}"
+        );
+        columns(&verified(&text, &[]), ["first", "second", "cross"]).concat()
+    };
+    let plain = hill("K^h/(K^h + x^h)");
+    assert_close(plain[0], 0.0270921037, 1e-8);
+    for rate in ["1/(1 + (x/K)^h)", "1/(1 + sqrt(x/K)^(2*h))"] {
+        for (got, &expected) in hill(rate).into_iter().zip(&plain) {
+            assert_close(got, expected, 1e-12);
+        }
+    }
+}
+
+fn what_is_left_of_a_decay_is_not_taken_for_zero() {
+    let tails = [
+        ("diff(cdf(200), k)", 200.0 * (-200f64).exp()),
+        ("diff(cdf(t), t)", (-600f64).exp()),
+        ("diff(transient(at('b'), t/4), t)", (-300f64).exp() / 4.0),
+        ("transient(at('a') - at('b'), 200)", (-400f64).exp()),
+        ("diff(P(n < 300), k)", 150.0 * 0.5f64.powi(300)),
+    ];
+    for (formula, tail) in tails {
+        let text = format!(
+            "transition = [{{ from = 'a', to = 'b', rate = 1, back = 'k' }}, {{ from = 'b', to = 'b', rate = 1, count.n = 1 }}]
+            excursion.A = ['a']
+            initial = 'a'
+            parameters = {{ k = 1, t = 600 }}
+            outputs.y = \"{formula}\""
+        );
+        assert_close(verified(&text, &[]).column("y").unwrap()[0], tail, 1e-9);
+    }
+}
+
 fn kinks_steps_and_divergences_have_none() {
     let parameters = "k = 1, g = 1, u = 0, leak = 1";
     let undefined = [
@@ -148,6 +189,11 @@ fn kinks_steps_and_divergences_have_none() {
         "steady(abs(u))",
         "P(activity > 2 + u)",
         "mgf(T, 5 + u)",
+        "log(u - mean(T))",
+        "log1p(u - 2)",
+        "log2(u - 1)",
+        "atanh(u + 2)",
+        "acosh(u - 2)",
     ];
     for formula in undefined {
         assert!(value(parameters, &format!("diff({formula}, u)")).is_nan(), "{formula}");
