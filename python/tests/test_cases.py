@@ -13,7 +13,11 @@ import pytest
 
 from support import PROJECT, command, need_backend
 
-CASES = [case for group in ("core", "edges", "quantum") for case in sorted(PROJECT.glob(f"tests/cases/{group}/*.toml"))]
+CASES = [
+    case
+    for group in ("core", "edges", "quantum", "search")
+    for case in sorted(PROJECT.glob(f"tests/cases/{group}/*.toml"))
+]
 each_case = pytest.mark.parametrize("case", CASES, ids=lambda case: case.stem)
 pytestmark = pytest.mark.filterwarnings("ignore::exsweep.SweepWarning")
 
@@ -40,7 +44,7 @@ def test_a_run_has_the_bits_of_the_command_line(case, backend):
 def test_a_compiled_model_gives_the_exact_table(case):
     exact = columns_of(case.with_suffix(".csv").read_text())
     sweep = exsweep.load(case)
-    inputs = sweep.columns[: -len(sweep.to_dict()["outputs"])]
+    inputs = sweep.columns[: len(sweep.shape)]
     table = sweep.compile(*inputs)(**{name: exact[name] for name in inputs})
     np.testing.assert_array_equal(table.status, exact.pop("status"))
     for name, column in exact.items():

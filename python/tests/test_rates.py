@@ -148,3 +148,12 @@ NEARLY_SYMMETRIC = [[-1, 1], [1 + 1e-8, -1 - 1e-8]]
 def test_bad_batches_are_explained(rates, more, message):
     with pytest.raises(exsweep.InputError, match=message):
         exsweep.from_rates(rates, **{"rows": "from", "outputs": STEADY} | more)
+
+
+def test_a_derivative_by_a_further_parameter():
+    outputs = {"slope": "diff(cdf(t), t) - pdf(t)"}
+    for t in (0.5, [0.5, 1]):
+        table = exsweep.from_rates(
+            generators((2,), 3), rows="from", excursion={"A": 0}, parameters={"t": t}, outputs=outputs
+        )
+        np.testing.assert_allclose(table["slope"], 0, atol=1e-12)

@@ -292,3 +292,17 @@ def test_sweeps_and_tables_are_readable(dot):
         "  3    3   1.5  0.333333        ok",
         "flagged: 2 rows bad_rate",
     ]
+
+
+def test_a_search_is_a_dict():
+    """The steady state is a/(a + b), so the gain is best at a = sqrt(b/cost) - b, if that is positive."""
+    search = {"maximize": "y - cost*a", "within": np.array([0, 50])}
+    sweep = two_states(parameters={"b": [1, 200], "cost": 0.01, "a": search})
+    assert "  a: maximize y - cost*a, within [0, 50]" in repr(sweep).splitlines()
+    for table in (sweep.run(), sweep.compile("b")([1, 200])):
+        np.testing.assert_allclose(table["a"], [9, 0], rtol=1e-12)
+        assert table.columns == ["b", "a", "y"] and table.summary.optima_at_an_end == 1
+    halfway = sweep.run(set={"a": {"solve": "y == 0.5", "within": (0, 50)}})
+    assert halfway.status.tolist() == ["ok", "no_solution"] and halfway["a"][0] == pytest.approx(1, rel=1e-12)
+    need("matplotlib")
+    assert halfway.plot().get_ylabel() == "a"
