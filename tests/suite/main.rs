@@ -31,12 +31,14 @@ mod inputs;
 mod interruption;
 mod layers;
 mod messages;
+mod optima;
 mod oracle;
 mod paper;
 mod pictures;
 mod properties;
 mod python;
 mod releases;
+mod roots;
 mod searches;
 mod shards;
 mod simulation;
@@ -64,9 +66,11 @@ fn main() {
         oracle::tests,
         paper::tests,
         pictures::tests,
+        optima::tests,
         properties::tests,
         python::tests,
         releases::tests,
+        roots::tests,
         searches::tests,
         shards::tests,
         simulation::tests,

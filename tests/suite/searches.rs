@@ -1,27 +1,12 @@
-//! Roots and optima: the hard kinds, the same bytes, and what is refused. `tests/cases/search` has exact ones.
-
-use std::f64::consts::PI;
+//! What all searches share: any statistic, the same bytes, and what is refused. `tests/cases/search` has exact ones.
 
 use exsweep::{Backend, Options, Status, Sweep, Table, Verify};
 
-use crate::random_models::Model;
-use crate::support::{Folder, assert_close, assert_mentions, columns, project, seeds, verified};
+use crate::support::{Folder, assert_close, assert_mentions, columns, project, verified};
 
 tests! {
-    the_lowest_root_is_found_to_its_last_digits,
-    a_pole_or_a_jump_is_no_root,
-    nor_is_a_residual_too_small_to_see,
     any_statistic_can_be_solved_for,
-    cold_roots_are_not_lost_to_underflow,
-    optima_of_every_shape_are_found,
-    a_pole_is_no_optimum,
-    a_climb_does_not_leap_into_a_corner,
-    a_narrow_ridge_is_climbed_to_its_last_digits,
-    eight_parameters_are_found_together,
     intervals_follow_other_parameters,
-    a_constraint_can_leave_an_edge,
-    random_models_stall_at_equilibrium,
-    random_models_have_no_better_point_on_a_grid,
     rows_without_a_solution_are_counted_and_filtered,
     bytes_do_not_depend_on_how_the_work_is_cut,
     nor_do_they_on_a_gpu: Gpu,
@@ -33,7 +18,7 @@ tests! {
 }
 
 /// A ring of three, whose current has the sign of `x`.
-fn ring(parameters: &str) -> String {
+pub fn ring(parameters: &str) -> String {
     format!(
         "transition = [
           {{ from = 'a', to = 'b', rate = 'exp(x)', back = 1, current.n = 1 }},
@@ -46,59 +31,8 @@ fn ring(parameters: &str) -> String {
 }
 
 #[track_caller]
-fn found(search: &str) -> f64 {
+pub fn found(search: &str) -> f64 {
     verified(&ring(&format!("x = {{ {search} }}")), &[]).column("x").unwrap()[0]
-}
-
-fn the_lowest_root_is_found_to_its_last_digits() {
-    let roots = [
-        ("solve = 'sin(x)', within = [1, 20]", PI),
-        ("solve = 'sin(100*x)', within = [0.01, 2], points = 200", PI / 100.0),
-        ("solve = 'J(n)', within = [-1, 1.3]", 0.0),
-        ("solve = 'J(n)', within = [0, 1]", 0.0),
-        ("solve = 'x - 1', within = [0, 1]", 1.0),
-        ("solve = '(x - 0.3)^3', within = [0, 1]", 0.3),
-        ("solve = 'sign(x - 0.3)*abs(x - 0.3)^0.3', within = [0, 1]", 0.3),
-        ("solve = 'tanh(1e6*(x - 0.3))', within = [0, 1]", 0.3),
-        ("solve = 'x/(x + 1e-60) == 0.5', within = [0, 1]", 1e-60),
-        ("solve = 'log(x) == -200', within = [1e-300, 1], scale = 'log'", (-200f64).exp()),
-        ("solve = 'log(x) == 0.1', within = [-3, 2]", 0.1f64.exp()),
-        ("solve = '1/x == 20', within = [0, 1]", 0.05),
-        ("solve = 'x^2/x == 0.01', within = [0, 1]", 0.01),
-        ("solve = 'min(x - 0.3, 0)', within = [0, 1]", 0.3),
-        ("solve = 'min(x - 0.29, 0) + max(x - 0.3, 0)', within = [0, 1]", 0.29),
-        ("solve = 'max(x - 0.6, 0)', within = [0.1, 1]", 0.1),
-    ];
-    for (search, root) in roots {
-        let got = found(search);
-        assert!((got - root).abs() <= 1e-12 * root, "{search}: {got}");
-    }
-}
-
-fn a_pole_or_a_jump_is_no_root() {
-    for formula in
-        ["1/(x - 0.3)", "1/J(n)", "if(x < 0.3, -1, 1)", "floor(x) - 0.5", "J(n) + if(x < 1e-3, -0.01, 0.01)", "x^2 + 1"]
-    {
-        let root = found(&format!("solve = '{formula}', within = [-1, 1.3]"));
-        assert!(root.is_nan(), "{formula}: {root}");
-    }
-    assert_close(found("solve = 'tan(x)', within = [1, 4]"), PI, 1e-13);
-    assert_close(found("solve = 'if(x < 0.3, -1, 0.9 - x)', within = [0, 1]"), 0.9, 1e-13);
-}
-
-/// The Fano factor of a cold dot with two levels is 1 less 1e-17 at the lower end.
-fn nor_is_a_residual_too_small_to_see() {
-    let text = "transition = [
-          { from = 'empty', to = 'up', rate = 'fermi(-x)' },
-          { from = 'up', to = 'empty', rate = 1, count.n = 1 },
-          { from = 'empty', to = 'down', rate = '0.1*fermi(-x)^2' },
-          { from = 'down', to = 'empty', rate = 0.1, count.n = 1 },
-        ]
-        parameters = { low = [-5, -36, -40, -400], x = { solve = 'D(n)/J(n) == 1', within = ['low', 10] } }";
-    for [root] in columns(&verified(text, &[]), ["x"]) {
-        assert_close(root, -0.329_042_313_950_322_6, 1e-12);
-    }
-    assert!(found("solve = 'steady(not at(\"a\")) == 1', within = [0, 100]").is_nan());
 }
 
 fn any_statistic_can_be_solved_for() {
@@ -109,110 +43,6 @@ fn any_statistic_can_be_solved_for() {
         assert_close(found(&format!("solve = '{statistic} == {target:e}', within = [0.6, 0.83]")), 0.7, 1e-9);
         let optimum = found(&format!("minimize = '({statistic} - {target:e})^2', within = [0.6, 0.83]"));
         assert_close(optimum, 0.7, 1e-9);
-    }
-}
-
-fn cold_roots_are_not_lost_to_underflow() {
-    let text = "transition = [
-          { from = 'empty', to = 'full', rate = 'fermi(x)', back = 'fermi(-x)', current.n = 1 },
-          { from = 'empty', to = 'full', rate = 'fermi(e)', back = 'fermi(-e)' },
-        ]
-        parameters = { e = [10.1, 1001, 3003], x = { solve = 'J(n)', within = ['0.9*e', '1.3*e'] } }";
-    for [level, root] in columns(&verified(text, &[]), ["e", "x"]) {
-        assert_close(root, level, 1e-12);
-    }
-    let best =
-        text.replace("solve = 'J(n)'", "maximize = '(x - e + 100)*(e - x + 100)*exp(x)*J(activity)/(1 + exp(x - e))'");
-    assert!(verified(&best, &[]).statuses().iter().all(|&status| status == Status::Ok));
-}
-
-fn optima_of_every_shape_are_found() {
-    let optima = [
-        ("maximize = 'x*exp(-x)', within = [0, 100]", 1.0, 1e-12),
-        ("maximize = 'x*exp(-1e7*x)', within = [1e-20, 1], scale = 'log'", 1e-7, 1e-12),
-        ("minimize = 'cosh(x)', within = [-1, 2.3]", 0.0, 1e-12),
-        ("minimize = '(x - 0.3)^4', within = [0, 1]", 0.3, 1e-8),
-        ("minimize = 'abs(x - 0.3)', within = [0, 1]", 0.3, 1e-12),
-        ("minimize = 'abs(x - 0.5)', within = [0, 1]", 0.5, 0.0),
-        ("maximize = 'min(1 + 1e3*(x - 0.3), 1.3 - x)', within = [0, 1]", 0.3, 1e-11),
-        ("maximize = 'x + sqrt(0.3 - x)*0', within = [0, 1]", 0.3, 1e-12),
-        ("maximize = '-sqrt(x)', within = [0, 1]", 0.0, 0.0),
-        ("maximize = 'J(n)', within = [0, 100]", 100.0, 0.0),
-        ("maximize = '1/(1 + (1e6*(x - 0.3))^2)', within = [0, 1]", 0.3, 1e-12),
-        // The narrow peak is the higher, although the first look sees little of it.
-        ("maximize = 'exp(-(x - 3)^2) + 2*exp(-9*(x - 12.4)^2)', within = [0, 16]", 12.4, 1e-12),
-    ];
-    for (search, best, tolerance) in optima {
-        let got = found(search);
-        assert!((got - best).abs() <= tolerance * if best == 0.0 { 1.0 } else { best }, "{search}: {got}");
-    }
-    let pairs = [
-        ("100*(y - x^2)^2 + (1 - x)^2", [1.0, 1.0], 1e-11),
-        ("1e8*(y - x)^2 + (x + y - 1)^2", [0.5, 0.5], 1e-11),
-        ("(x - 3)^2 + (y - x/2)^2", [2.0, 1.0], 1e-11),
-        ("10*abs(y - x^2) + (1 - x)^2", [1.0, 1.0], 1e-5),
-        ("x^2 - y^2 + y^4 + (y < 0)", [0.0, 0.5f64.sqrt()], 1e-11),
-    ];
-    for (formula, best, tolerance) in pairs {
-        let search = format!("{{ minimize = '{formula}', within = [-2, 2] }}");
-        let [got] = columns(&verified(&ring(&format!("x = {search}\ny = {search}")), &[]), ["x", "y"])[..] else {
-            panic!()
-        };
-        assert!((got[0] - best[0]).abs().max((got[1] - best[1]).abs()) <= tolerance, "{formula}: {got:?}");
-    }
-}
-
-fn a_pole_is_no_optimum() {
-    for formula in ["1/(x - 0.3)", "1/J(n)", "-log(abs(x - 0.3))", "1/(J(n) - 0.1)^2"] {
-        let best = found(&format!("maximize = '{formula}', within = [-1, 1.3]"));
-        assert!(best.is_nan(), "{formula}: {best}");
-    }
-    for formula in
-        ["-abs(x - 0.3)^0.2", "if(x > 0.3, -5, x)", "x - 5*(x > 0.3)", "if(x < 0.3, -1e6*x, 1e6 - x)*(x > 0)"]
-    {
-        assert_close(found(&format!("maximize = '{formula}', within = [-1, 1.3]")), 0.3, 1e-9);
-    }
-}
-
-/// A ring is most regular when its rates are all equal, and has no statistics where they vanish.
-fn a_climb_does_not_leap_into_a_corner() {
-    let text = "transition = [
-          { from = 0, to = 1, rate = 'a' }, { from = 1, to = 2, rate = 'b' }, { from = 2, to = 0, rate = 1, count.n = 1 },
-        ]
-        [parameters]
-        top = { from = 3, to = 1e11, points = 40, scale = 'log' }
-        a = { minimize = 'D(n)/J(n)', within = [0, 'top'] }
-        b = { minimize = 'D(n)/J(n)', within = [0, 'top'] }";
-    for rate in columns(&verified(text, &[]), ["a", "b"]).concat() {
-        assert_close(rate, 1.0, 1e-10);
-    }
-}
-
-/// A dot between nearly equal temperatures gives power only at tiny voltages. The level is from mpmath.
-fn a_narrow_ridge_is_climbed_to_its_last_digits() {
-    let text = "transition = [
-          { from = 'empty', to = 'full', rate = 'fermi(e)', back = 'fermi(-e)', current.n = 1 },
-          { from = 'empty', to = 'full', rate = 'fermi((e - V)/0.999)', back = 'fermi((V - e)/0.999)' },
-        ]
-        [parameters]
-        top = { from = 3, to = 300, points = 60, scale = 'log' }
-        e = { maximize = 'V*J(n)', within = [0, 'top'] }
-        V = { maximize = 'V*J(n)', within = [0, 'top'] }";
-    for [level] in columns(&verified(text, &[]), ["e"]) {
-        assert_close(level, 2.398_757_241_154_36, 1e-10);
-    }
-}
-
-/// Round a ring, the current for a given sum of rates is largest where they are all equal.
-fn eight_parameters_are_found_together() {
-    let each = |line: &dyn Fn(usize) -> String| (0..8).map(line).collect::<String>();
-    let jumps = each(&|i| format!("{{ from = {i}, to = {}, rate = 'k{i}' }},", (i + 1) % 8));
-    let rates = each(&|i| format!("k{i} = {{ maximize = 'gain', within = [0.01, {}], scale = 'log' }}\n", 10 + i));
-    let cost = each(&|i| format!(" - k{i}^2/32"));
-    let table =
-        verified(&format!("transition = [{jumps}]\n[parameters]\n{rates}[outputs]\ngain = 'J(activity){cost}'"), &[]);
-    for index in 0..8 {
-        assert_close(table.column(&format!("k{index}")).unwrap()[0], 2.0, 1e-11);
     }
 }
 
@@ -234,54 +64,6 @@ fn intervals_follow_other_parameters() {
     let table = verified(&ring(up_to_a_root), &[]);
     assert_eq!(table.statuses(), [Status::NoSolution, Status::NoSolution, Status::Ok]);
     assert_close(table.column("y").unwrap()[2], 0.5f64.sqrt(), 1e-12);
-}
-
-fn a_constraint_can_leave_an_edge() {
-    let circle = |low: f64| {
-        let parameters = format!(
-            "x = {{ maximize = 'x + y', within = [0, 2] }}\ny = {{ solve = 'x^2 + y^2 == 1', within = [{low}, 2] }}"
-        );
-        verified(&ring(&parameters), &[]).column("x").unwrap()[0]
-    };
-    assert_close(circle(0.0), 0.5f64.sqrt(), 1e-11);
-    assert_close(circle(0.8), 0.6, 1e-10);
-}
-
-/// Every rate has a barrier and an energy of its own, and one has a force too.
-fn random_models_stall_at_equilibrium() {
-    for seed in seeds(20) {
-        let model = Model::draw(seed, 1);
-        let mut text = model.sweep(30, "");
-        for (index, (from, to, _)) in model.edges.iter().enumerate() {
-            let balanced = format!("back = \"f{index}*exp({})\"", 3 * (*to as i64 - *from as i64));
-            text = text.replace(&format!("back = \"scale*b{index}\""), &balanced);
-        }
-        let (from, to, _) = model.edges[0];
-        let driven = format!(
-            "transition = [\n{{ from = 's{from}', to = 's{to}', rate = 'b0*force', back = 'b0', current.pumped = 1 }},"
-        );
-        let search = "force = { solve = 'J(pumped)', within = [1e-12, 1e12], scale = 'log' }\n[dwell]";
-        let table = verified(&text.replace("transition = [", &driven).replace("[dwell]", search), &[]);
-        for &force in table.column("force").unwrap() {
-            assert_close(force, (3.0 * (from as f64 - to as f64)).exp(), 1e-11);
-        }
-    }
-}
-
-fn random_models_have_no_better_point_on_a_grid() {
-    for seed in seeds(12) {
-        let text = Model::draw(seed, 1)
-            .sweep(8, "y = 'J(activity)^2/D(activity)/(1 + f0)'")
-            .replace("[1e-6, 1e6]", "[1e-2, 1e2]");
-        let with =
-            |f0: &str| text.replace("f0 = { log_uniform = [1e-2, 1e2] }", &format!("f0 = {{ {f0}, scale = 'log' }}"));
-        let best = verified(&with("maximize = 'y', within = [1e-3, 1e3]"), &[]);
-        let grid =
-            Sweep::parse(&with("from = 1e-3, to = 1e3, points = 300"), &[]).unwrap().run(&Options::default()).unwrap();
-        for (best, others) in best.column("y").unwrap().iter().zip(grid.column("y").unwrap().chunks(300)) {
-            assert!(others.iter().all(|other| *other <= best * (1.0 + 1e-8)), "{text}");
-        }
-    }
 }
 
 const STALL: &str = "model = 'kinesin'
