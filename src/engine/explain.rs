@@ -78,7 +78,7 @@ impl Engine {
         let valueless = optimum.iter().map(|optimum| {
             format!("`{}` has no value, or no best one", optimum.unknowns[0].written.formula.span.text())
         });
-        rootless.chain(valueless).collect::<Vec<_>>().join(", or ")
+        rootless.chain(valueless).collect::<Vec<_>>().join(", or ") + " (more `points` would look closer)"
     }
 
     fn bad_rate(&self, model: &Model, values: &ByNode<Extended>) -> String {

@@ -1,5 +1,6 @@
 //! The one error type, and the suggestions that its messages carry.
 
+use std::collections::HashSet;
 use std::fmt;
 use std::io;
 use std::path::Path;
@@ -82,7 +83,8 @@ impl Error {
     /// Adds the known word nearest to `word`, or the list of known words if none is near.
     pub(crate) fn suggest<'a>(self, word: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
         const LISTED: usize = 16;
-        let known: Vec<&str> = known.into_iter().collect();
+        let mut seen = HashSet::new();
+        let known: Vec<&str> = known.into_iter().filter(|&name| seen.insert(name)).collect();
         match nearest(word, &known) {
             Some(near) => self.help(format!("did you mean `{near}`?")),
             None if known.is_empty() => self,
