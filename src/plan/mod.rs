@@ -312,7 +312,9 @@ impl<'g> Planner<'g> {
     /// A formula that is 1, unless one of these is not a number.
     fn all_known(&self, formulas: impl Iterator<Item = Id>) -> Id {
         let distinct: BTreeSet<Id> = formulas.collect();
-        let is_known = |formula| self.formula(Op::Equal, &[formula, formula]);
+        // Comparing a formula with itself would be a tie, which a GPU leaves to the host.
+        let below_any_size = self.formula(Op::Neg, &[Id::ONE]);
+        let is_known = |formula| self.formula(Op::Less, &[below_any_size, self.formula(Op::Abs, &[formula])]);
         distinct.into_iter().fold(Id::ONE, |all, formula| self.formula(Op::Mul, &[all, is_known(formula)]))
     }
 

@@ -15,6 +15,7 @@ tests! {
     more_points_than_one_dispatch_or_buffer_holds: Gpu,
     bytes_do_not_depend_on_threads_or_batches: Gpu,
     few_refrigerators_need_repair_in_f32: Gpu,
+    a_swept_field_stays_on_the_device: Gpu,
     long_loops_are_split_between_dispatches: Gpu,
     a_model_that_does_not_fit_says_why: Gpu,
 }
@@ -134,6 +135,13 @@ fn few_refrigerators_need_repair_in_f32() {
     let folder = Folder::with("");
     folder.exsweep("run -o t.npy --backend gpu --precision f32").arg(project("benches/fridge.toml")).succeeds();
     assert!(folder.json("t.npy.json")["runs"][0]["repaired"].as_u64().unwrap() < 50_000);
+}
+
+fn a_swept_field_stays_on_the_device() {
+    let folder = Folder::with("");
+    let sweep = project("sweeps/fluctuation_theorem.toml");
+    folder.exsweep("run -o t.npy --backend gpu --precision f32").arg(sweep).succeeds();
+    assert!(folder.json("t.npy.json")["runs"][0]["repaired"].as_u64().unwrap() <= 4);
 }
 
 /// With 200 states all joined, one lane does more iterations than lavapipe allows in one dispatch.
