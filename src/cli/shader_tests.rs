@@ -14,7 +14,7 @@ fn source(text: &str, precision: Precision, form: Form) -> String {
     let sweep = Sweep::parse(text, &[]).unwrap();
     let forecast = forecast::of(&sweep);
     let structure = Structure::new(&sweep.problem, &forecast.first, &forecast.trials).unwrap();
-    Compiled::new(structure.gpu_plan().unwrap(), &forecast.layout, precision, Some(form)).unwrap().source
+    Compiled::new(structure.gpu_plans().last().unwrap(), &forecast.layout, precision, Some(form)).unwrap().source
 }
 
 fn translate(source: &str, precision: Precision) {

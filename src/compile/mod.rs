@@ -11,7 +11,7 @@ use crate::graph::{Builder, ByNode, Graph, Id, Op};
 use crate::plan::Plan;
 pub use hoist::{Layout, Run, Varies};
 pub use range::{range_checks, regime_checks};
-pub use schedule::{Slot, Step, System, Tape, VOUCHED, is_arithmetic};
+pub use schedule::{DISCARDED, Propagation, Propagator, Slot, Step, System, Tape, VOUCHED, is_arithmetic};
 pub use unroll::{Pivoting, Style};
 
 /// The arithmetic of a kernel.

@@ -2,8 +2,11 @@
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+
 use crate::graph::{ByNode, Graph, Id, Op, not_scalar};
 use crate::math::lu::Pattern;
+use crate::math::propagation::Wiring;
 use crate::support::cancel::checkpoint;
 
 pub type Slot = u32;
@@ -11,26 +14,28 @@ pub type Slot = u32;
 /// Starts at 1 for each point, and is zeroed by a failed `Require`.
 pub const VOUCHED: Slot = 0;
 /// Receives results that nothing reads.
-const DISCARDED: Slot = 1;
+pub const DISCARDED: Slot = 1;
 
 /// Straight-line code over numbered slots.
 #[derive(Default)]
 pub struct Tape {
     pub steps: Vec<Step>,
     pub systems: Vec<System>,
+    pub propagators: Vec<Propagator>,
+    pub propagations: Vec<Propagation>,
     pub constants: Vec<(f64, Slot)>,
     /// What the caller provides. These slots and those of the constants are never overwritten.
     pub leaves: Vec<(Id, Slot)>,
     pub results: Vec<Slot>,
     pub slots: usize,
-    /// How many entries all the factorisations have together.
+    /// How many entries all the factorisations and propagators have together.
     pub factor_entries: usize,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct Step {
     pub op: Op,
-    /// For a factorisation or a solve, an index into the systems.
+    /// For an operation with items, an index into the systems, the propagators or the propagations.
     pub target: Slot,
     pub operands: [Slot; 3],
     /// The last step that reads the result.
@@ -47,6 +52,22 @@ pub struct System {
     pub pattern: Arc<Pattern>,
     /// Where its factors start among those of the tape.
     pub offset: usize,
+    pub given: Vec<Slot>,
+    pub items: Vec<Slot>,
+}
+
+/// Its step keeps a copy of its operands, as a factorisation keeps its entries.
+pub struct Propagator {
+    pub wiring: Arc<Wiring>,
+    pub offset: usize,
+    pub given: Vec<Slot>,
+    /// Whether points that differ can have the same operands here, as they do along an axis of times.
+    pub may_repeat: bool,
+}
+
+/// A `Propagate` or a `Quantile`.
+pub struct Propagation {
+    pub propagator: usize,
     pub given: Vec<Slot>,
     pub items: Vec<Slot>,
 }
@@ -83,6 +104,19 @@ impl Tape {
         tape
     }
 
+    /// The arithmetic that each point takes, with that of a typical time for each propagation.
+    pub fn operations(&self) -> u64 {
+        let of_step = |step: &Step| match step.op {
+            Op::Factor => self.systems[step.target as usize].pattern.work(),
+            Op::Solve | Op::SolveTransposed => self.systems[step.target as usize].pattern.entries() as u64,
+            Op::Propagate | Op::Quantile => {
+                self.propagators[self.propagations[step.target as usize].propagator].wiring.work()
+            }
+            _ => 1,
+        };
+        self.steps.iter().map(of_step).sum()
+    }
+
     /// What factoring or solving the largest system needs: three entries for each state.
     pub fn scratch_entries(&self) -> usize {
         3 * self.systems.iter().map(|system| system.pattern.size()).max().unwrap_or(0)
@@ -102,7 +136,8 @@ impl Tape {
 
         let first_free = self.slots as Slot;
         let mut free = Vec::new();
-        let mut offsets = rustc_hash::FxHashMap::default();
+        let mut offsets = FxHashMap::default();
+        let mut propagators = FxHashMap::default();
         for &id in order {
             let op = graph.op(id);
             let operands = graph.operands(id);
@@ -118,12 +153,37 @@ impl Tape {
                 self.slots = self.slots.max(slots[id] as usize + 1);
             }
             let mut step = Step { op, target: slots[id], operands: [DISCARDED; 3], needed_until: needed_until[id] };
-            match (op, self.systems.last_mut()) {
-                (Op::Item, Some(system)) => {
-                    system.items[graph.detail(id)] = slots[id];
+            match op {
+                Op::Item => {
+                    let source = self.steps.last().expect("an item follows its source");
+                    let items = match source.op {
+                        Op::Propagate | Op::Quantile => &mut self.propagations[source.target as usize].items,
+                        _ => &mut self.systems[source.target as usize].items,
+                    };
+                    items[graph.detail(id)] = slots[id];
                     continue;
                 }
-                (Op::Factor | Op::Solve | Op::SolveTransposed, _) => {
+                Op::Propagator => {
+                    step.target = self.propagators.len() as Slot;
+                    propagators.insert(id, self.propagators.len());
+                    self.propagators.push(Propagator {
+                        wiring: graph.wiring(id).clone(),
+                        offset: self.factor_entries,
+                        given: operands.iter().map(|&id| slots[id]).collect(),
+                        may_repeat: graph.inputs_of([id]).len() < graph.inputs_of(results.iter().copied()).len(),
+                    });
+                    self.factor_entries += operands.len();
+                }
+                Op::Propagate | Op::Quantile => {
+                    step.target = self.propagations.len() as Slot;
+                    let items = if op == Op::Quantile { 1 } else { graph.wiring(operands[0]).size() };
+                    self.propagations.push(Propagation {
+                        propagator: propagators[&operands[0]],
+                        given: operands[1..].iter().map(|&id| slots[id]).collect(),
+                        items: vec![DISCARDED; items],
+                    });
+                }
+                Op::Factor | Op::Solve | Op::SolveTransposed => {
                     let (factor, given) = if op == Op::Factor { (id, operands) } else { (operands[0], &operands[1..]) };
                     let pattern = graph.pattern(factor).clone();
                     let offset = *offsets.entry(factor).or_insert(self.factor_entries);

@@ -45,8 +45,8 @@ pub fn unroll(g: &Builder, roots: &[Id], style: Style, pivoting: Pivoting) -> Un
         let op = old.op();
         let sources = old.operands();
         let operands: Vec<Value> = sources.iter().map(|source| g.value(nodes[source.id])).collect();
-        is_solved[id] =
-            matches!(op, Op::Factor | Op::PivotedFactor) || sources.iter().any(|source| is_solved[source.id]);
+        is_solved[id] = matches!(op, Op::Factor | Op::PivotedFactor | Op::Propagator)
+            || sources.iter().any(|source| is_solved[source.id]);
         let expansion = match op {
             Op::Factor if style == Style::Straight => {
                 let pattern = g.graph().pattern(id).clone();

@@ -30,11 +30,12 @@ fn automatic(engine: &Engine) -> Result<Option<gpu::Device>> {
     };
     let mut work = 0;
     for (structure, times) in engine.structures_of_a_point()? {
-        let Some(plan) = structure.gpu_plan() else { continue };
-        if let Err(misfit) = gpu::Compiled::check_size(plan) {
-            return decline(&misfit.first_line());
+        for plan in structure.gpu_plans() {
+            if let Err(misfit) = gpu::Compiled::check_size(plan) {
+                return decline(&misfit.first_line());
+            }
+            work += times * plan.work().max(1);
         }
-        work += times * plan.work().max(1);
     }
     if work == 0 {
         return decline("none of these statistics runs on a GPU");

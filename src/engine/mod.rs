@@ -10,6 +10,7 @@ mod explain;
 mod precise;
 mod repair;
 mod results;
+mod route;
 mod sample;
 mod search;
 mod settings;

@@ -4,9 +4,10 @@ use std::cmp::Ordering;
 use std::collections::BTreeSet;
 use std::fmt;
 
-use crate::backend::scalar::{Evaluation, MOST_PROPAGATION_WORK, MOST_STEPS};
+use crate::backend::scalar::Evaluation;
 use crate::compile::Guarded;
 use crate::graph::Id;
+use crate::math::propagation::MOST_STEPS;
 use crate::math::refine::{Depth, MOST_BITS, Refinable, is_last, refine};
 use crate::math::{Extended, Real, Wide};
 use crate::model::Model;
@@ -44,8 +45,8 @@ impl fmt::Display for Limit {
             }
             Self::Propagation => write!(
                 f,
-                "is at so late a time, for the fastest rate, that it is beyond the limit of {MOST_STEPS:e} steps or of \
-                 {MOST_PROPAGATION_WORK:e} multiplications"
+                "is at so late a time that it is beyond the limit of {MOST_STEPS:e} steps, or for so many states and the \
+                 digits that it needs, of about a minute or 2 GB; a time of `inf` gives the limit"
             ),
             Self::Precision => write!(f, "cancels by more than the limit of {} bits", grouped(MOST_BITS as u64)),
         }

@@ -11,7 +11,8 @@ use rustc_hash::FxHashMap;
 use super::batch::Care;
 use super::cache::Cache;
 use super::precise::{self, Limit, Outcome, Question};
-use super::solver::{Route, Solver};
+use super::route::Route;
+use super::solver::Solver;
 use super::{Engine, Structure};
 use crate::backend::{Points, cpu};
 use crate::compile::{Guarded, Layout};
@@ -38,6 +39,8 @@ pub struct Plans {
 /// A plan, and whatever has been made of it so far.
 struct Prepared {
     plan: Plan,
+    /// The solver's, unless this plan allows less.
+    route: Route,
     kernel: Once<cpu::Kernel>,
     extended: Once<cpu::ExtendedProgram>,
     guarded: Once<Guarded>,
@@ -102,7 +105,7 @@ impl<'a> Repair<'a> {
             for &row in &rows {
                 self.statuses[row] = self.statuses[row].min(prepared.plan.status());
             }
-            let has_kernel = self.solver.has_kernel() && prepared.plan.is_exact() && !self.is_exact;
+            let has_kernel = prepared.route.has_kernel() && !self.is_exact;
             if has_kernel {
                 rows = self.by_kernels(&regime, rows)?;
             }
@@ -173,6 +176,7 @@ impl<'a> Repair<'a> {
             let Structure { model, tunings, .. } = self.structure;
             let plan = Plan::new(model, &self.statistics, regime, &tunings[tuning], widening)?;
             Ok(Arc::new(Prepared {
+                route: self.solver.route.max(Route::quickest_for(&plan)),
                 plan,
                 kernel: Once::default(),
                 extended: Once::default(),
@@ -216,7 +220,7 @@ impl<'a> Repair<'a> {
             let prepared = self.prepared(regime, index, 0)?;
             let compile = || cpu::extended_kernel(&prepared.plan, &tuning.sample, &self.engine.settings.forcing);
             let kernel = prepared.extended.get_or_init(compile);
-            if kernel.is_too_large() {
+            if !kernel.is_suited() {
                 break;
             }
             self.settle_by(kernel, &rows);
@@ -285,7 +289,7 @@ impl<'a> Repair<'a> {
         let mut work = precise::Work::new(&self.structure.model, &self.statistics, plan, questions);
         if self.is_exact {
             work.want_every_bit();
-        } else if self.solver.route == Route::Precise {
+        } else if prepared.route == Route::Precise {
             work.try_single_word();
         } else if !has_tried_f64 {
             work.try_f64(prepared.guarded.get_or_init(|| Guarded::new(plan)));

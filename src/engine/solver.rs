@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::batch::{Abandoned, Care};
 use super::repair::{Plans, Repair};
+use super::route::Route;
 use super::{Backend, Batch, Engine, Structure};
 use crate::backend::forcing::Fault;
 use crate::backend::{Points, cpu, gpu};
@@ -19,21 +20,11 @@ use crate::support::columns::{self, Columns};
 use crate::support::error::{Result, counted};
 use crate::support::status::Status;
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Route {
-    /// SIMD lanes or a GPU.
-    Kernel,
-    /// SIMD lanes, with the pivots of a trial point.
-    PivotedKernel,
-    /// One point at a time, in f64 where the checks allow.
-    Scalar,
-    /// One point at a time, in wide numbers from the start.
-    Precise,
-}
-
 pub struct Solver {
     /// Among the problem's statistics.
     pub indices: Vec<usize>,
+    /// For each, the least and the most that it can be, which rounding must not take it beyond.
+    bounds: Vec<Option<[f64; 2]>>,
     pub route: Route,
     pub stage: usize,
     /// For the regime that most points are expected to have.
@@ -56,10 +47,18 @@ struct Kernels {
 }
 
 impl Solver {
-    pub fn new(indices: Vec<usize>, route: Route, stage: usize, plan: Plan, regime: Regime) -> Self {
+    pub fn new(
+        indices: Vec<usize>,
+        bounds: Vec<Option<[f64; 2]>>,
+        route: Route,
+        stage: usize,
+        plan: Plan,
+        regime: Regime,
+    ) -> Self {
         let kernels = |gives_bounds| Kernels { gives_bounds, on_cpu: Once::default(), on_gpu: Once::default() };
         Self {
             indices,
+            bounds,
             route,
             stage,
             plan,
@@ -76,11 +75,11 @@ impl Solver {
     }
 
     pub fn has_kernel(&self) -> bool {
-        matches!(self.route, Route::Kernel | Route::PivotedKernel)
+        self.route.has_kernel()
     }
 
     pub fn suits_gpu(&self) -> bool {
-        self.route == Route::Kernel && self.stage == 0
+        self.route.suits_gpu() && self.stage == 0
     }
 
     pub fn compute(&self, engine: &Engine, structure: &Structure, batch: &mut Batch) -> Result<()> {
@@ -124,6 +123,12 @@ impl Solver {
             let place = |column: usize| engine.problem.inputs.len() + self.indices[column];
             out_of_range
                 .extend(remainder.out_of_range.into_iter().map(|((row, column), value)| ((row, place(column)), value)));
+        }
+        for (column, &bounds) in self.bounds.iter().enumerate() {
+            let Some([least, most]) = bounds else { continue };
+            for value in results.column_mut(column) {
+                *value = value.clamp(least, most);
+            }
         }
         inject_fault(engine, *first, results);
         for (column, &index) in self.indices.iter().enumerate() {

@@ -3,21 +3,17 @@
 use std::collections::BTreeMap;
 
 use super::batch::{Abandoned, Care};
-use super::solver::{Route, Solver};
+use super::route::Route;
+use super::solver::Solver;
 use super::trials::Trials;
 use super::{Backend, Batch, Engine};
 use crate::model::Model;
 use crate::plan::{Plan, Regime, Tuning};
 use crate::reference::{self, Verdict};
+use crate::spec::Problem;
 use crate::spec::statistic::Statistic;
-use crate::spec::{Problem, Runs};
 use crate::support::error::Result;
 use crate::support::status::Status;
-
-/// A probability whose chain of counts is longer is worth computing once for many thresholds.
-const MOST_COUNTING_STATES: usize = 256;
-/// The bound on a pivoted solve needs the whole inverse, which soon outgrows straight-line code.
-const MOST_UNROLLED_UNKNOWNS: usize = 24;
 
 pub struct Structure {
     pub model: Model,
@@ -59,21 +55,22 @@ impl Structure {
         let all = &problem.outputs.statistics;
         let mut groups: BTreeMap<(usize, Route), Vec<usize>> = BTreeMap::new();
         for (index, statistic) in all.iter().enumerate().filter(|(_, statistic)| statistic.is_wanted) {
-            let route = route(statistic, || Ok(planned(&[statistic])?.0))?;
+            let route = Route::of(statistic, || Ok(planned(&[statistic])?.0))?;
             groups.entry((statistic.stage, route)).or_default().push(index);
         }
         let mut solvers = Vec::new();
         for ((stage, route), indices) in groups {
             let statistics: Vec<&Statistic> = indices.iter().map(|&index| &all[index]).collect();
             let (plan, regime) = planned(&statistics)?;
-            solvers.push(Solver::new(indices, route, stage, plan, regime));
+            let bounds = statistics.iter().map(|it| model.bounds(&it.kind).filter(|_| it.by.is_empty())).collect();
+            solvers.push(Solver::new(indices, bounds, route, stage, plan, regime));
         }
         Ok(Self { inputs_of_process: model.graph.inputs_of(model.numbers()), model, solvers, tunings })
     }
 
-    /// The plan of the statistics that a GPU can compute.
-    pub fn gpu_plan(&self) -> Option<&Plan> {
-        self.solvers.iter().find(|solver| solver.suits_gpu()).map(|solver| &solver.plan)
+    /// The plans of the statistics that a GPU can compute.
+    pub fn gpu_plans(&self) -> impl Iterator<Item = &Plan> {
+        self.solvers.iter().filter(|solver| solver.suits_gpu()).map(|solver| &solver.plan)
     }
 
     /// Roughly the multiplications that one point takes, and never none.
@@ -152,18 +149,4 @@ impl Structure {
         }
         Ok(())
     }
-}
-
-/// `plan` makes the plan of this statistic alone.
-fn route(statistic: &Statistic, plan: impl Fn() -> Result<Plan>) -> Result<Route> {
-    Ok(match (statistic.entry.runs, statistic.kind.is_quantum()) {
-        (Runs::OnKernels, false) => Route::Kernel,
-        (Runs::OnKernels, true) if plan()?.largest_system() <= MOST_UNROLLED_UNKNOWNS => Route::PivotedKernel,
-        (Runs::OnKernelsIfSmall, false) => match plan()? {
-            plan if plan.is_exact() && plan.largest_system() <= MOST_COUNTING_STATES => Route::Kernel,
-            _ => Route::Scalar,
-        },
-        (Runs::OnKernels | Runs::OnKernelsIfSmall, true) | (Runs::PointByPoint, false) => Route::Scalar,
-        (Runs::PointByPoint, true) | (Runs::InWideNumbers, _) => Route::Precise,
-    })
 }

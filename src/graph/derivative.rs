@@ -51,11 +51,6 @@ impl Differentiator {
         Self { by, slopes: FxHashMap::default(), flatness: Flatness::new(&[by]) }
     }
 
-    /// Takes a condition as settled, so that at its step the derivative is that of the side that it picks.
-    pub fn settle(&mut self, condition: Id) {
-        self.slopes.insert(condition, Id::ZERO);
-    }
-
     pub fn slope(&mut self, graph: &mut Graph, dependents: &Dependents, formula: Id) -> Id {
         let is_done = |id| self.slopes.contains_key(&id);
         let pending = graph.still_needed(formula, is_done, |id| is_stepwise(graph.op(id)));

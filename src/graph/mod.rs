@@ -18,6 +18,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::math::Extended;
 use crate::math::lu::Pattern;
+use crate::math::propagation::Wiring;
 use crate::support::cancel::checkpoint;
 pub use derivative::{Dependents, Differentiator, Variable};
 pub use flatness::{Flatness, is_stepwise};
@@ -42,27 +43,6 @@ impl Id {
 struct Node {
     op: Op,
     words: [Id; 3],
-}
-
-/// The layout of a linear system `v' = v A`, and of the sums that are read off `v`.
-#[derive(Default, PartialEq, Eq)]
-pub struct Wiring {
-    pub size: usize,
-    /// The row and column of each off-diagonal entry of `A`.
-    pub couplings: Vec<(u32, u32)>,
-    /// The component and the result of each term that is read off.
-    pub readouts: Vec<(u32, u32)>,
-    pub results: usize,
-    /// Whether `A` can rotate `v`, as a Hamiltonian does, rather than only move weight along.
-    pub oscillates: bool,
-}
-
-impl Wiring {
-    /// Splits a propagator's operands into couplings, decay rates, initial values and readout weights.
-    pub fn parts<'a, T>(&self, operands: &'a [T]) -> [&'a [T]; 4] {
-        let (couplings, rest) = operands.split_at(self.couplings.len());
-        [couplings, &rest[..self.size], &rest[self.size..2 * self.size], &rest[2 * self.size..]]
-    }
 }
 
 #[derive(Clone)]

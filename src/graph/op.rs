@@ -70,8 +70,11 @@ pub enum Op {
     ComplexSolve,
     /// A linear system of differential equations, laid out by a wiring.
     Propagator,
-    /// Operands: a propagator and a time. Its items are the readouts at that time.
+    /// Operands: a propagator and a time. Its items are the components at that time.
     Propagate,
+    /// Operands: the propagator of a process that ends in its last state, a share, and the mean duration.
+    /// Its one item is the time by which that share has ended.
+    Quantile,
     /// One of the several results of its operand.
     Item,
 }
@@ -114,6 +117,7 @@ macro_rules! with_items {
             | Op::ComplexSolve
             | Op::Propagator
             | Op::Propagate
+            | Op::Quantile
     };
 }
 
@@ -137,11 +141,12 @@ impl Op {
             Const | Input => Some(0),
             Given | Rate | Neg | Abs | Sqrt | Exp | Expm1 | Log | Log1p | Log10 | Sin | Cos | Sinh | Cosh | Tanh
             | Floor | Not | Item => Some(1),
-            Add | Sub | Mul | Div | Pow | Min | Max | Mod | Less | LessEq | Equal | NotEqual | And | Or | Require
-            | Propagate => Some(2),
+            Add | Sub | Mul | Div | Pow | Min | Max | Mod | Less | LessEq | Equal | NotEqual | And | Or | Require => {
+                Some(2)
+            }
             If | MulAdd | MulSub | NegMulAdd => Some(3),
             Special(special) => Some(special.arity()),
-            Dot | Factor | Solve | SolveTransposed | PivotedFactor | PivotedSolve | ComplexSolve | Propagator => None,
+            Dot | with_items!() => None,
         }
     }
 

@@ -93,6 +93,7 @@ fn a_sweep_needs_no_toml() {
             dwell: Vec::new(),
             excursion: None,
             initial: Initial::Named(None),
+            initial_weights: None,
             energy: None,
         },
         outputs: vec![(name("full"), formula("steady(at('b'))"))],

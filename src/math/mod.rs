@@ -7,6 +7,7 @@ mod extended;
 mod functions;
 mod gamma;
 pub mod lu;
+pub mod propagation;
 pub mod random;
 pub mod refine;
 mod transcendental;
@@ -59,6 +60,14 @@ pub trait Real: Field + From<f64> + 'static {
     }
     /// Declares that an algorithm has amplified the rounding errors by `2^bits`.
     fn degraded(self, bits: i64) -> Self;
+    /// How many of its bits are in doubt.
+    fn lost(self) -> i64;
+    /// The same digits, none of which is in doubt any more.
+    fn as_exact(self) -> Self;
+    /// Declares that an algorithm has left out something below `2^order`.
+    fn blurred_by(self, order: i64) -> Self;
+    /// The whole part and the fraction of a finite number that is not negative, both as exact.
+    fn whole_and_fraction(self) -> (Self, Self);
     /// Division by a small whole number, which series need, at a fraction of the general cost.
     fn over(self, divisor: u32) -> Self;
     fn abs(self) -> Self;
@@ -113,6 +122,22 @@ impl Real for f64 {
 
     fn degraded(self, _: i64) -> Self {
         self
+    }
+
+    fn lost(self) -> i64 {
+        0
+    }
+
+    fn as_exact(self) -> Self {
+        self
+    }
+
+    fn blurred_by(self, _: i64) -> Self {
+        self
+    }
+
+    fn whole_and_fraction(self) -> (Self, Self) {
+        (self.floor(), self - self.floor())
     }
 
     fn over(self, divisor: u32) -> Self {

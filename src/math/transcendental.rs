@@ -77,6 +77,22 @@ impl<const N: usize> Real for Wide<N> {
         }
     }
 
+    fn lost(self) -> i64 {
+        self.lost.into()
+    }
+
+    fn as_exact(self) -> Self {
+        self.with_lost(0)
+    }
+
+    fn blurred_by(self, order: i64) -> Self {
+        self + Self::noise(order)
+    }
+
+    fn whole_and_fraction(self) -> (Self, Self) {
+        self.cut_at_the_point()
+    }
+
     fn over(self, divisor: u32) -> Self {
         self.short_division(divisor)
     }

@@ -118,6 +118,19 @@ impl<const N: usize> Wide<N> {
         Self::finite(limbs, self.exponent - i64::from(shift), self.lost.into(), self.negative)
     }
 
+    /// The bits before the binary point, and those after it.
+    pub(super) fn cut_at_the_point(self) -> (Self, Self) {
+        let exact = self.with_lost(0);
+        if self.class != Class::Finite || self.exponent >= Self::PRECISION {
+            return (exact, Self::ZERO);
+        } else if self.exponent <= 0 {
+            return (Self::ZERO, exact);
+        }
+        let after = (Self::PRECISION - self.exponent) as u32;
+        let whole = Self { limbs: shifted_left(shifted_right(self.limbs, after), after), ..exact };
+        (whole, if whole == exact { Self::ZERO } else { (exact - whole).with_lost(0) })
+    }
+
     /// An error of about this magnitude.
     pub fn as_noise(self) -> Self {
         if self.class == Class::Finite { Self::noise(self.exponent) } else { self }

@@ -1,7 +1,7 @@
 //! Reads a sweep's formulas in every state.
 
 use super::explore::{Arrow, explore};
-use super::{Jump, Model, Regions, Subregion, Weights, members};
+use super::{Jump, Model, Regions, Subregion, Weights, initial, members};
 use crate::graph::{Graph, Id, Op};
 use crate::spec::formula::Expr;
 use crate::spec::lowering::{Lowering, State};
@@ -52,13 +52,31 @@ impl Model {
             .map_or(Ok(vec![Id::ZERO; explored.names.len()]), |energy| reader.everywhere(energy))?;
         let regions =
             problem.rules.excursion.as_ref().map(|excursion| reader.regions(excursion, &explored.names)).transpose()?;
+        let initial_weights = match &problem.rules.initial_weights {
+            Some(formula) => {
+                let values = reader.everywhere(formula)?;
+                initial::checked(&mut reader.graph, values, formula, &explored.names)?
+            }
+            None => initial::certain(explored.initial, explored.names.len()),
+        };
         let graph = reader.graph;
         let states = explored.names;
         let initial = explored.initial;
         let dependents = problem.outputs.dependents.clone();
         let slopes = Default::default();
-        let mut model =
-            Self { graph, states, initial, jumps, weights, state_values, energies, regions, dependents, slopes };
+        let mut model = Self {
+            graph,
+            states,
+            initial,
+            initial_weights,
+            jumps,
+            weights,
+            state_values,
+            energies,
+            regions,
+            dependents,
+            slopes,
+        };
         if used.contains(&ENTROPY) {
             model.pair_one_way_jumps(problem)?;
         }

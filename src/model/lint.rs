@@ -8,7 +8,7 @@ const MOST_NAMED: usize = 12;
 impl Model {
     pub fn suspicions(&self, problem: &Problem) -> Vec<String> {
         let links = self.links(problem);
-        let reached = links.reachable_from(self.initial);
+        let reached = links.reachable_from_any(self.starting_states().chain([self.initial]));
         let states = || 0..self.states.len();
         let mut warnings = Vec::new();
         if let Some(names) = self.list(states().filter(|&state| !reached[state])) {

@@ -5,6 +5,7 @@
 mod build;
 mod entropy;
 mod explore;
+mod initial;
 mod lint;
 mod slopes;
 mod topology;
@@ -16,7 +17,7 @@ use crate::math::Extended;
 use crate::math::refine::Depth;
 use crate::spec::Problem;
 use crate::spec::formula::Expr;
-use crate::spec::statistic::Kind;
+use crate::spec::statistic::{Kind, OfProcess, PerExcursion};
 pub use topology::{Passage, Topology};
 
 pub struct Model {
@@ -24,6 +25,8 @@ pub struct Model {
     pub graph: Graph,
     pub states: Vec<String>,
     pub initial: usize,
+    /// By state, not normalised. At a point where they make no distribution, none is a number.
+    pub initial_weights: Vec<Id>,
     pub jumps: Vec<Jump>,
     /// By observable. Entropy's are empty: they are no formulas, but follow from the rates.
     pub weights: Vec<Weights>,
@@ -115,8 +118,35 @@ impl Model {
     /// The rates, weights and other numbers that make up the process.
     pub fn numbers(&self) -> impl Iterator<Item = Id> {
         let weights = self.weights.iter().flat_map(|weights| weights.per_jump.iter().chain(&weights.per_time));
-        let others = weights.chain(self.state_values.iter().flatten()).chain(&self.energies).copied();
+        let others = weights.chain(self.state_values.iter().flatten()).chain(&self.energies);
+        let others = others.chain(&self.initial_weights).copied();
         self.jumps.iter().flat_map(|jump| std::iter::once(jump.rate).chain(jump.coherent)).chain(others)
+    }
+
+    /// The states that the process may be in at time zero.
+    pub fn starting_states(&self) -> impl Iterator<Item = usize> {
+        (0..self.states.len()).filter(|&state| self.initial_weights[state] != Id::ZERO)
+    }
+
+    /// The least and the most that a statistic can be, if it is a probability or an average of constants.
+    pub fn bounds(&self, statistic: &Kind) -> Option<[f64; 2]> {
+        use PerExcursion::{Distribution, EndProbability, Probability, ProbabilityGivenDuration, Survival};
+        match statistic {
+            Kind::Excursion {
+                of: Distribution(_) | Survival(_) | EndProbability | Probability(_) | ProbabilityGivenDuration(..),
+                ..
+            } => Some([0.0, 1.0]),
+            Kind::Process(of) | Kind::Quantum(of) => {
+                let (OfProcess::Steady(formula) | OfProcess::Transient(formula, _)) = *of else { return None };
+                let mut bounds = [f64::INFINITY, f64::NEG_INFINITY];
+                for &value in &self.state_values[formula] {
+                    let value = self.graph.as_constant(value).filter(|value| !value.is_nan())?;
+                    bounds = [bounds[0].min(value), bounds[1].max(value)];
+                }
+                Some(bounds)
+            }
+            Kind::Excursion { .. } | Kind::Interval(..) => None,
+        }
     }
 
     /// How much can cancel in these statistics, or in their derivatives up to an order, given the values of the graph.

@@ -15,6 +15,8 @@ pub struct Slopes {
     still: FxHashMap<Id, Id>,
     /// The whole part of each threshold.
     floors: FxHashMap<Id, Id>,
+    /// Whether each share is above zero.
+    signs: FxHashMap<Id, Id>,
 }
 
 impl Model {
@@ -39,6 +41,7 @@ impl Model {
             for comparison in kind.comparisons() {
                 slopes.floors.insert(comparison.threshold, self.graph.formula(Op::Floor, &[comparison.threshold]));
             }
+            slopes.signs.extend(kind.share().map(|share| (share, self.graph.formula(Op::Less, &[Id::ZERO, share]))));
             let mut flatness = Flatness::new(by);
             for formula in [rates, self.whole_numbers(kind, &slopes)].concat() {
                 let still = || flatness.zero_if_flat(&mut self.graph, &self.dependents, formula);
@@ -54,16 +57,17 @@ impl Model {
         for weights in kind.observables().into_iter().map(|observable| &self.weights[observable]) {
             numbers.extend(weights.per_jump.iter().chain(&weights.per_time));
         }
-        numbers.extend(kind.state_formula().into_iter().flat_map(|formula| &self.state_values[formula]));
+        numbers.extend(kind.state_formulas().into_iter().flat_map(|formula| &self.state_values[formula]));
+        numbers.extend(self.initial_weights.iter().filter(|_| kind.begins_at_time_zero()));
         if kind.is_quantum() {
             numbers.extend(self.jumps.iter().filter_map(|jump| jump.coherent).chain(self.energies.iter().copied()));
         }
         numbers
     }
 
-    /// Those that a probability moves in steps with.
+    /// Those that a probability moves in steps with, and that which a quantile begins at.
     fn whole_numbers(&self, kind: &Kind, slopes: &Slopes) -> Vec<Id> {
-        let mut numbers = Vec::new();
+        let mut numbers = Vec::from_iter(kind.share().map(|share| slopes.signs[&share]));
         for comparison in kind.comparisons() {
             numbers.push(slopes.floors[&comparison.threshold]);
             numbers.extend(&self.weights[comparison.observable].per_jump);

@@ -56,8 +56,15 @@ impl Topology {
     }
 
     pub fn reachable_from(&self, state: usize) -> Vec<bool> {
-        let mut reached = Self::spread(&self.next, [state], |_| true);
-        reached[state] = true;
+        self.reachable_from_any([state])
+    }
+
+    pub fn reachable_from_any(&self, states: impl IntoIterator<Item = usize>) -> Vec<bool> {
+        let states = Vec::from_iter(states);
+        let mut reached = Self::spread(&self.next, states.iter().copied(), |_| true);
+        for state in states {
+            reached[state] = true;
+        }
         reached
     }
 

@@ -23,8 +23,6 @@ const OUTSIDE: usize = usize::MAX;
 #[derive(Default)]
 pub struct Expanded {
     pub size: usize,
-    /// The model's state in each.
-    pub states: Vec<usize>,
     pub entries: Vec<Entry>,
     pub steps: Vec<Step>,
     /// The steps that end as asked. Each leads `to` an outcome.
@@ -105,8 +103,7 @@ impl<'g> Planner<'g> {
         holds
     }
 
-    /// With no windows, this is just the part of B that matters, renumbered.
-    pub(super) fn expand(&self, passage: &Passage, windows: &[Window]) -> Planned<Expanded> {
+    fn expand(&self, passage: &Passage, windows: &[Window]) -> Planned<Expanded> {
         let is_lattice = windows.iter().filter(|window| window.is_two_way()).count() > 1;
         let limit = if is_lattice { MOST_LATTICE_STATES } else { MOST_STATES };
         let weights: Vec<&[i64]> = windows.iter().map(|window| self.regime.counts(window.observable)).collect();
@@ -139,7 +136,6 @@ impl<'g> Planner<'g> {
                     chain.endings.push(Step { jump, from, to: outcomes.number(after(&counts, jump)) });
                 }
             }
-            chain.states.push(state);
             chain.size += 1;
         }
         for step in chain.steps.iter_mut().filter(|step| step.to == OUTSIDE) {

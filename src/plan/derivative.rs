@@ -5,9 +5,10 @@
 
 use rustc_hash::FxHashMap;
 
-use super::timed::System;
+use super::regime::Extent;
+use super::system::System;
 use super::{Answer, IfInfinite, Planner, Proviso, Truncation};
-use crate::graph::{Builder, Dependents, Differentiator, Graph, Id, Op, Value, Variable, formulas_only};
+use crate::graph::{Builder, Dependents, Differentiator, Id, Op, Value, Variable, formulas_only};
 use crate::math::lu::Pattern;
 use crate::math::{Complex, Field};
 use crate::spec::statistic::Statistic;
@@ -31,11 +32,10 @@ impl<'g> Planner<'g> {
         let mut witnesses: Vec<Value> = conditions.into_iter().map(|condition| g.given(condition)).collect();
         witnesses.push(g.value(plain.value));
         witnesses.extend(plain.if_infinite.map(|IfInfinite { witness, .. }| g.value(witness)));
+        // A limit that is finite only because a current is zero has no slope, if that current has one.
+        let is_limit = kind.time().is_some_and(|time| self.regime.time(time) == Extent::Last);
+        witnesses.extend(is_limit.then(|| g.value(slope(plain.value))));
         let if_infinite = self.undefined_unless_finite(witnesses.into_iter());
-        // A kernel checks the numbers that it is given, but takes constants on trust.
-        if if_infinite.is_some_and(|rule| has_infinite_constant(&g.graph(), rule.witness)) {
-            self.assume(Op::Equal, Id::ZERO, Id::ONE);
-        }
         let truncated = |truncation: Truncation| Truncation {
             bound: slope(truncation.bound),
             underlying: Some([truncation.bound, plain.value]),
@@ -45,13 +45,13 @@ impl<'g> Planner<'g> {
             Proviso::Converges { factor, .. } => Proviso::Converges { factor, otherwise: f64::NAN },
             Proviso::Regular(_) => proviso,
         };
-        Answer {
+        self.checked(Answer {
             value: slope(plain.value),
             truncation: plain.truncation.map(truncated),
             proviso: plain.proviso.map(proviso),
             if_infinite,
             ..plain
-        }
+        })
     }
 
     fn slope(&self, value: Value<'g>, by: Variable) -> Value<'g> {
@@ -63,9 +63,6 @@ impl<'g> Planner<'g> {
             slopes: FxHashMap::default(),
             items: FxHashMap::default(),
         });
-        for &condition in self.settled.borrow().iter() {
-            derivatives.formulas.settle(condition);
-        }
         derivatives.of(value)
     }
 }
@@ -127,6 +124,7 @@ impl<'g> Derivatives<'g> {
             Op::PivotedSolve => self.of_pivoted_solve(y, a, &operands[1..]),
             Op::ComplexSolve => self.of_complex_solve(y, &operands),
             Op::Propagate => self.of_propagation(a, b),
+            Op::Quantile => vec![self.of_quantile(y.items(1)[0], a, b)],
             op @ (Op::Input
             | Op::Abs
             | Op::Max
@@ -193,44 +191,37 @@ impl<'g> Derivatives<'g> {
         g.node(Op::ComplexSolve, operands, detail).items(given.len())
     }
 
-    /// With `v' = v A`, the derivative `w` of `v` follows `w' = w A + v dA`, and a later time adds `v A dt`.
+    /// A later time adds `v A dt`.
     fn of_propagation(&self, propagator: Value<'g>, time: Value<'g>) -> Vec<Value<'g>> {
-        let g = self.g;
-        let results = g.graph().wiring(propagator.id).results;
-        let plain = System::of_propagator(g, propagator);
-        let copy = plain.decay.len();
-        let later = self.known(time);
-        let mut system = plain.clone();
-        system.readouts.clear();
-        let mut arriving = vec![Vec::new(); copy];
-        for &(from, to, rate) in &plain.couplings {
-            arriving[to].push((from, rate));
-        }
-        for &(from, result, weight) in &plain.readouts {
-            system.readouts.push((from, result, self.known(weight) - later * weight * plain.decay[from]));
-            let inflows = arriving[from].iter().map(|&(source, rate)| (source, result, later * weight * rate));
-            system.readouts.extend(inflows);
-        }
-
-        let driving = plain.couplings.iter().map(|&(from, to, rate)| (from, copy + to, self.known(rate)));
-        let draining = (0..copy).map(|state| (state, copy + state, -self.known(plain.decay[state])));
-        let sources: Vec<_> = driving.chain(draining).filter(|(.., slope)| !slope.is_nothing()).collect();
-        let initial = self.all_known(&plain.initial);
-        if !sources.is_empty() || initial.iter().any(|slope| !slope.is_nothing()) {
-            system.couplings.extend(plain.couplings.iter().map(|&(from, to, rate)| (copy + from, copy + to, rate)));
-            system.couplings.extend(sources);
-            system.decay.extend(&plain.decay);
-            system.initial.extend(initial);
-            system.readouts.extend(plain.readouts.iter().map(|&(from, result, weight)| (copy + from, result, weight)));
-        }
-        system.propagated(g, results, time)
+        let system = System::of_propagator(self.g, propagator);
+        let change = system.change(self.g, &system.at(self.g, time));
+        let at_fixed_time = self.at_fixed_time(&system, time).into_iter().zip(change);
+        at_fixed_time.map(|(slope, change)| slope + change * self.known(time)).collect()
     }
-}
 
-/// Or one that is not a number.
-fn has_infinite_constant(graph: &Graph, root: Id) -> bool {
-    let nodes = graph.needed([root], |id| graph.is_boundary(id));
-    nodes.into_iter().any(|id| graph.as_constant(id).is_some_and(|constant| !constant.is_finite()))
+    /// The time moves so that what has ended by then stays equal to the share.
+    fn of_quantile(&self, time: Value<'g>, propagator: Value<'g>, share: Value<'g>) -> Value<'g> {
+        let system = System::of_propagator(self.g, propagator);
+        let density = system.change(self.g, &system.at(self.g, time))[system.size() - 1];
+        (self.known(share) - System::excess(self.g, &self.at_fixed_time(&system, time), share)) / density
+    }
+
+    /// With `v' = v A`, the derivative `w` of `v` follows `w' = w A + v dA`.
+    fn at_fixed_time(&self, system: &System<'g>, time: Value<'g>) -> Vec<Value<'g>> {
+        let copy = system.size();
+        let driving = system.couplings.iter().map(|&(from, to, rate)| (from, copy + to, self.known(rate)));
+        let draining = (0..copy).map(|state| (state, copy + state, -self.known(system.decay[state])));
+        let sources: Vec<_> = driving.chain(draining).filter(|(.., slope)| !slope.is_nothing()).collect();
+        let slopes = System { initial: self.all_known(&system.initial), ..system.clone() };
+        if sources.is_empty() {
+            let stands_still = slopes.initial.iter().all(|slope| slope.is_nothing());
+            return if stands_still { slopes.initial } else { slopes.at(self.g, time) };
+        }
+        let mut both = system.clone();
+        both.append(slopes);
+        both.couplings.extend(sources);
+        both.at(self.g, time).split_off(copy)
+    }
 }
 
 /// The entries of a factor that are not zero: the row, the column unless it is a leak, and the entry.

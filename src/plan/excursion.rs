@@ -1,5 +1,6 @@
 //! The statistics of one excursion.
 
+use super::duration::Law;
 use super::flow::{Expansion, Flow, Move};
 use super::{Answer, IfInfinite, Planned, Planner};
 use crate::graph::Value;
@@ -65,9 +66,11 @@ impl<'g> Planner<'g> {
                 };
                 per_cycle / cycle_mean()
             }
-            PerExcursion::Density(time) => self.density(excursion, time)?,
-            PerExcursion::Distribution(time) => self.distribution(excursion, time)?,
-            PerExcursion::MeanGivenDuration(x, time) => return self.mean_given_duration(excursion, x, time),
+            PerExcursion::Density(time) => self.law_of_duration(flow, Law::Density, time),
+            PerExcursion::Distribution(time) => self.law_of_duration(flow, Law::Distribution, time),
+            PerExcursion::Survival(time) => self.law_of_duration(flow, Law::Survival, time),
+            PerExcursion::Quantile(share) => self.quantile(flow, share),
+            PerExcursion::MeanGivenDuration(x, time) => return Ok(self.mean_given_duration(flow, x, time)),
             PerExcursion::Probability(ref condition) => return self.probability(excursion, condition, None),
             PerExcursion::ProbabilityGivenDuration(ref condition, time) => {
                 return self.probability(excursion, condition, Some(time));

@@ -4,7 +4,9 @@
 
 mod counts;
 mod derivative;
+mod duration;
 mod excursion;
+mod fate;
 mod flow;
 mod gauge;
 mod lindblad;
@@ -12,6 +14,7 @@ mod quantum;
 mod regime;
 mod resolvent;
 mod steady;
+mod system;
 mod timed;
 mod transform;
 mod tuning;
@@ -24,12 +27,16 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use crate::graph::{Builder, Graph, Id, Op, Value, Variable};
+use crate::math::propagation::Wiring;
 use crate::model::{Jump, Model, Passage, Topology};
 use crate::spec::statistic::{ENTROPY, Kind, Observable, Statistic};
 use crate::support::error::Result;
 use crate::support::status::Status;
 pub use regime::Regime;
 pub use tuning::{Probe, Traffic, Tuning};
+
+/// Kernels take a weight or a time up to here for finite. Every device can hold this, and none infinity.
+const BEYOND_USE: f64 = 1e30;
 
 #[derive(Clone)]
 pub struct Plan {
@@ -187,10 +194,18 @@ impl Plan {
             Op::Solve | Op::SolveTransposed => graph.pattern(graph.operands(id)[0]).entries() as u64,
             Op::PivotedFactor => length(id) * length(id).isqrt() / 3,
             Op::PivotedSolve => length(id).pow(2),
-            Op::Propagator => 60 * length(id),
+            Op::Propagator => graph.wiring(id).work(),
+            // Its trials share the squares.
+            Op::Quantile => graph.wiring(graph.operands(id)[0]).work(),
             _ => length(id).div_ceil(2),
         };
         self.nodes().into_iter().map(work).sum()
+    }
+
+    /// The layouts of its linear systems in time.
+    pub fn wirings(&self) -> Vec<&Wiring> {
+        let propagators = self.nodes().into_iter().filter(|&id| self.graph.op(id) == Op::Propagator);
+        propagators.map(|id| &**self.graph.wiring(id)).collect()
     }
 
     /// The most unknowns in any one linear system.
@@ -198,10 +213,11 @@ impl Plan {
         let size = |id| match self.graph.op(id) {
             Op::Factor => self.graph.pattern(id).size(),
             Op::PivotedFactor => self.graph.operands(id).len().isqrt(),
-            // These have their own allowance, or are left to wide numbers.
-            Op::Propagator | Op::Propagate | Op::ComplexSolve => 0,
-            // These are as large as their factor.
-            Op::Solve | Op::SolveTransposed | Op::PivotedSolve => 0,
+            Op::Propagator => self.graph.wiring(id).size(),
+            // It is left to wide numbers.
+            Op::ComplexSolve => 0,
+            // These are as large as their first operand.
+            Op::Solve | Op::SolveTransposed | Op::PivotedSolve | Op::Propagate | Op::Quantile => 0,
             op => {
                 assert!(!op.has_items(), "{op:?} is a system of no known size");
                 0
@@ -227,8 +243,7 @@ struct Planner<'g> {
     lindblad: OnceCell<Option<lindblad::Lindblad<'g>>>,
     assumptions: RefCell<Vec<Id>>,
     derivatives: RefCell<FxHashMap<Variable, derivative::Derivatives<'g>>>,
-    /// That a time is not negative. At time zero, a derivative is taken from that side.
-    settled: RefCell<Vec<Id>>,
+    fate: OnceCell<fate::Fate<'g>>,
 }
 
 impl<'g> Planner<'g> {
@@ -251,20 +266,21 @@ impl<'g> Planner<'g> {
             lindblad,
             assumptions,
             derivatives: RefCell::default(),
-            settled: RefCell::default(),
+            fate: OnceCell::new(),
         }
     }
 
     fn answer(&self, kind: &Kind) -> Planned<Answer> {
-        if let Some(time) = kind.time() {
-            // f64 would take a tiny negative time for zero.
-            self.assume(Op::LessEq, Id::ZERO, time);
-        }
         match kind {
             Kind::Excursion { of, reversed } => self.per_excursion(of, *reversed),
             Kind::Process(of) => self.of_process(of),
+            Kind::Interval(over, time) => self.over_interval(*over, *time),
             Kind::Quantum(of) => self.quantum(of),
         }
+    }
+
+    fn undefined(&self) -> Value<'g> {
+        self.g.constant(f64::NAN)
     }
 
     fn undefined_unless_finite(&self, witnesses: impl Iterator<Item = Value<'g>>) -> Option<IfInfinite> {
@@ -303,7 +319,7 @@ impl<'g> Planner<'g> {
     fn finite(&self, formula: Id) -> Value<'g> {
         if self.regime.has_finite_weights && self.model.graph.as_constant(formula).is_none() {
             let magnitude = self.formula(Op::Abs, &[formula]);
-            let beyond_use = self.g.edit().constant(1e30);
+            let beyond_use = self.g.edit().constant(BEYOND_USE);
             self.assume(Op::LessEq, magnitude, beyond_use);
         }
         self.g.given(formula)
@@ -330,6 +346,25 @@ impl<'g> Planner<'g> {
 
     fn assume(&self, comparison: Op, left: Id, right: Id) {
         self.assumptions.borrow_mut().push(self.formula(comparison, &[left, right]));
+    }
+
+    /// No kernel then vouches for any point of this plan.
+    fn leave_to_wide_numbers(&self) {
+        self.assume(Op::Equal, Id::ZERO, Id::ONE);
+    }
+
+    /// Sees to it that an answer's rule for infinite values is heeded. A kernel checks the numbers that it is given, but
+    /// takes constants on trust.
+    fn checked(&self, answer: Answer) -> Answer {
+        let has_infinite_constant = |rule: IfInfinite| {
+            let graph = self.g.graph();
+            let nodes = graph.needed([rule.witness], |id| graph.is_boundary(id));
+            nodes.into_iter().any(|id| graph.as_constant(id).is_some_and(|constant| !constant.is_finite()))
+        };
+        if answer.if_infinite.is_some_and(has_infinite_constant) {
+            self.leave_to_wide_numbers();
+        }
+        answer
     }
 
     fn into_assumptions(self) -> Vec<Id> {

@@ -1,7 +1,8 @@
 //! The statistics of the whole process under the Lindblad equation.
 
 use super::lindblad::{Lindblad, MOST_UNKNOWNS};
-use super::timed::System;
+use super::regime::Extent;
+use super::system::System;
 use super::{Answer, Obstacle, Planned, Planner, Proviso};
 use crate::graph::{Id, Op, Value};
 use crate::math::binomial;
@@ -29,12 +30,18 @@ impl<'g> Planner<'g> {
             let currents = observables.into_iter().map(|x| stationary.perturbed(x, 1).0[1]);
             Answer { if_infinite: self.undefined_unless_finite(currents), ..answer }
         };
+        let steady = |formula| with_steady_state(&|stationary| self.average_of(formula, &stationary.state));
         Ok(match *statistic {
-            OfProcess::Transient(formula, time) => self.quantum_transient(generator, formula, time).into(),
-            OfProcess::Steady(formula) => with_steady_state(&|stationary| {
-                let values = self.model.state_values[formula].iter().map(|&value| self.g.given(value));
-                self.g.dot(stationary.state.iter().copied().zip(values))
-            }),
+            OfProcess::Transient(formula, time) => match self.extent_of_time(time) {
+                Extent::Ordinary => self.quantum_transient(generator, formula, time).into(),
+                Extent::Last => {
+                    let limit = steady(formula);
+                    let value = self.g.value(limit.value) * self.g.sum(self.initial_distribution());
+                    Answer { value: value.id, ..limit }
+                }
+                Extent::Negative | Extent::First | Extent::Undefined => self.undefined().into(),
+            },
+            OfProcess::Steady(formula) => steady(formula),
             OfProcess::Current(x) => with_steady_state(&|stationary| stationary.perturbed(x, 1).0[1]),
             OfProcess::Noise(x, y) => fluctuation(with_steady_state(&|stationary| stationary.noise(x, y)), [x, y]),
             OfProcess::ScaledCumulant(x, order) => {
@@ -49,13 +56,10 @@ impl<'g> Planner<'g> {
         let (own, others): (Vec<_>, Vec<_>) =
             generator.terms.iter().map(|term| (term.from, term.to, term.value)).partition(|term| term.0 == term.1);
         let decay = self.by_state(size, own.into_iter().map(|(unknown, _, value)| (unknown, g.one(), -value)));
-        let initial = (0..size).map(|unknown| if unknown == self.model.initial { g.one() } else { g.zero() }).collect();
-        let readouts = self.model.state_values[formula]
-            .iter()
-            .enumerate()
-            .map(|(state, &value)| (state, 0, g.given(value)))
-            .collect();
-        System { couplings: others, decay, initial, readouts, oscillates: true }.at(g, 1, time)[0]
+        let mut initial = self.initial_distribution();
+        initial.resize(size, g.zero());
+        let system = System { oscillates: true, ..System::of_one_layer(others, decay, initial) };
+        self.average_of(formula, &system.at(g, g.given(time)))
     }
 }
 

@@ -21,6 +21,44 @@ pub struct Regime {
     counts: Vec<(Observable, Vec<i64>)>,
     /// A range around each threshold in a probability, and around zero.
     thresholds: Vec<(Id, (i64, i64))>,
+    /// Where each time is, and each share.
+    times: Vec<(Id, Extent)>,
+    shares: Vec<(Id, Extent)>,
+}
+
+/// The parts of an argument's range that differ in their formulas. The commonest come first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) enum Extent {
+    /// A finite time from zero on, or a share between 0 and 1.
+    Ordinary,
+    /// A finite time before zero.
+    Negative,
+    /// A time of `inf`, or a share of 1.
+    Last,
+    /// A time of `-inf`, or a share of 0.
+    First,
+    Undefined,
+}
+
+impl Extent {
+    fn of_time(time: Extended) -> Self {
+        match time.mantissa {
+            f64::INFINITY => Self::Last,
+            f64::NEG_INFINITY => Self::First,
+            0.0.. => Self::Ordinary,
+            ..0.0 => Self::Negative,
+            _ => Self::Undefined,
+        }
+    }
+
+    fn of_share(share: Extended) -> Self {
+        match () {
+            () if share > 0.0 && share < 1.0 => Self::Ordinary,
+            () if share == 1.0 => Self::Last,
+            () if share == 0.0 => Self::First,
+            () => Self::Undefined,
+        }
+    }
 }
 
 impl Regime {
@@ -48,8 +86,20 @@ impl Regime {
             weights.per_jump.iter().zip(&alive).all(|(weight, &alive)| !alive || is_finite(weight))
                 && weights.per_time.iter().all(is_finite)
         });
-        let mut regime = Self { alive, has_finite_weights, counts: Vec::new(), thresholds: Vec::new() };
+        let mut regime = Self {
+            alive,
+            has_finite_weights,
+            counts: Vec::new(),
+            thresholds: Vec::new(),
+            times: Vec::new(),
+            shares: Vec::new(),
+        };
+        let placed = |formula: Id, extent: fn(Extended) -> Extent| {
+            (formula, points.iter().map(|values| extent(values[formula])).min().unwrap_or(Extent::Ordinary))
+        };
         for statistic in statistics {
+            regime.times.extend(statistic.kind.time().map(|time| placed(time, Extent::of_time)));
+            regime.shares.extend(statistic.kind.share().map(|share| placed(share, Extent::of_share)));
             for comparison in statistic.kind.comparisons() {
                 let weights = |values| whole_weights(problem, model, statistic, comparison.observable, values);
                 let weights: Vec<Vec<i64>> = points.iter().map(weights).collect::<Result<_>>()?;
@@ -70,6 +120,14 @@ impl Regime {
         self.counts.iter().find(|(counted, _)| *counted == observable).map_or(&[], |(_, weights)| weights)
     }
 
+    pub(super) fn time(&self, time: Id) -> Extent {
+        self.times.iter().find(|(known, _)| *known == time).expect("the regime is of this statistic").1
+    }
+
+    pub(super) fn share(&self, share: Id) -> Extent {
+        self.shares.iter().find(|(known, _)| *known == share).expect("the regime is of this statistic").1
+    }
+
     pub(super) fn range(&self, threshold: Id) -> (i64, i64) {
         self.thresholds.iter().find(|(known, _)| *known == threshold).map_or((0, 0), |(_, range)| *range)
     }
@@ -87,7 +145,7 @@ fn whole_weights(
         let error = statistic
             .span
             .error(format!("a probability needs an observable with integer weights, and `{name}` {reason}"));
-        error.help("for a continuous law use `cf_re` and `cf_im`, or sample it with `exsweep simulate`; the duration has `pdf` and `cdf`")
+        error.help("for a continuous law use `cf_re` and `cf_im`, or sample it with `exsweep simulate`; the duration has `pdf`, `cdf` and `survival`, or `P(T > t)` on its own")
     };
     let weights = &model.weights[observable];
     if observable == ENTROPY {

@@ -13,7 +13,7 @@ pub struct Layout {
     /// The state at each step of the elimination.
     pub states: Vec<usize>,
     steps: Vec<Option<usize>>,
-    pattern: Arc<Pattern>,
+    pub pattern: Arc<Pattern>,
 }
 
 impl Layout {

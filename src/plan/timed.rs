@@ -1,168 +1,163 @@
-//! Statistics at a given time, all of which are sums over the solution of a linear system `v' = v A`.
+//! The statistics of the whole process at a given time, or up to it.
 
-use super::counts::{Entry, Expanded, Step};
-use super::excursion::Excursion;
-use super::{Answer, Planned, Planner};
-use crate::graph::{Builder, Id, Op, Value, Wiring};
-use crate::math::Field;
-use crate::spec::statistic::{Observable, StateFormula};
+use super::regime::Extent;
+use super::system::System;
+use super::{Answer, BEYOND_USE, Planned, Planner};
+use crate::graph::{Id, Op, Value};
+use crate::math::binomial;
+use crate::model::members;
+use crate::spec::statistic::{Observable, OverInterval, StateFormula};
 
-#[derive(Clone)]
-pub struct System<'g> {
-    /// `(from, to, rate)`
-    pub couplings: Vec<(usize, usize, Value<'g>)>,
-    pub decay: Vec<Value<'g>>,
-    pub initial: Vec<Value<'g>>,
-    /// `(component, result, weight)`
-    pub readouts: Vec<(usize, usize, Value<'g>)>,
-    pub oscillates: bool,
-}
-
-impl<'g> System<'g> {
-    /// Weight that moves at these rates. Targets beyond the initial vector are outside.
-    fn of_rates(
-        g: &'g Builder,
-        rates: impl Iterator<Item = (usize, usize, Value<'g>)>,
-        initial: Vec<Value<'g>>,
-    ) -> Self {
-        let mut couplings = Vec::new();
-        let mut decay = vec![g.zero(); initial.len()];
-        for (from, to, rate) in rates.filter(|(from, to, _)| from != to) {
-            decay[from] = decay[from] + rate;
-            couplings.extend((to < initial.len()).then_some((from, to, rate)));
-        }
-        Self { couplings, decay, initial, readouts: Vec::new(), oscillates: false }
-    }
-
-    /// The system that a `Propagator` node was made from.
-    pub fn of_propagator(g: &'g Builder, propagator: Value<'g>) -> Self {
-        let wiring = g.graph().wiring(propagator.id).clone();
-        let operands = propagator.operands();
-        let [couplings, decay, initial, weights] = wiring.parts(&operands);
-        let placed = |places: &[(u32, u32)], values: &[Value<'g>]| {
-            places.iter().zip(values).map(|(&(a, b), &value)| (a as usize, b as usize, value)).collect()
-        };
-        Self {
-            couplings: placed(&wiring.couplings, couplings),
-            decay: decay.to_vec(),
-            initial: initial.to_vec(),
-            readouts: placed(&wiring.readouts, weights),
-            oscillates: wiring.oscillates,
-        }
-    }
-
-    /// The results at the time that a formula gives, which are not a number if that is negative.
-    pub fn at(self, g: &'g Builder, results: usize, time: Id) -> Vec<Value<'g>> {
-        self.propagated(g, results, g.given(time))
-    }
-
-    pub fn propagated(mut self, g: &'g Builder, results: usize, time: Value<'g>) -> Vec<Value<'g>> {
-        self.couplings.retain(|(.., rate)| !rate.is_nothing());
-        self.readouts.retain(|(.., weight)| !weight.is_nothing());
-        let places = |terms: &[(usize, usize, Value)]| terms.iter().map(|&(a, b, _)| (a as u32, b as u32)).collect();
-        let couplings = places(&self.couplings);
-        let readouts = places(&self.readouts);
-        let wiring = g.edit().add_wiring(Wiring {
-            size: self.decay.len(),
-            couplings,
-            readouts,
-            results,
-            oscillates: self.oscillates,
-        });
-        let values = |terms: Vec<(usize, usize, Value<'g>)>| terms.into_iter().map(|(.., value)| value);
-        let operands = values(self.couplings).chain(self.decay).chain(self.initial).chain(values(self.readouts));
-        g.node(Op::Propagator, operands, wiring).with(Op::Propagate, time).items(results)
-    }
+/// The process on some states that it cannot leave.
+struct Restricted<'g> {
+    system: System<'g>,
+    /// The model's state in each component, and the component of each of those.
+    states: Vec<usize>,
+    places: Vec<Option<usize>>,
 }
 
 impl<'g> Planner<'g> {
-    pub(super) fn transient(&self, formula: StateFormula, time: Id) -> Value<'g> {
-        let mut initial = vec![self.g.zero(); self.model.states.len()];
-        initial[self.model.initial] = self.g.one();
-        let mut system = System::of_rates(
-            self.g,
-            self.jumps().map(|(index, jump)| (jump.from, jump.to, self.rates[index])),
-            initial,
-        );
-        system.readouts = self.model.state_values[formula]
-            .iter()
-            .enumerate()
-            .map(|(state, &value)| (state, 0, self.g.given(value)))
-            .collect();
-        system.at(self.g, 1, time)[0]
-    }
-
-    /// Excursions under way, read off as the rate at which they end in each outcome.
-    fn under_way(&self, excursion: &Excursion<'g>, chain: &Expanded) -> System<'g> {
-        let rates = chain.steps.iter().map(|&Step { jump, from, to }| (from, to, self.rates[jump]));
-        let readouts = chain.endings.iter().map(|&Step { jump, from, to }| (from, to, self.rates[jump])).collect();
-        System { readouts, ..System::of_rates(self.g, rates, self.entry_rates(excursion, chain)) }
-    }
-
-    pub(super) fn outcome_densities(&self, excursion: &Excursion<'g>, chain: &Expanded, time: Id) -> Vec<Value<'g>> {
-        self.under_way(excursion, chain).at(self.g, chain.outcomes.len(), time)
-    }
-
-    /// The one result of a system, per excursion, and zero before time zero.
-    fn law_of_duration(&self, excursion: &Excursion<'g>, system: System<'g>, time: Id) -> Value<'g> {
-        let has_begun = self.formula(Op::LessEq, &[Id::ZERO, time]);
-        self.settled.borrow_mut().push(has_begun);
-        let elapsed = self.formula(Op::If, &[has_begun, time, Id::ZERO]);
-        self.g.given(has_begun) * system.at(self.g, 1, elapsed)[0] / excursion.flow.total
-    }
-
-    pub(super) fn density(&self, excursion: &Excursion<'g>, time: Id) -> Planned<Value<'g>> {
-        let chain = self.expand(&excursion.passage, &[])?;
-        Ok(self.law_of_duration(excursion, self.under_way(excursion, &chain), time))
-    }
-
-    /// What has ended collects in a state of its own, so that a small probability is not one minus a large one.
-    pub(super) fn distribution(&self, excursion: &Excursion<'g>, time: Id) -> Planned<Value<'g>> {
-        let chain = self.expand(&excursion.passage, &[])?;
-        let mut system = self.under_way(excursion, &chain);
-        let endings = std::mem::replace(&mut system.readouts, vec![(chain.size, 0, self.g.one())]);
-        system.couplings.extend(endings.into_iter().map(|(from, _, rate)| (from, chain.size, rate)));
-        system.decay.push(self.g.zero());
-        system.initial.push(self.g.zero());
-        Ok(self.law_of_duration(excursion, system, time))
-    }
-
-    /// Given a duration that has no density, nothing is defined, not even an amount that is zero.
-    pub(super) fn conditional(&self, amount: Value<'g>, density: Value<'g>) -> Answer {
-        let if_infinite = self.undefined_unless_finite(std::iter::once(self.g.one() / density));
-        Answer { if_infinite, ..(amount / density).into() }
-    }
-
-    /// A second copy of the chain carries the amount gathered so far (Van Loan's block matrix).
-    pub(super) fn mean_given_duration(
-        &self,
-        excursion: &Excursion<'g>,
-        observable: Observable,
-        time: Id,
-    ) -> Planned<Answer> {
-        let chain = self.expand(&excursion.passage, &[])?;
-        let mut system = self.under_way(excursion, &chain);
-        let copy = chain.size;
-        let weighted = |jump: usize| self.rates[jump] * self.weight(observable, jump);
-        let carried: Vec<_> = system.couplings.iter().map(|&(from, to, rate)| (copy + from, copy + to, rate)).collect();
-        let jumping = chain
-            .steps
-            .iter()
-            .filter(|step| step.to < copy)
-            .map(|&Step { jump, from, to }| (from, copy + to, weighted(jump)));
-        let waiting =
-            chain.states.iter().enumerate().map(|(from, &state)| (from, copy + from, self.dwell(observable, state)));
-        system.couplings.extend(carried.into_iter().chain(jumping).chain(waiting));
-        system.decay.extend_from_within(..);
-        let entering = chain
-            .entries
-            .iter()
-            .map(|&Entry { jump, to }| (to, excursion.start[self.model.jumps[jump].from], weighted(jump)));
-        system.initial.extend(self.by_state(copy, entering));
-        for &Step { jump, from, .. } in &chain.endings {
-            system.readouts.extend([(from, 1, weighted(jump)), (copy + from, 1, self.rates[jump])]);
+    /// Where a time is in this regime, which the plan then assumes.
+    pub(super) fn extent_of_time(&self, time: Id) -> Extent {
+        let constant = |value: f64| self.g.edit().constant(value);
+        let extent = self.regime.time(time);
+        match extent {
+            Extent::Ordinary => {
+                self.assume(Op::LessEq, Id::ZERO, time);
+                self.assume(Op::LessEq, time, constant(BEYOND_USE));
+            }
+            Extent::Negative => {
+                self.assume(Op::Less, time, Id::ZERO);
+                self.assume(Op::LessEq, constant(-BEYOND_USE), time);
+            }
+            Extent::First => self.assume(Op::Equal, time, constant(f64::NEG_INFINITY)),
+            Extent::Last => self.assume(Op::Equal, time, constant(f64::INFINITY)),
+            Extent::Undefined => self.leave_to_wide_numbers(),
         }
-        let results = system.at(self.g, 2, time);
-        Ok(self.conditional(results[1], results[0]))
+        extent
+    }
+
+    /// The probability of each state at time zero.
+    pub(super) fn initial_distribution(&self) -> Vec<Value<'g>> {
+        let weights: Vec<_> = self.model.initial_weights.iter().map(|&weight| self.g.given(weight)).collect();
+        let total = self.g.sum(weights.iter().copied());
+        weights.into_iter().map(|weight| weight / total).collect()
+    }
+
+    /// The states that the process can be in from time zero on.
+    pub(super) fn reached(&self) -> Vec<bool> {
+        self.topology.reachable_from_any(self.model.starting_states())
+    }
+
+    /// The sum of a formula of the state, with a weight for each state.
+    pub(super) fn average_of(&self, formula: StateFormula, weights: &[Value<'g>]) -> Value<'g> {
+        self.g.dot(
+            self.model.state_values[formula].iter().zip(weights).map(|(&value, &weight)| (weight, self.g.given(value))),
+        )
+    }
+
+    /// `initial` is by state of the model.
+    fn restricted(&self, among: &[bool], initial: &[Value<'g>]) -> Restricted<'g> {
+        let states: Vec<usize> = members(among).collect();
+        let mut places = vec![None; among.len()];
+        for (place, &state) in states.iter().enumerate() {
+            places[state] = Some(place);
+        }
+        let rates =
+            self.jumps().filter_map(|(index, jump)| Some((places[jump.from]?, places[jump.to]?, self.rates[index])));
+        let system = System::of_rates(self.g, rates, states.iter().map(|&state| initial[state]).collect());
+        Restricted { system, states, places }
+    }
+
+    /// What a vector over the states has become after some time.
+    fn evolved(&self, among: &[bool], initial: &[Value<'g>], time: Value<'g>) -> Vec<Value<'g>> {
+        let Restricted { system, places, .. } = self.restricted(among, initial);
+        let present = system.at(self.g, time);
+        places.into_iter().map(|place| place.map_or(self.g.zero(), |place| present[place])).collect()
+    }
+
+    pub(super) fn transient(&self, formula: StateFormula, time: Id) -> Value<'g> {
+        match self.extent_of_time(time) {
+            Extent::Ordinary => {
+                let present = self.evolved(&self.reached(), &self.initial_distribution(), self.g.given(time));
+                self.average_of(formula, &present)
+            }
+            Extent::Last => self.average_of(formula, &self.fate().limit),
+            Extent::Negative | Extent::First | Extent::Undefined => self.undefined(),
+        }
+    }
+
+    pub(super) fn over_interval(&self, statistic: OverInterval, time: Id) -> Planned<Answer> {
+        let length = self.g.given(time);
+        Ok(match (statistic, self.extent_of_time(time)) {
+            (OverInterval::SteadyCovariance(formulas), extent) => self.steady_covariance(formulas, length, extent)?,
+            (OverInterval::Mean(x), Extent::Ordinary) => self.moments_until(x, 1, length)[0].into(),
+            (OverInterval::Variance(x), Extent::Ordinary) => {
+                let moments = self.moments_until(x, 2, length);
+                (moments[1] - moments[0] * moments[0]).into()
+            }
+            (OverInterval::Mean(x), Extent::Last) => self.mean_for_ever(x),
+            (OverInterval::Variance(x), Extent::Last) => self.variance_for_ever(x),
+            (_, Extent::Negative | Extent::First | Extent::Undefined) => self.undefined().into(),
+        })
+    }
+
+    /// From the first moment on. Layer `k` carries the mean of `Xᵏ` in each state, but of the last only the sum is needed.
+    fn moments_until(&self, observable: Observable, order: usize, time: Value<'g>) -> Vec<Value<'g>> {
+        let g = self.g;
+        let Restricted { mut system, states, places } = self.restricted(&self.reached(), &self.initial_distribution());
+        let size = states.len();
+        let empty = System { initial: vec![g.zero(); size], ..system.clone() };
+        // What layer `n` gains from the earlier ones, as `(component, place in the layer, rate)`.
+        let gains = |n: usize| {
+            let mut gains = Vec::new();
+            for (index, jump) in self.jumps() {
+                let Some((from, to)) = places[jump.from].zip(places[jump.to]) else { continue };
+                for k in 0..n {
+                    let power = self.weight(observable, index).powi(n - k);
+                    gains.push((k * size + from, to, self.rates[index] * (power * g.constant(binomial(n, k)))));
+                }
+            }
+            for (place, &state) in states.iter().enumerate() {
+                gains.push(((n - 1) * size + place, place, self.dwell(observable, state) * g.constant(n as f64)));
+            }
+            gains
+        };
+        for n in 1..order {
+            let first = system.append(empty.clone());
+            system.couplings.extend(gains(n).into_iter().map(|(from, to, rate)| (from, first + to, rate)));
+        }
+        let last = system.gather(g, gains(order).into_iter().map(|(from, _, rate)| (from, rate)));
+        let present = system.at(g, time);
+        let lower = present[size..last].chunks(size).map(|layer| g.sum(layer.iter().copied()));
+        lower.chain([present[last]]).collect()
+    }
+
+    /// Both formulas are taken from their means, so that no product of those is left to cancel.
+    fn steady_covariance(&self, formulas: [StateFormula; 2], lag: Value<'g>, extent: Extent) -> Planned<Answer> {
+        let g = self.g;
+        let flow = self.steady()?;
+        let [first, second] = formulas;
+        let (earlier, later, lag) =
+            if extent == Extent::Negative { (second, first, -lag) } else { (first, second, lag) };
+        let mean = |formula| self.average_of(formula, &flow.time) / flow.total;
+        let deviations = |formula: StateFormula| {
+            let mean = mean(formula);
+            self.model.state_values[formula].iter().map(move |&value| g.given(value) - mean)
+        };
+        let value = match extent {
+            Extent::Ordinary | Extent::Negative => {
+                let weighted =
+                    deviations(earlier).zip(&flow.time).map(|(deviation, &time)| deviation * (time / flow.total));
+                let present = self.evolved(&self.topology.closed_class()?, &weighted.collect::<Vec<_>>(), lag);
+                g.dot(present.into_iter().zip(deviations(later)))
+            }
+            Extent::First | Extent::Last => g.zero(),
+            Extent::Undefined => self.undefined(),
+        };
+        Ok(self.checked(Answer {
+            if_infinite: self.undefined_unless_finite(formulas.into_iter().map(mean)),
+            ..value.into()
+        }))
     }
 }

@@ -7,9 +7,13 @@ use super::excursion::Excursion;
 use super::resolvent::{Layout, Resolvent};
 use super::{Answer, Planner, Proviso};
 use crate::graph::{Id, Op, Value};
-use crate::math::{Complex, Field};
+use crate::math::{Complex, Field, lu};
 use crate::model::members;
 use crate::spec::statistic::{DURATION, Observable, Transform};
+
+/// Up to this much work, a complex elimination is spelt out in real arithmetic, which kernels can run and check.
+/// Over a longer one their bound on its errors would have grown too loose.
+const MOST_SPELT_OUT: u64 = 2000;
 
 /// The pieces of `⟨end| W_AB M W_BA |start⟩` under a tilt.
 struct Tilted<F> {
@@ -72,7 +76,11 @@ impl<'g> Planner<'g> {
             entries.into_iter().chain(layout.gathered(&tilted.exits).into_iter().map(of))
         };
         let operands = part(|z| z.re).zip(part(|z| z.im)).flat_map(|(re, im)| [re, im]);
-        let solved = layout.node(g, Op::ComplexSolve, operands).items(2 * layout.states.len());
+        let solved = if layout.pattern.work() <= MOST_SPELT_OUT {
+            lu::complex_solve(&layout.pattern, &operands.collect::<Vec<_>>())
+        } else {
+            layout.node(g, Op::ComplexSolve, operands).items(2 * layout.states.len())
+        };
         let terms = layout.gathered(&tilted.entries).into_iter().zip(solved.chunks(2));
         let sum = terms.fold(Complex::real(g.zero()), |sum, (entry, z)| sum + entry * Complex { re: z[0], im: z[1] });
         Complex { re: sum.re / excursion.flow.total, im: sum.im / excursion.flow.total }

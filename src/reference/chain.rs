@@ -36,6 +36,15 @@ impl Chain {
         Self::counting(ways, course, &|_, _| Vec::new(), usize::MAX).expect("there is no limit")
     }
 
+    /// With a place for every state inside, even one that no excursion visits.
+    pub fn everywhere(ways: &Ways, course: &Course) -> Self {
+        let mut places = Numbering::default();
+        for state in (0..course.inside.len()).filter(|&state| course.inside[state]) {
+            places.number((state, Vec::new()));
+        }
+        Self::from_places(places, ways, course, &|_, _| Vec::new(), usize::MAX).expect("there is no limit")
+    }
+
     /// `count(counts, jump)` gives the counts after a jump, from none at first. `None` if there are over `most` places.
     pub fn counting(
         ways: &Ways,
@@ -43,8 +52,17 @@ impl Chain {
         count: &dyn Fn(&[Bounds], usize) -> Vec<Bounds>,
         most: usize,
     ) -> Option<Self> {
+        Self::from_places(Numbering::default(), ways, course, count, most)
+    }
+
+    fn from_places(
+        mut places: Numbering<Place>,
+        ways: &Ways,
+        course: &Course,
+        count: &dyn Fn(&[Bounds], usize) -> Vec<Bounds>,
+        most: usize,
+    ) -> Option<Self> {
         let mut chain = Self::default();
-        let mut places = Numbering::default();
         let mut outcomes = Numbering::default();
         for from in (0..course.starts.len()).filter(|&state| course.starts[state]) {
             let entering = ways.leaving[from].iter().filter(|&&(_, to)| course.inside[to]);

@@ -1,9 +1,11 @@
 //! Moments and transforms of one excursion, from `G = C ⟨y| W_AB M W_BA |x⟩` with tilted rates.
 
+use std::cell::Cell;
 use std::fmt::Debug;
 
 use super::blocks::{Blocks, plain};
 use super::chain::Chain;
+use super::laws::Laws;
 use super::reach::Course;
 use super::resolvent::Resolvent;
 use super::vectors::{add_scaled, weighted};
@@ -17,12 +19,14 @@ pub struct Excursion<const N: usize> {
     pub course: Course,
     /// `|x⟩` is one state, or the steady state on several.
     pub blocks: Blocks<N>,
-    m: Resolvent<Wide<N>>,
+    pub m: Resolvent<Wide<N>>,
     /// `M W_BA |x⟩`
     time: Vector<N>,
     /// `C`
     pub normalisation: Wide<N>,
     pub most_work: f64,
+    /// The latest time that the laws were taken at.
+    pub latest: Cell<Option<(Wide<N>, Laws<N>)>>,
 }
 
 impl<const N: usize> Point<'_, N> {
@@ -73,8 +77,10 @@ impl<const N: usize> Point<'_, N> {
             PerExcursion::NoiseTerm(Term::Covariance, x) => {
                 Wide::from(-2.0) * mean(x) * covariance(x, DURATION) / mu().powi(2)
             }
-            PerExcursion::Density(time) => excursion.density(self.number(time))?,
-            PerExcursion::Distribution(time) => excursion.distribution(self.number(time))?,
+            PerExcursion::Density(time) => excursion.laws(self.number(time))?.density,
+            PerExcursion::Distribution(time) => excursion.laws(self.number(time))?.distribution,
+            PerExcursion::Survival(time) => excursion.laws(self.number(time))?.survival,
+            PerExcursion::Quantile(share) => excursion.quantile(self.number(share), mean(DURATION))?,
             PerExcursion::MeanGivenDuration(x, time) => {
                 excursion.mean_given_duration(&self.counted(x), self.number(time))?
             }
@@ -128,7 +134,7 @@ impl<const N: usize> Point<'_, N> {
             let mut time = blocks.enter(&plain);
             m.apply(time.as_mut_slice());
             let normalisation = Wide::from(1.0) / blocks.leave(&plain, time.as_slice());
-            Ok(Excursion { course, blocks, m, time, normalisation, most_work: self.most_work })
+            Ok(Excursion { course, blocks, m, time, normalisation, most_work: self.most_work, latest: Cell::new(None) })
         };
         self.excursions[usize::from(reversed)].get_or_init(new).as_ref().map_err(|&status| status)
     }

@@ -22,6 +22,10 @@ pub struct Entry<const N: usize> {
     pub value: Wide<N>,
 }
 
+pub fn is_for_ever<const N: usize>(time: Wide<N>) -> bool {
+    time.is_positive() && !time.is_finite()
+}
+
 pub fn evolve<const N: usize>(matrix: &[Entry<N>], v: Vector<N>, time: Wide<N>, most_work: f64) -> Attempt<Vector<N>> {
     let size = v.len();
     if !time.is_finite() || (-time).is_positive() {

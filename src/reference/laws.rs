@@ -3,7 +3,7 @@
 use super::blocks::{Blocks, plain};
 use super::chain::{Bounds, Chain};
 use super::excursion::Excursion;
-use super::exponential::{Entry, evolve};
+use super::exponential::{Entry, evolve, is_for_ever};
 use super::{Attempt, Counted, Failure, Point, Vector, resolvent};
 use crate::math::{Field, Real, Wide};
 use crate::spec::formula::Relation;
@@ -18,20 +18,25 @@ const LARGEST_THRESHOLD: f64 = 1e18;
 const WORK_PER_PLACE: f64 = 500.0;
 const MOST_PLACES: f64 = 1e6;
 
-impl<const N: usize> Excursion<N> {
-    /// `C ⟨y| W_AB exp(𝕎_B t) W_BA |x⟩`
-    pub(super) fn density(&self, time: Wide<N>) -> Attempt<Wide<N>> {
-        if (-time).is_positive() {
-            return Ok(Wide::ZERO);
-        }
-        let present = evolve(&self.blocks.generator(), self.blocks.enter(&plain), time, self.most_work)?;
-        Ok(self.normalisation * self.blocks.leave(&plain, present.as_slice()))
-    }
+/// Of the duration, at one time.
+#[derive(Clone, Copy)]
+pub struct Laws<const N: usize> {
+    pub density: Wide<N>,
+    pub distribution: Wide<N>,
+    pub survival: Wide<N>,
+}
 
-    /// The integral of the density is one more component of the same exponential.
-    pub(super) fn distribution(&self, time: Wide<N>) -> Attempt<Wide<N>> {
+impl<const N: usize> Excursion<N> {
+    /// The density is `C ⟨y| W_AB exp(𝕎_B t) W_BA |x⟩`. Its integral up to t is one more component of the same
+    /// exponential, and its integral from t on has one more `M`.
+    pub(super) fn laws(&self, time: Wide<N>) -> Attempt<Laws<N>> {
+        let one = Wide::from(1.0);
         if (-time).is_positive() {
-            return Ok(Wide::ZERO);
+            return Ok(Laws { density: Wide::ZERO, distribution: Wide::ZERO, survival: one });
+        } else if is_for_ever(time) {
+            return Ok(Laws { density: Wide::ZERO, distribution: one, survival: Wide::ZERO });
+        } else if let Some((_, laws)) = self.latest.get().filter(|&(latest, _)| latest == time) {
+            return Ok(laws);
         }
         let blocks = &self.blocks;
         let ended = blocks.size();
@@ -39,8 +44,14 @@ impl<const N: usize> Excursion<N> {
         for hop in &blocks.chain.exits {
             generator.push(Entry { row: ended, column: hop.from, value: blocks.rates[hop.jump] });
         }
-        let entered = stacked(&blocks.enter(&plain), &[Wide::ZERO]);
-        Ok(self.normalisation * evolve(&generator, entered, time, self.most_work)?[ended])
+        let mut present = evolve(&generator, stacked(&blocks.enter(&plain), &[Wide::ZERO]), time, self.most_work)?;
+        let density = self.normalisation * blocks.leave(&plain, present.as_slice());
+        let distribution = self.normalisation * present[ended];
+        self.m.apply(&mut present.as_mut_slice()[..ended]);
+        let laws =
+            Laws { density, distribution, survival: self.normalisation * blocks.leave(&plain, present.as_slice()) };
+        self.latest.set(Some((time, laws)));
+        Ok(laws)
     }
 
     /// The paper's integral over the time of the counted jump is the lower block of a doubled exponential.

@@ -1,6 +1,6 @@
 //! The statistics of the whole process under the Lindblad equation.
 
-use super::exponential::{Entry, evolve};
+use super::exponential::{Entry, evolve, is_for_ever};
 use super::liouvillian::{Amount, Liouvillian};
 use super::process::Stationary;
 use super::vectors::{Matrix, from_columns, times, total, unit, zero_matrix};
@@ -26,9 +26,15 @@ impl<const N: usize> Point<'_, N> {
         let liouvillian = Liouvillian::new(self.model, self.ways);
         let entries = self.multiplied_out(&liouvillian);
         let size = liouvillian.unknowns.len();
-        if let OfProcess::Transient(formula, time) = *statistic {
-            let state = evolve(&entries, unit(size, self.model.initial), self.number(time), self.most_work)?;
-            return Ok(self.average(formula, &state));
+        let has_no_start = matches!(statistic, OfProcess::Transient(..)) && self.initial_state(size).is_none();
+        let mut statistic = statistic.clone();
+        if let OfProcess::Transient(formula, time) = statistic {
+            let time = self.number(time);
+            match self.initial_state(size) {
+                _ if is_for_ever(time) => statistic = OfProcess::Steady(formula),
+                Some(initial) => return Ok(self.average(formula, &evolve(&entries, initial, time, self.most_work)?)),
+                None => return Ok(Wide::NAN),
+            }
         }
         let populations = self.model.states.len();
         let mut matrix = zero_matrix(size);
@@ -44,10 +50,8 @@ impl<const N: usize> Point<'_, N> {
             None => return Ok(Wide::UNKNOWN),
         };
         let state = inverse.as_slice()[..size].to_vec().into();
-        Ok(self.of_steady_state(
-            statistic,
-            &Solved { liouvillian, entries, populations, inverse, state, is_decisive: self.is_decisive },
-        ))
+        let solved = Solved { liouvillian, entries, populations, inverse, state, is_decisive: self.is_decisive };
+        Ok(if has_no_start { Wide::NAN } else { self.of_steady_state(&statistic, &solved) })
     }
 
     fn multiplied_out(&self, liouvillian: &Liouvillian) -> Vec<Entry<N>> {

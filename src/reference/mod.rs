@@ -11,10 +11,13 @@ mod chain;
 mod differences;
 mod excursion;
 mod exponential;
+mod interval;
 mod laws;
+mod limits;
 mod lindblad;
 mod liouvillian;
 mod process;
+mod quantile;
 mod reach;
 mod resolvent;
 mod vectors;
@@ -237,6 +240,7 @@ impl<'a, const N: usize> Point<'a, N> {
         match kind {
             Kind::Excursion { of, reversed } => self.per_excursion(of, *reversed),
             Kind::Process(of) => Ok((self.of_process(of)?, Status::Ok)),
+            Kind::Interval(over, time) => Ok((self.over_interval(*over, self.number(*time))?, Status::Ok)),
             Kind::Quantum(of) => Ok((self.quantum(of)?, Status::Ok)),
         }
     }

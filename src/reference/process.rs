@@ -2,7 +2,7 @@
 
 use super::blocks::{Blocks, plain};
 use super::chain::Chain;
-use super::exponential::{Entry, evolve};
+use super::exponential::{Entry, evolve, is_for_ever};
 use super::reach::Course;
 use super::resolvent::Resolvent;
 use super::vectors::{add_scaled, scaled, total, unit, weighted};
@@ -59,13 +59,40 @@ impl<const N: usize> Point<'_, N> {
         let OfProcess::Transient(formula, time) = *statistic else {
             return Ok(self.of_steady_state(statistic, &(self, self.steady()?)));
         };
+        let time = self.number(time);
+        let Some(initial) = self.initial_state(self.model.states.len()) else { return Ok(Wide::NAN) };
+        let present = match is_for_ever(time) {
+            true => self.limits().project(&initial),
+            false => evolve(&self.generator(), initial, time, self.most_work)?,
+        };
+        Ok(self.average(formula, &present))
+    }
+
+    /// `𝕎`
+    pub(super) fn generator(&self) -> Vec<Entry<N>> {
         let mut generator = Vec::new();
         for (index, jump) in self.model.jumps.iter().enumerate().filter(|(_, jump)| jump.from != jump.to) {
             generator.push(Entry { row: jump.to, column: jump.from, value: self.rates[index] });
             generator.push(Entry { row: jump.from, column: jump.from, value: -self.rates[index] });
         }
-        let initial = unit(self.model.states.len(), self.model.initial);
-        Ok(self.average(formula, &evolve(&generator, initial, self.number(time), self.most_work)?))
+        generator
+    }
+
+    /// The probabilities at time zero, followed by zeros up to `size`. `None` if the weights make no distribution.
+    pub(super) fn initial_state(&self, size: usize) -> Option<Vector<N>> {
+        let mut weights = self.vector(&self.model.initial_weights).as_slice().to_vec();
+        let sum = total(&weights);
+        weights.resize(size, Wide::ZERO);
+        sum.is_finite().then(|| scaled(&weights.into(), Wide::from(1.0) / sum))
+    }
+
+    /// The k-th derivative of the tilted generator, applied to `v`.
+    pub(super) fn tilted(&self, x: &Counted<N>, k: usize, v: &Vector<N>) -> Vector<N> {
+        let mut tilted = if k == 1 { weighted(&x.per_time, v) } else { zeros(v.len()) };
+        for (index, jump) in self.model.jumps.iter().enumerate() {
+            tilted[jump.to] += self.rates[index] * x.per_jump[index].powi(k as u64) * v[jump.from];
+        }
+        tilted
     }
 
     /// The probabilities of the states come first in `p`.
@@ -125,12 +152,7 @@ impl<const N: usize> Stationary<N> for (&Point<'_, N>, &Steady<N>) {
     }
 
     fn tilt(&self, x: &Counted<N>, k: usize, v: &Vector<N>) -> Vector<N> {
-        let (point, _) = self;
-        let mut tilted = if k == 1 { weighted(&x.per_time, v) } else { zeros(v.len()) };
-        for (index, jump) in point.model.jumps.iter().enumerate() {
-            tilted[jump.to] += point.rates[index] * x.per_jump[index].powi(k as u64) * v[jump.from];
-        }
-        tilted
+        self.0.tilted(x, k, v)
     }
 
     fn relax(&self, v: Vector<N>) -> Vector<N> {

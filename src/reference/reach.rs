@@ -58,6 +58,25 @@ impl Ways {
         }
     }
 
+    /// One state of each set that the process never leaves.
+    pub fn grounds(&self) -> Vec<bool> {
+        let size = self.leaving.len();
+        let anywhere = vec![true; size];
+        let mut grounds = vec![false; size];
+        let mut has_a_way = vec![false; size];
+        for state in 0..size {
+            if has_a_way[state] {
+                continue;
+            }
+            // It takes the place of any earlier one that leads to it, and leads to none itself.
+            for earlier in walk(&self.arriving, vec![state], &anywhere) {
+                has_a_way[earlier] = true;
+                grounds[earlier] = earlier == state;
+            }
+        }
+        grounds
+    }
+
     pub fn course(&self, regions: &Regions, reversed: bool) -> Result<Course, Status> {
         let size = self.leaving.len();
         let (start, end) = if reversed { (&regions.end, &regions.start) } else { (&regions.start, &regions.end) };

@@ -68,7 +68,7 @@ pub fn rehearse(sweep: &Sweep, table: Option<&Path>, options: &Options) -> Resul
     let on_cpu = Options { backend: Backend::Cpu, ..options.clone() };
     let run = Run::new(sweep, &on_cpu, part)?;
     for (structure, _) in run.engine.structures_of_a_point()?.iter().filter(|_| options.backend == Backend::Gpu) {
-        structure.gpu_plan().map(gpu::Compiled::check_size).transpose()?;
+        structure.gpu_plans().try_for_each(gpu::Compiled::check_size)?;
     }
     Ok(run.part.warning)
 }

@@ -3,12 +3,12 @@
 use rustc_hash::FxHashMap;
 
 use super::catalogue::{self, Argument, Entry, Given};
-use super::formula::{self, Expr, Operator};
+use super::formula::{self, Expr, Operator, Relation};
 use super::functions::{self, check_arity};
 use super::lowering::{Lowering, State};
 use super::outputs::Outputs;
 use super::scope::{Meaning, Scope};
-use super::statistic::{Comparison, Kind, Observable, Statistic};
+use super::statistic::{Comparison, DURATION, Kind, Observable, Statistic};
 use super::{NamedFormula, unknown};
 use crate::graph::{Id, Op, Variable};
 use crate::support::error::{Error, Result};
@@ -159,6 +159,9 @@ impl<'a> Binder<'a> {
                 return self.of_varying_order(call, entry, arguments, place, context);
             }
         }
+        if let Some((law, time)) = self.as_law_of_duration(entry, arguments) {
+            return self.call(call, law, std::slice::from_ref(time), context);
+        }
         let Context { reversed, quantum, is_differentiated } = context;
         let outer_stages = self.stages;
         let kind = match entry.meaning {
@@ -171,6 +174,14 @@ impl<'a> Binder<'a> {
                 Kind::Quantum(make(self.given(call, entry, arguments, context)?))
             }
             catalogue::Meaning::Process(make) => Kind::Process(make(self.given(call, entry, arguments, context)?)),
+            catalogue::Meaning::Interval(_) if quantum => {
+                let error = call.span.error(format!("`{}` is not available inside `quantum(...)`", entry.name));
+                return Err(error.help("under the Lindblad equation, `transient` is the statistic at a time t"));
+            }
+            catalogue::Meaning::Interval(make) => {
+                let given = self.given(call, entry, arguments, context)?;
+                Kind::Interval(make(&given), given.time())
+            }
             catalogue::Meaning::Excursion(_) if quantum => {
                 let cause =
                     format!("`{}` is an excursion statistic, and has no meaning inside `quantum(...)`", entry.name);
@@ -192,6 +203,23 @@ impl<'a> Binder<'a> {
         });
         self.stages = outer_stages.max(self.stages + 1);
         Ok(self.outputs.graph.input(self.outputs.inputs.len() + index))
+    }
+
+    /// `P(T > t)` is `survival(t)`, and `P(T <= t)` is `cdf(t)`. No single duration has a probability of its own.
+    fn as_law_of_duration<'e>(&self, entry: &Entry, arguments: &'e [Expr]) -> Option<(&'static Entry, &'e Expr)> {
+        let ([Argument::Condition], formula::Kind::Chain(left, rest)) = (entry.arguments, &arguments.first()?.kind)
+        else {
+            return None;
+        };
+        let ([(Operator::Compare(relation), time)], Ok(DURATION)) = (&rest[..], self.observable(left)) else {
+            return None;
+        };
+        let law = match relation {
+            Relation::Greater | Relation::GreaterEq => catalogue::SURVIVAL,
+            Relation::Less | Relation::LessEq => catalogue::DISTRIBUTION,
+            Relation::Equal | Relation::NotEqual => return None,
+        };
+        Some((catalogue::named(law)?, time))
     }
 
     /// Computes every order, and picks one at each point. `place` is that of the order among the arguments.
@@ -225,7 +253,8 @@ impl<'a> Binder<'a> {
             match kind {
                 Argument::Observable | Argument::SecondObservable => given.observables.push(self.observable(argument)?),
                 Argument::Order => given.order = self.order(argument, context)?,
-                Argument::StateFormula => given.state_formula = self.state_formula(argument, context)?,
+                Argument::StateFormula => given.state_formulas.push(self.state_formula(argument, context)?),
+                Argument::Share => given.numbers.push(self.number(argument, context)?),
                 Argument::Condition => given.comparisons = self.comparisons(argument, context)?,
                 Argument::Time => {
                     given.numbers.push(self.number(argument, context)?);

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::statistic::{Comparison, Observable, OfProcess, PerExcursion, StateFormula, Term, Transform};
+use super::statistic::{Comparison, Observable, OfProcess, OverInterval, PerExcursion, StateFormula, Term, Transform};
 use crate::graph::Id;
 
 #[derive(Debug)]
@@ -23,6 +23,8 @@ pub enum Argument {
     /// A small whole number.
     Order,
     Time,
+    /// A probability.
+    Share,
     StateFormula,
     /// Comparisons of counts, joined by `and`.
     Condition,
@@ -42,21 +44,22 @@ pub enum Needs {
     OneStateInA,
 }
 
-/// Where a classical statistic runs. Under the Lindblad equation, each takes the next slower way.
+/// Where a statistic runs, unless its plan has something that only a slower way can do.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Runs {
     OnKernels,
+    /// On a kernel apart from the others, which then neither grow nor share its doubts.
+    Apart,
     /// On the kernels where the counts are few and bounded, and otherwise point by point.
     OnKernelsIfSmall,
-    PointByPoint,
-    /// Point by point and never in f64, since no check bounds its error.
-    InWideNumbers,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub enum Meaning {
     Excursion(fn(Given) -> PerExcursion),
     Process(fn(Given) -> OfProcess),
+    /// Its last argument is the length of the interval.
+    Interval(fn(&Given) -> OverInterval),
     /// Its formula, with `start` and `end` swapped.
     Reversed,
     /// Its formula, under the Lindblad equation.
@@ -69,10 +72,10 @@ pub enum Meaning {
 #[derive(Default)]
 pub struct Given {
     pub observables: Vec<Observable>,
-    /// The time, or the counting fields.
+    /// The time, the share, or the counting fields.
     pub numbers: Vec<Id>,
     pub order: usize,
-    pub state_formula: StateFormula,
+    pub state_formulas: Vec<StateFormula>,
     pub comparisons: Vec<Comparison>,
 }
 
@@ -81,7 +84,7 @@ impl Given {
         self.observables[0]
     }
 
-    fn time(&self) -> Id {
+    pub fn time(&self) -> Id {
         self.numbers[0]
     }
 
@@ -97,6 +100,8 @@ impl Given {
 }
 
 pub const DERIVATIVE: &str = "diff";
+pub const DISTRIBUTION: &str = "cdf";
+pub const SURVIVAL: &str = "survival";
 
 pub const ALL: &[Entry] = &[
     Entry {
@@ -211,23 +216,39 @@ pub const ALL: &[Entry] = &[
         name: "pdf",
         arguments: &[Argument::Time],
         needs: Needs::RegionA,
-        runs: Runs::PointByPoint,
+        runs: Runs::Apart,
         help: "the density of an excursion's duration",
         meaning: Meaning::Excursion(|given| PerExcursion::Density(given.time())),
     },
     Entry {
-        name: "cdf",
+        name: DISTRIBUTION,
         arguments: &[Argument::Time],
         needs: Needs::RegionA,
-        runs: Runs::PointByPoint,
+        runs: Runs::Apart,
         help: "the probability that an excursion lasts at most t",
         meaning: Meaning::Excursion(|given| PerExcursion::Distribution(given.time())),
+    },
+    Entry {
+        name: SURVIVAL,
+        arguments: &[Argument::Time],
+        needs: Needs::RegionA,
+        runs: Runs::Apart,
+        help: "the probability that an excursion lasts longer than t",
+        meaning: Meaning::Excursion(|given| PerExcursion::Survival(given.time())),
+    },
+    Entry {
+        name: "quantile",
+        arguments: &[Argument::Share],
+        needs: Needs::RegionA,
+        runs: Runs::Apart,
+        help: "the time by which the share p of the excursions has ended",
+        meaning: Meaning::Excursion(|given| PerExcursion::Quantile(given.numbers[0])),
     },
     Entry {
         name: "mean_given_T",
         arguments: &[Argument::Observable, Argument::Time],
         needs: Needs::RegionA,
-        runs: Runs::PointByPoint,
+        runs: Runs::Apart,
         help: "the mean of X over the excursions that last t",
         meaning: Meaning::Excursion(|given| PerExcursion::MeanGivenDuration(given.x(), given.time())),
     },
@@ -235,7 +256,7 @@ pub const ALL: &[Entry] = &[
         name: "P_given_T",
         arguments: &[Argument::Condition, Argument::Time],
         needs: Needs::RegionA,
-        runs: Runs::PointByPoint,
+        runs: Runs::OnKernelsIfSmall,
         help: "the probability of the condition among the excursions that last t",
         meaning: Meaning::Excursion(|given| {
             PerExcursion::ProbabilityGivenDuration(given.comparisons, given.numbers[0])
@@ -253,7 +274,7 @@ pub const ALL: &[Entry] = &[
         name: "cf_re",
         arguments: &[Argument::Fields],
         needs: Needs::RegionA,
-        runs: Runs::InWideNumbers,
+        runs: Runs::Apart,
         help: "the mean of cos(s X + ...) over an excursion",
         meaning: Meaning::Excursion(|given| given.transform(Transform::CharacteristicReal)),
     },
@@ -261,7 +282,7 @@ pub const ALL: &[Entry] = &[
         name: "cf_im",
         arguments: &[Argument::Fields],
         needs: Needs::RegionA,
-        runs: Runs::InWideNumbers,
+        runs: Runs::Apart,
         help: "the mean of sin(s X + ...) over an excursion",
         meaning: Meaning::Excursion(|given| given.transform(Transform::CharacteristicImaginary)),
     },
@@ -279,7 +300,7 @@ pub const ALL: &[Entry] = &[
         needs: Needs::Nothing,
         runs: Runs::OnKernels,
         help: "the steady average of a formula of the state",
-        meaning: Meaning::Process(|given| OfProcess::Steady(given.state_formula)),
+        meaning: Meaning::Process(|given| OfProcess::Steady(given.state_formulas[0])),
     },
     Entry {
         name: "J",
@@ -313,9 +334,35 @@ pub const ALL: &[Entry] = &[
         name: "transient",
         arguments: &[Argument::StateFormula, Argument::Time],
         needs: Needs::Nothing,
-        runs: Runs::PointByPoint,
+        runs: Runs::Apart,
         help: "the average of a formula of the state at time t",
-        meaning: Meaning::Process(|given| OfProcess::Transient(given.state_formula, given.time())),
+        meaning: Meaning::Process(|given| OfProcess::Transient(given.state_formulas[0], given.time())),
+    },
+    Entry {
+        name: "mean_until",
+        arguments: &[Argument::Observable, Argument::Time],
+        needs: Needs::Nothing,
+        runs: Runs::Apart,
+        help: "the mean of what X gathers from time zero to t",
+        meaning: Meaning::Interval(|given| OverInterval::Mean(given.x())),
+    },
+    Entry {
+        name: "var_until",
+        arguments: &[Argument::Observable, Argument::Time],
+        needs: Needs::Nothing,
+        runs: Runs::Apart,
+        help: "the variance of what X gathers from time zero to t",
+        meaning: Meaning::Interval(|given| OverInterval::Variance(given.x())),
+    },
+    Entry {
+        name: "steady_cov",
+        arguments: &[Argument::StateFormula, Argument::StateFormula, Argument::Time],
+        needs: Needs::Nothing,
+        runs: Runs::Apart,
+        help: "the steady covariance of the formula f of the state, and of g a time t later",
+        meaning: Meaning::Interval(|given| {
+            OverInterval::SteadyCovariance([given.state_formulas[0], given.state_formulas[1]])
+        }),
     },
     Entry {
         name: "quantum",
@@ -356,8 +403,9 @@ impl Entry {
             Argument::Observable | Argument::SecondObservable => "Y",
             Argument::Order => "n",
             Argument::Time => "t",
+            Argument::StateFormula if index > 0 => "g",
             Argument::StateFormula | Argument::Formula => "f",
-            Argument::Parameter => "p",
+            Argument::Parameter | Argument::Share => "p",
             Argument::Condition => "condition",
             Argument::Fields => "X, s, ...",
         };

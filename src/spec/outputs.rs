@@ -25,7 +25,7 @@ pub struct Outputs {
     pub inputs: Vec<Id>,
     pub columns: Vec<Output>,
     pub statistics: Vec<Statistic>,
-    /// The first arguments of `steady` and `transient`.
+    /// The formulas of the state that statistics average.
     pub state_formulas: Vec<Expr>,
     /// The times at which statistics are taken, each placed at its call.
     pub times: Vec<Placed<Expr>>,
@@ -87,7 +87,7 @@ impl Outputs {
         let kind = &self.statistics[statistic].kind;
         let mut nodes = kind.arguments();
         nodes.extend(kind.comparisons().iter().map(|comparison| comparison.threshold));
-        for part in kind.state_formula().into_iter().flat_map(|formula| self.state_formulas[formula].parts()) {
+        for part in kind.state_formulas().into_iter().flat_map(|formula| self.state_formulas[formula].parts()) {
             if let formula::Kind::Node(node) = part.kind {
                 nodes.push(node);
             }

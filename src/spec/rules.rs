@@ -19,6 +19,8 @@ pub struct Rules<R = usize> {
     pub dwell: Vec<(R, Expr)>,
     pub excursion: Option<Excursion<R>>,
     pub initial: Initial<R>,
+    /// A formula of the state, which takes the place of `initial` for the statistics that begin at time zero.
+    pub initial_weights: Option<Expr>,
     pub energy: Option<Expr>,
 }
 
@@ -120,7 +122,7 @@ impl<R> Rules<R> {
     }
 
     pub fn formulas(&self) -> Vec<&Expr> {
-        [self.structural_formulas(), self.numeric_formulas()].concat()
+        [self.structural_formulas(), self.numeric_formulas(), Vec::from_iter(&self.initial_weights)].concat()
     }
 }
 
@@ -139,6 +141,7 @@ impl Rules {
         }
         formulas.extend(self.dwell.iter().filter(|(x, _)| observables.contains(x)).map(|(_, formula)| formula));
         formulas.extend(self.energy.iter().filter(|_| statistic.is_quantum()));
+        formulas.extend(self.initial_weights.iter().filter(|_| statistic.begins_at_time_zero()));
         formulas
     }
 }
@@ -173,6 +176,7 @@ impl Rules<Name> {
             dwell,
             excursion: self.excursion.as_ref().map(|excursion| resolver.excursion(excursion)).transpose()?,
             initial: resolver.initial(&self.initial)?,
+            initial_weights: self.initial_weights.clone(),
             energy: self.energy.clone(),
         })
     }

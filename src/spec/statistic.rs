@@ -33,8 +33,13 @@ pub struct Statistic {
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Kind {
-    Excursion { of: PerExcursion, reversed: bool },
+    Excursion {
+        of: PerExcursion,
+        reversed: bool,
+    },
     Process(OfProcess),
+    /// Of the classical process alone.
+    Interval(OverInterval, Id),
     Quantum(OfProcess),
 }
 
@@ -52,6 +57,8 @@ pub enum PerExcursion {
     Probability(Vec<Comparison>),
     Density(Id),
     Distribution(Id),
+    Survival(Id),
+    Quantile(Id),
     MeanGivenDuration(Observable, Id),
     ProbabilityGivenDuration(Vec<Comparison>, Id),
     Transform(Transform, Vec<(Observable, Id)>),
@@ -65,6 +72,15 @@ pub enum OfProcess {
     /// Of order 3 or more.
     ScaledCumulant(Observable, usize),
     Transient(StateFormula, Id),
+}
+
+/// What happens between time zero and a later one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum OverInterval {
+    Mean(Observable),
+    Variance(Observable),
+    /// In the steady state, of one formula at the start and another at the end.
+    SteadyCovariance([StateFormula; 2]),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -97,6 +113,7 @@ impl Kind {
     fn parts(&self) -> Parts<'_> {
         use {OfProcess::*, PerExcursion::*};
         let of = |observables: &[Observable]| Parts { observables: observables.to_vec(), ..Parts::default() };
+        let averaging = |formulas: &[StateFormula]| Parts { state_formulas: formulas.to_vec(), ..Parts::default() };
         let at = |time: &Id, parts| Parts { time: Some(*time), ..parts };
         match self {
             Self::Excursion { of: statistic, .. } => match statistic {
@@ -105,7 +122,8 @@ impl Kind {
                 CycleMean | CycleVariance => of(&[DURATION]),
                 Covariance(x, y) => of(&[*x, *y]),
                 Normalisation | EndProbability => of(&[]),
-                Density(time) | Distribution(time) => at(time, of(&[])),
+                Density(time) | Distribution(time) | Survival(time) => at(time, of(&[])),
+                Quantile(share) => Parts { share: Some(*share), ..of(&[DURATION]) },
                 MeanGivenDuration(x, time) => at(time, of(&[*x])),
                 Probability(comparisons) => Parts::comparing(comparisons),
                 ProbabilityGivenDuration(comparisons, time) => at(time, Parts::comparing(comparisons)),
@@ -117,9 +135,11 @@ impl Kind {
             Self::Process(statistic) | Self::Quantum(statistic) => match statistic {
                 Current(x) | ScaledCumulant(x, _) => of(&[*x]),
                 Noise(x, y) => of(&[*x, *y]),
-                Steady(formula) => Parts { state_formula: Some(*formula), ..Parts::default() },
-                Transient(formula, time) => at(time, Parts { state_formula: Some(*formula), ..Parts::default() }),
+                Steady(formula) => averaging(&[*formula]),
+                Transient(formula, time) => at(time, averaging(&[*formula])),
             },
+            Self::Interval(OverInterval::Mean(x) | OverInterval::Variance(x), time) => at(time, of(&[*x])),
+            Self::Interval(OverInterval::SteadyCovariance(formulas), time) => at(time, averaging(formulas)),
         }
     }
 
@@ -132,15 +152,29 @@ impl Kind {
         self.parts().observables
     }
 
-    /// Its time or its counting fields.
+    /// Its time, its share or its counting fields.
     pub fn arguments(&self) -> Vec<Id> {
-        let Parts { mut fields, time, .. } = self.parts();
-        fields.extend(time);
+        let Parts { mut fields, time, share, .. } = self.parts();
+        fields.extend(time.into_iter().chain(share));
         fields
     }
 
-    pub fn state_formula(&self) -> Option<StateFormula> {
-        self.parts().state_formula
+    pub fn state_formulas(&self) -> Vec<StateFormula> {
+        self.parts().state_formulas
+    }
+
+    /// Whether it depends on where the process is at time zero.
+    pub fn begins_at_time_zero(&self) -> bool {
+        match self {
+            Self::Process(of) | Self::Quantum(of) => matches!(of, OfProcess::Transient(..)),
+            Self::Interval(over, _) => matches!(over, OverInterval::Mean(_) | OverInterval::Variance(_)),
+            Self::Excursion { .. } => false,
+        }
+    }
+
+    /// The probability that a quantile is asked for.
+    pub fn share(&self) -> Option<Id> {
+        self.parts().share
     }
 
     /// The time at which it is taken, if it has one.
@@ -155,7 +189,8 @@ struct Parts<'a> {
     comparisons: &'a [Comparison],
     fields: Vec<Id>,
     time: Option<Id>,
-    state_formula: Option<StateFormula>,
+    share: Option<Id>,
+    state_formulas: Vec<StateFormula>,
 }
 
 impl<'a> Parts<'a> {

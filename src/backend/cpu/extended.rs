@@ -3,11 +3,15 @@
 //! It is some ten times slower than the f64 kernel, and ten times quicker than wide numbers.
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
+use std::sync::{Arc, PoisonError, RwLock};
 
-use super::lanes::run_system;
+use super::lanes::{keep_operands, run_system};
+use super::propagation::numbers::{Pack, number_of_lanes};
+use super::propagation::question::evolve;
 use super::simd::{Simd, Vectorised};
-use crate::compile::{Slot, Tape, VOUCHED};
+use crate::compile::{Propagator, Slot, Tape, VOUCHED};
 use crate::graph::{Graph, Id, Op, with_fixed_op};
+use crate::math::propagation::{Effort, Ladder, MOST_IN_LANES, Number, Schedule};
 use crate::math::{Extended, Field};
 use crate::support::cancel::checkpoint;
 
@@ -52,8 +56,26 @@ impl Lanes {
 
 super::lanes::field_of_lanes!([] Lanes, |constant: f64| Lanes::from_fn(|_| constant.into()));
 
+impl Pack for Lanes {
+    const POINTS: usize = WIDTH;
+
+    #[inline(always)]
+    fn from_fn(value: impl Fn(usize) -> f64) -> Self {
+        Self::from_fn(|lane| value(lane).into())
+    }
+
+    #[inline(always)]
+    fn get(&self, lane: usize) -> f64 {
+        self.get(lane).to_f64()
+    }
+}
+
+number_of_lanes!(Lanes);
+
 pub struct ExtendedProgram {
     tape: Tape,
+    /// By propagator, like a frame's ladders.
+    schedules: Vec<Arc<Schedule>>,
     simd: Simd,
     constants: Vec<(Extended, Slot)>,
     inputs: Vec<(usize, Slot)>,
@@ -64,6 +86,7 @@ struct Frame {
     slots: Vec<Lanes>,
     factors: Vec<Lanes>,
     scratch: Vec<Lanes>,
+    ladders: Vec<RwLock<Ladder<Lanes>>>,
 }
 
 impl ExtendedProgram {
@@ -77,12 +100,17 @@ impl ExtendedProgram {
                 None => inputs.push((graph.detail(id), slot)),
             }
         }
-        Self { tape, simd, constants, inputs }
+        let schedule = |propagator: &Propagator| Arc::new(Schedule::new(propagator.wiring.clone(), Effort::KERNEL));
+        Self { schedules: tape.propagators.iter().map(schedule).collect(), tape, simd, constants, inputs }
     }
 
-    /// Whether it takes so much memory that one point at a time is better.
-    pub fn is_too_large(&self) -> bool {
-        (self.tape.slots + self.tape.factor_entries) * size_of::<Lanes>() > MOST_FRAME_BYTES
+    /// Whether it can run at all. It cannot steer a search, nor hold a large system in time, and one point at a time is
+    /// better than a vast frame.
+    pub fn is_suited(&self) -> bool {
+        let Tape { slots, factor_entries, propagators, steps, .. } = &self.tape;
+        (slots + factor_entries) * size_of::<Lanes>() <= MOST_FRAME_BYTES
+            && propagators.iter().all(|propagator| propagator.wiring.size() <= MOST_IN_LANES)
+            && steps.iter().all(|step| step.op != Op::Quantile)
     }
 
     /// Computes these `rows` from `input(index, row)`, and hands over the results of each. Returns those that fail a
@@ -123,7 +151,8 @@ impl ExtendedProgram {
         for &(constant, slot) in &self.constants {
             slots[slot as usize] = Lanes::from_fn(|_| constant);
         }
-        Frame { slots, factors: zeros(self.tape.factor_entries), scratch: zeros(self.tape.scratch_entries()) }
+        let ladders = self.schedules.iter().map(|schedule| RwLock::new(Ladder::new(schedule.clone()))).collect();
+        Frame { slots, ladders, factors: zeros(self.tape.factor_entries), scratch: zeros(self.tape.scratch_entries()) }
     }
 }
 
@@ -135,7 +164,8 @@ struct Job<'a> {
 impl Vectorised for Job<'_> {
     #[inline(always)]
     fn run(self) {
-        let Frame { slots, factors, scratch } = self.frame;
+        let Frame { slots, factors, scratch, ladders } = self.frame;
+        let mut vector = Vec::new();
         for step in &self.tape.steps {
             let [a, b, c] = step.operands.map(|slot| slot as usize);
             match step.op {
@@ -149,6 +179,19 @@ impl Vectorised for Job<'_> {
                 }
                 Op::Factor | Op::Solve | Op::SolveTransposed => {
                     run_system(step.op, &self.tape.systems[step.target as usize], slots, factors, scratch);
+                }
+                Op::Propagator => {
+                    let propagator = &self.tape.propagators[step.target as usize];
+                    keep_operands(propagator, slots, factors);
+                    let ladder = ladders[step.target as usize].get_mut().unwrap_or_else(PoisonError::into_inner);
+                    ladder.start(&factors[propagator.offset..][..propagator.given.len()]);
+                }
+                Op::Propagate => {
+                    let propagation = &self.tape.propagations[step.target as usize];
+                    evolve(&ladders[propagation.propagator], slots[propagation.given[0] as usize], None, &mut vector);
+                    for (&item, &slot) in vector.iter().zip(&propagation.items) {
+                        slots[slot as usize] = item;
+                    }
                 }
                 op => {
                     slots[step.target as usize] =

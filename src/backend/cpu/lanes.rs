@@ -5,7 +5,7 @@ use std::ops::{Add, Div, Mul, Neg, Range, Sub};
 use bytemuck::{Pod, Zeroable, cast_slice_mut};
 
 use super::simd::Vectorised;
-use crate::compile::{System, Tape, VOUCHED};
+use crate::compile::{Propagator, System, Tape, VOUCHED};
 use crate::graph::{Op, Special, is_in_safe_range, with_fixed_op};
 use crate::math::Field;
 use crate::math::lu;
@@ -13,11 +13,11 @@ use crate::math::lu;
 /// One value at each of `W` points.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(transparent)]
-struct Lanes<const W: usize>([f64; W]);
+pub struct Lanes<const W: usize>(pub [f64; W]);
 
 impl<const W: usize> Lanes<W> {
     #[inline(always)]
-    fn apply(op: Op, a: &Self, b: &Self, c: &Self) -> Self {
+    pub fn apply(op: Op, a: &Self, b: &Self, c: &Self) -> Self {
         let mut result = [0.0; W];
         for (lane, result) in result.iter_mut().enumerate() {
             *result = op.apply(a.0[lane], b.0[lane], c.0[lane]);
@@ -117,6 +117,7 @@ fn run<const W: usize>(tape: &Tape, steps: Range<usize>, memory: Memory) {
             Op::Factor | Op::Solve | Op::SolveTransposed => {
                 run_system(step.op, &tape.systems[step.target as usize], slots, factors, scratch);
             }
+            Op::Propagator => keep_operands(&tape.propagators[step.target as usize], slots, factors),
             // Nearly always no lane is near the ends of the range, and that is far quicker to see than why one is.
             Op::Special(Special::HasEscaped) if slots[a].0.iter().fold(true, |all, &x| all & is_in_safe_range(x)) => {
                 slots[step.target as usize] = Lanes([0.0; W]);
@@ -146,5 +147,12 @@ pub fn run_system<F: Field>(op: Op, system: &System, slots: &mut [F], factors: &
     }
     for (&item, &slot) in items.iter().zip(&system.items) {
         slots[slot as usize] = item;
+    }
+}
+
+#[inline(always)]
+pub fn keep_operands<F: Copy>(propagator: &Propagator, slots: &[F], factors: &mut [F]) {
+    for (kept, &slot) in factors[propagator.offset..].iter_mut().zip(&propagator.given) {
+        *kept = slots[slot as usize];
     }
 }

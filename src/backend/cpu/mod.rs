@@ -5,6 +5,7 @@ mod formulas;
 mod jit;
 mod lanes;
 mod program;
+mod propagation;
 mod simd;
 
 use rustc_hash::FxHashMap;
@@ -12,7 +13,7 @@ use rustc_hash::FxHashMap;
 use super::forcing::Forcing;
 use super::hoisted::{Hoisted, Points};
 use super::scalar;
-use crate::compile::{Exponents, Layout, Lowered, Precision, Slot, Step, Style, Target, regime_checks};
+use crate::compile::{Exponents, Layout, Lowered, Precision, Slot, Style, Target, regime_checks};
 use crate::graph::{Graph, Op};
 use crate::plan::Plan;
 use crate::support::columns::Columns;
@@ -81,13 +82,7 @@ impl Kernel {
 
     /// The arithmetic that each point takes.
     pub fn operations(&self) -> u64 {
-        let tape = &self.program.tape;
-        let of_step = |step: &Step| match step.op {
-            Op::Factor => tape.systems[step.target as usize].pattern.work(),
-            Op::Solve | Op::SolveTransposed => tape.systems[step.target as usize].pattern.entries() as u64,
-            _ => 1,
-        };
-        tape.steps.iter().map(of_step).sum()
+        self.program.tape.operations()
     }
 
     /// Fills `results`, a column for each statistic, and returns the points that it cannot vouch for.

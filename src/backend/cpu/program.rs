@@ -7,8 +7,10 @@ use bytemuck::{Pod, Zeroable};
 
 use super::jit::Code;
 use super::lanes::{Interpretation, Memory, WIDTHS};
+use super::propagation::{Job, Source, Workspace};
 use super::simd::Simd;
-use crate::compile::{Slot, Tape, VOUCHED, is_arithmetic};
+use crate::compile::{Slot, Step, Tape, VOUCHED, is_arithmetic};
+use crate::graph::Op;
 use crate::support::columns::Columns;
 
 /// The most memory of a frame at each width: the second-level cache, a bound for each thread, and no bound.
@@ -21,8 +23,17 @@ pub struct Program {
     /// The points computed at once.
     pub width: usize,
     pub simd: Simd,
-    segments: Vec<(Range<usize>, Option<Code>)>,
+    segments: Vec<Segment>,
+    /// By propagator, like a frame's workspaces.
+    sources: Vec<Source>,
     idle_frames: Mutex<Vec<Frame>>,
+}
+
+/// Successive steps.
+enum Segment {
+    Compiled(Code),
+    Interpreted(Range<usize>),
+    Propagating(Step),
 }
 
 /// Vectors that straddle cache lines load at half speed.
@@ -36,6 +47,7 @@ pub struct Frame {
     factors: Vec<Line>,
     scratch: Vec<Line>,
     spills: Vec<Line>,
+    workspaces: Vec<Workspace>,
 }
 
 impl Frame {
@@ -50,22 +62,28 @@ impl Program {
             8 * width * (tape.slots + 8 * tape.factor_entries.min(1 << 16) + tape.factor_entries) <= most
         };
         let width = WIDTHS.into_iter().zip(MOST_FRAME_BYTES).find(fits).map_or(1, |(width, _)| width);
-        let mut segments: Vec<(Range<usize>, Option<Code>)> = Vec::new();
+        let mut segments = Vec::new();
         let mut start = 0;
         for run in tape.steps.chunk_by(|a, b| is_arithmetic(a.op) && is_arithmetic(b.op)) {
             let steps = start..start + run.len();
             start = steps.end;
             let is_worthwhile = compiles && width >= 8 && COMPILED_RUNS.contains(&run.len());
             match (is_worthwhile.then(|| Code::new(simd, width, run, steps.end)).flatten(), segments.last_mut()) {
-                (None, Some((earlier, None))) => earlier.end = steps.end,
-                (code, _) => segments.push((steps, code)),
+                (Some(code), _) => segments.push(Segment::Compiled(code)),
+                _ if matches!(run[0].op, Op::Propagate | Op::Quantile) => segments.push(Segment::Propagating(run[0])),
+                (None, Some(Segment::Interpreted(earlier))) => earlier.end = steps.end,
+                (None, _) => segments.push(Segment::Interpreted(steps)),
             }
         }
-        Self { tape, width, simd, segments, idle_frames: Mutex::default() }
+        Self { sources: Source::all(&tape), tape, width, simd, segments, idle_frames: Mutex::default() }
+    }
+
+    fn machine_code(&self) -> impl Iterator<Item = &Code> {
+        self.segments.iter().filter_map(|segment| if let Segment::Compiled(code) = segment { Some(code) } else { None })
     }
 
     pub fn has_machine_code(&self) -> bool {
-        self.segments.iter().any(|(_, code)| code.is_some())
+        self.machine_code().next().is_some()
     }
 
     /// Lends a frame whose constants are in place.
@@ -79,12 +97,12 @@ impl Program {
 
     fn new_frame(&self) -> Frame {
         let lines = |entries: usize| vec![Line::zeroed(); (entries * self.width).div_ceil(8)];
-        let spills =
-            self.segments.iter().filter_map(|(_, code)| code.as_ref().map(Code::spill_lines)).max().unwrap_or(0);
+        let spills = vec![Line::zeroed(); self.machine_code().map(Code::spill_lines).max().unwrap_or(0)];
+        let workspaces = self.sources.iter().map(|_| Workspace::default()).collect();
         let slots = lines(self.tape.slots);
         let factors = lines(self.tape.factor_entries);
         let scratch = lines(self.tape.scratch_entries());
-        let mut frame = Frame { width: self.width, slots, factors, scratch, spills: vec![Line::zeroed(); spills] };
+        let mut frame = Frame { width: self.width, slots, factors, scratch, spills, workspaces };
         for &(constant, slot) in self.tape.constants.iter() {
             frame.slot(slot).fill(constant);
         }
@@ -94,14 +112,31 @@ impl Program {
     /// Computes the points whose leaves are in the frame, and puts them in these `rows` of the results.
     pub fn run(&self, frame: &mut Frame, rows: Range<usize>, results: &mut Columns, doubtful: &mut [bool]) {
         frame.slot(VOUCHED).fill(1.0);
-        for (steps, code) in &self.segments {
-            let Frame { slots, factors, scratch, spills, .. } = frame;
-            if let Some(code) = code {
-                code.run(slots, spills, rows.len());
-            } else {
-                let [slots, factors, scratch] = [slots, factors, scratch].map(|lines| bytemuck::cast_slice_mut(lines));
-                let memory = Memory { slots, factors, scratch };
-                self.simd.run(Interpretation { width: self.width, tape: &self.tape, steps: steps.clone(), memory });
+        let Self { tape, width, simd, .. } = self;
+        for segment in &self.segments {
+            let Frame { slots, factors, scratch, spills, workspaces, .. } = frame;
+            match segment {
+                Segment::Compiled(code) => code.run(slots, spills, rows.len()),
+                Segment::Interpreted(steps) => {
+                    let [slots, factors, scratch] =
+                        [slots, factors, scratch].map(|lines| bytemuck::cast_slice_mut(lines));
+                    let memory = Memory { slots, factors, scratch };
+                    simd.run(Interpretation { width: *width, tape, steps: steps.clone(), memory });
+                }
+                Segment::Propagating(step) => {
+                    let propagation = &tape.propagations[step.target as usize];
+                    simd.run(Job {
+                        op: step.op,
+                        propagation,
+                        source: &self.sources[propagation.propagator],
+                        workspace: &mut workspaces[propagation.propagator],
+                        simd: *simd,
+                        points: rows.len(),
+                        width: *width,
+                        slots: bytemuck::cast_slice_mut(slots),
+                        factors: bytemuck::cast_slice(factors),
+                    });
+                }
             }
         }
         for (column, &slot) in self.tape.results.iter().enumerate() {

@@ -15,3 +15,8 @@ pub use adapter::{Adapter, choose, list};
 
 pub use device::Device;
 pub use kernel::{Compiled, Form, Kernel};
+
+/// No shader moves a system on in time.
+pub fn can_run(plan: &crate::plan::Plan) -> bool {
+    plan.wirings().is_empty() && Compiled::check_size(plan).is_ok()
+}

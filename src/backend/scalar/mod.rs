@@ -6,11 +6,10 @@
 mod propagator;
 
 use crate::graph::{ByNode, Graph, Id, Op, formulas_only, with_items};
-use crate::math::lu::{self, Pattern, pivoted};
-use crate::math::{Complex, Extended, Real};
+use crate::math::lu::{self, pivoted};
+use crate::math::{Extended, Real};
 use crate::support::cancel::checkpoint;
 use propagator::Propagator;
-pub use propagator::{MOST_PROPAGATION_WORK, MOST_STEPS};
 
 /// In nodes, each of which takes up to a millisecond at the highest precision.
 const CHECKPOINT_SPACING: usize = 64;
@@ -163,10 +162,21 @@ impl<'a, R: Real> Evaluation<'a, R> {
         match graph.op(id) {
             Op::Factor => Compound::Factors { pivots: lu::factored(graph.pattern(id), &mut values), entries: values },
             Op::PivotedFactor => Compound::Pivoted(pivoted::Pivoted::new(values, pivoted::largest)),
-            Op::Propagator => Compound::Propagator(Box::new(Propagator::new(graph.wiring(id).clone(), values))),
-            Op::ComplexSolve => Compound::Items(complex_solve(graph.pattern(id), &values)),
+            Op::Propagator => Compound::Propagator(self.propagator(id, &values)),
+            Op::ComplexSolve => Compound::Items(lu::complex_solve(graph.pattern(id), &values)),
             op => Compound::Items(self.apply_source(op, id, values.split_off(1))),
         }
+    }
+
+    /// It takes over the schedule and the memory of the last point's.
+    fn propagator(&mut self, id: Id, operands: &[R]) -> Box<Propagator<R>> {
+        let last = std::mem::replace(&mut self.compounds[self.places[id] as usize], Compound::Items(Vec::new()));
+        let mut propagator = match last {
+            Compound::Propagator(propagator) => propagator,
+            _ => Box::new(Propagator::new(self.graph.wiring(id).clone())),
+        };
+        propagator.start(operands);
+        propagator
     }
 
     /// Solves with the factor, or moves on the propagator, that is the node's first operand.
@@ -179,10 +189,13 @@ impl<'a, R: Real> Evaluation<'a, R> {
                 lu::solve_transposed(graph.pattern(source), entries, &mut given);
             }
             (Op::PivotedSolve, Compound::Pivoted(factors)) => factors.solve(&mut given),
-            (Op::Propagate, Compound::Propagator(propagator)) => {
-                let results = propagator.at(given[0].to_extended());
+            (Op::Propagate | Op::Quantile, Compound::Propagator(propagator)) => {
+                let results = match op {
+                    Op::Propagate => propagator.at(given[0]),
+                    _ => propagator.quantile(given[0], given[1]).map(|time| vec![time]),
+                };
                 self.is_abandoned[id] |= results.is_none();
-                given = results.unwrap_or_else(|| vec![f64::NAN.into(); graph.wiring(source).results]);
+                given = results.unwrap_or_else(|| vec![f64::NAN.into(); graph.wiring(source).size()]);
             }
             _ => panic!("{op:?} cannot be applied to {:?}", graph.op(source)),
         }
@@ -195,12 +208,4 @@ pub fn exchanges(graph: &Graph, factor: Id, inputs: &[f64]) -> Vec<usize> {
     let mut evaluation = Evaluation::<f64>::new(graph, [factor]);
     evaluation.update(inputs);
     evaluation.exchanges(factor).to_vec()
-}
-
-fn complex_solve<R: Real>(pattern: &Pattern, parts: &[R]) -> Vec<R> {
-    let mut values: Vec<_> = parts.chunks_exact(2).map(|part| Complex { re: part[0], im: part[1] }).collect();
-    let (entries, given) = values.split_at_mut(pattern.entries());
-    lu::factored(pattern, entries);
-    lu::solve(pattern, entries, given);
-    given.iter().flat_map(|z| [z.re, z.im]).collect()
 }

@@ -4,6 +4,7 @@
 //! Any other value gets a *size*: what it would be if nothing in it cancelled. Its error is a few roundings of that,
 //! so a point is doubtful where a result is far smaller than its size.
 
+mod propagation;
 mod systems;
 
 use rustc_hash::FxHashMap;
@@ -292,17 +293,15 @@ impl<'g> Guard<'g> {
                 let size = self.item_sizes.get(&source.id).map(|sizes| sizes[g.graph().detail(value.id)].id);
                 Accuracy { is_nonnegative: self.is_nonnegative(source), size }
             }
-            (
-                Op::Factor
-                | Op::Solve
-                | Op::SolveTransposed
-                | Op::PivotedFactor
-                | Op::PivotedSolve
-                | Op::Propagator
-                | Op::Propagate,
-                _,
-            ) => self.analyse_system(value, &operands),
-            (op @ (Op::Sin | Op::ComplexSolve), _) => panic!("{op:?} has no error bound, and is left to wide numbers"),
+            (Op::Sin, &[x]) => sized(false, self.size(x)),
+            (Op::Factor | Op::Solve | Op::SolveTransposed | Op::PivotedFactor | Op::PivotedSolve, _) => {
+                self.analyse_system(value, &operands)
+            }
+            (Op::Propagator, _) => accurate(all_nonnegative),
+            (Op::Propagate, &[propagator, time]) => self.analyse_propagation(value, propagator, time),
+            // It is only a trial, whose error the plan works out.
+            (Op::Quantile, _) => accurate(true),
+            (Op::ComplexSolve, _) => panic!("a complex solve has no error bound, and is left to wide numbers"),
             (
                 op @ (Op::Input
                 | Op::Given
@@ -328,6 +327,8 @@ impl<'g> Guard<'g> {
                 | Op::Log
                 | Op::Exp
                 | Op::Expm1
+                | Op::Sin
+                | Op::Propagate
                 | Op::Item),
                 _,
             ) => {

@@ -1,12 +1,10 @@
-//! The checks of factorisations, solves and propagations.
+//! The checks of factorisations and solves.
 
 use super::{Accuracy, Guard};
 use crate::graph::{Op, Value};
 
 /// The most that rounding may change the inverse of a matrix by, relatively, for a first-order bound to hold.
 const MOST_CHANGE_OF_INVERSE: f64 = 1e-3;
-/// Up to four squared-up steps fit a unit of decay, each with several roundings that repeat.
-const ROUNDINGS_PER_DECAY: f64 = 64.0;
 
 impl<'g> Guard<'g> {
     /// What is returned describes the items of the node.
@@ -41,21 +39,6 @@ impl<'g> Guard<'g> {
                 }
             }
             Op::PivotedSolve => self.analyse_pivoted_solve(node, operands[0], &operands[1..]),
-            Op::Propagate => {
-                let system = operands[0].operands();
-                let time = operands[1];
-                let wiring = g.graph().wiring(operands[0].id).clone();
-                let detail = g.graph().detail(operands[0].id);
-                let fastest =
-                    wiring.parts(&system)[1].iter().fold(g.zero(), |fastest, &decay| fastest.with(Op::Max, decay));
-                self.strain_by(fastest * time * g.constant(ROUNDINGS_PER_DECAY));
-                if !self.is_nonnegative(operands[0]) {
-                    let unsigned = g.node(Op::Propagator, system.iter().map(|&operand| self.size(operand)), detail);
-                    self.item_sizes.insert(node.id, unsigned.with(Op::Propagate, time).items(wiring.results));
-                }
-                return self.accuracies[operands[0].id];
-            }
-            Op::Propagator => {}
             op => unreachable!("{op:?} is no system"),
         }
         Accuracy { is_nonnegative: is_plain && !matches!(node.op(), Op::PivotedFactor | Op::PivotedSolve), size: None }

@@ -17,7 +17,7 @@ use crate::support::source::{Placed, Span};
 const MAX_FILE_BYTES: u64 = 16 << 20;
 const MAX_MODEL_CHAIN: usize = 16;
 
-const KEYS: [&str; 13] = [
+const KEYS: [&str; 14] = [
     "model",
     "parameters",
     "definitions",
@@ -26,6 +26,7 @@ const KEYS: [&str; 13] = [
     "dwell",
     "excursion",
     "initial",
+    "initial_weights",
     "energy",
     "outputs",
     "points",
@@ -104,6 +105,10 @@ impl Loaded {
             self.origins.insert(name.value.clone(), Origin::Layer(depth));
         }
         self.retire_redefined(&own)?;
+        // A file that says where to start means that, and not its model's weights.
+        if own.get("initial").is_some() {
+            self.document.remove("initial_weights");
+        }
         for (key, mut item) in own.0 {
             let inherited = self.document.remove(&key.value).filter(|_| MERGED_BY_NAME.contains(&key.value.as_str()));
             if let Some(inherited) = inherited {

@@ -26,6 +26,7 @@ pub fn read(document: &Table, file: &str) -> Result<Rules<Name>> {
     Ok(Rules {
         dwell: formulas(document, "dwell")?,
         excursion: document.get("excursion").map(|item| excursion(item, &transitions)).transpose()?,
+        initial_weights: document.get("initial_weights").map(Item::formula).transpose()?,
         energy: document.get("energy").map(Item::formula).transpose()?,
         variables,
         transitions,

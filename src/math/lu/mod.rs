@@ -11,7 +11,7 @@ mod solve;
 
 pub use factor::{factor, factored};
 pub use order::Pattern;
-pub use solve::{solve, solve_transposed};
+pub use solve::{complex_solve, solve, solve_transposed};
 
 #[cfg(test)]
 mod tests;

@@ -6,6 +6,7 @@ use super::engine_for;
 use super::options::Options;
 use crate::engine::Remarks;
 use crate::graph::ByNode;
+use crate::graph::Id;
 use crate::input::grid::Values;
 use crate::input::{Axis, Sweep};
 use crate::math::{Extended, text};
@@ -141,7 +142,8 @@ impl<'a> Inspection<'a> {
             "states",
             [vec![grouped(model.states.len() as u64)], self.states(&vec![true; model.states.len()])].concat(),
         )];
-        sections.push(("initial", vec![model.states[model.initial].clone()]));
+        let may_start: Vec<bool> = model.initial_weights.iter().map(|&weight| weight != Id::ZERO).collect();
+        sections.push(("initial", self.states(&may_start)));
         if let Some(regions) = &model.regions {
             sections.push(("region A", self.states(&regions.in_a)));
             sections.push(("region B", self.states(&regions.in_a.iter().map(|in_a| !in_a).collect::<Vec<_>>())));

@@ -205,7 +205,7 @@ fn inputs_behind(problem: &Problem, nodes: &[Id]) -> BTreeSet<usize> {
     let mut formulas: Vec<&Expr> = Vec::new();
     for (index, statistic) in outputs.statistics.iter().enumerate().filter(|(_, statistic)| statistic.is_wanted) {
         nodes.extend(outputs.nodes_within(index));
-        formulas.extend(statistic.kind.state_formula().map(|formula| &outputs.state_formulas[formula]));
+        formulas.extend(statistic.kind.state_formulas().into_iter().map(|formula| &outputs.state_formulas[formula]));
         formulas.extend(rules.formulas_behind(&statistic.kind));
     }
     let by_name = scope.used_by(formulas).into_iter().filter_map(|name| match scope.meaning(name) {

@@ -1,0 +1,123 @@
+//! The numbers that a kernel's ladders are made of. All of them round alike.
+
+use std::ops::{Add, Div, Mul, Neg, Sub};
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::backend::cpu::lanes::{Lanes, field_of_lanes};
+use crate::graph::Op;
+use crate::math::Field;
+use crate::math::propagation::Number;
+
+/// A number at each of a few points.
+pub trait Pack: Number {
+    const POINTS: usize;
+
+    fn from_fn(value: impl Fn(usize) -> f64) -> Self;
+    fn get(&self, point: usize) -> f64;
+}
+
+/// Makes a `Number` of a `Pack` that has `apply(op, a, b, c)`.
+macro_rules! number_of_lanes {
+    ($Lanes:ty) => {
+        impl From<f64> for $Lanes {
+            #[inline(always)]
+            fn from(constant: f64) -> Self {
+                <Self as Pack>::from_fn(|_| constant)
+            }
+        }
+
+        impl Number for $Lanes {
+            #[inline(always)]
+            fn divided(self, divisor: u32) -> Self {
+                self * (1.0 / f64::from(divisor)).into()
+            }
+
+            #[inline(always)]
+            fn magnitude(self) -> Self {
+                Self::apply(Op::Abs, &self, &self, &self)
+            }
+
+            #[inline(always)]
+            fn larger(self, other: Self) -> Self {
+                Self::apply(Op::Max, &self, &other, &other)
+            }
+
+            #[inline(always)]
+            fn split(self) -> (Self, Self) {
+                let whole = Self::apply(Op::Floor, &self, &self, &self);
+                (whole, self - whole)
+            }
+
+            #[inline(always)]
+            fn is_zero(self) -> bool {
+                (0..Self::POINTS).fold(true, |all, point| all & (Pack::get(&self, point) == 0.0))
+            }
+
+            #[inline(always)]
+            fn choose(self, if_not_zero: Self, if_zero: Self) -> Self {
+                Self::apply(Op::If, &self, &if_not_zero, &if_zero)
+            }
+        }
+    };
+}
+pub(in crate::backend::cpu) use number_of_lanes;
+
+/// For one point. Its vectors run along the rows of a matrix.
+pub type Single = Lanes<1>;
+
+impl Pack for Single {
+    const POINTS: usize = 1;
+
+    #[inline(always)]
+    fn from_fn(value: impl Fn(usize) -> f64) -> Self {
+        Self([value(0)])
+    }
+
+    #[inline(always)]
+    fn get(&self, _: usize) -> f64 {
+        self.0[0]
+    }
+}
+
+number_of_lanes!(Single);
+
+/// Two of the widest registers: enough for sums to overlap, and few enough for the matrices to stay in the cache.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub struct Band(pub Lanes<{ Band::POINTS }>);
+
+impl Band {
+    #[inline(always)]
+    fn apply(op: Op, a: &Self, b: &Self, c: &Self) -> Self {
+        Self(Lanes::apply(op, &a.0, &b.0, &c.0))
+    }
+}
+
+impl Pack for Band {
+    const POINTS: usize = 16;
+
+    #[inline(always)]
+    fn from_fn(value: impl Fn(usize) -> f64) -> Self {
+        let mut values = [0.0; Self::POINTS];
+        for (point, place) in values.iter_mut().enumerate() {
+            *place = value(point);
+        }
+        Self(Lanes(values))
+    }
+
+    #[inline(always)]
+    fn get(&self, point: usize) -> f64 {
+        self.0.0[point]
+    }
+}
+
+impl From<Single> for Band {
+    #[inline(always)]
+    fn from(single: Single) -> Self {
+        single.get(0).into()
+    }
+}
+
+field_of_lanes!([] Band, Band::from);
+number_of_lanes!(Band);

@@ -1,0 +1,38 @@
+//! The weights of the states at time zero.
+
+use crate::graph::{Graph, Id, Op};
+use crate::spec::formula::Expr;
+use crate::support::error::Result;
+
+/// Those of a model that starts in one state.
+pub fn certain(state: usize, states: usize) -> Vec<Id> {
+    let mut weights = vec![Id::ZERO; states];
+    weights[state] = Id::ONE;
+    weights
+}
+
+/// The values of the `written` formula in the states of these names, made not a number wherever they cannot be
+/// normalised. It is an error if that is so at every point.
+pub fn checked(graph: &mut Graph, values: Vec<Id>, written: &Expr, names: &[String]) -> Result<Vec<Id>> {
+    let mut total = Id::ZERO;
+    let mut is_valid = Id::ONE;
+    for (&value, name) in values.iter().zip(names) {
+        if let Some(weight) = graph.as_extended(value).filter(|&weight| weight < 0.0 || !weight.is_finite()) {
+            let error = written.span.error(format!("the initial weight of the state {name} is {weight}"));
+            return Err(error.help("weights must be finite, and not negative"));
+        }
+        let is_weight = graph.formula(Op::LessEq, &[Id::ZERO, value]);
+        is_valid = graph.formula(Op::Mul, &[is_valid, is_weight]);
+        total = graph.formula(Op::Add, &[total, value]);
+    }
+    if total == Id::ZERO {
+        let error = written.span.error("the initial weight of every state is zero");
+        return Err(error.help("with [variables], the states are those that can be reached from `initial`"));
+    }
+    let is_positive = graph.formula(Op::Less, &[Id::ZERO, total]);
+    let is_valid = graph.formula(Op::Mul, &[is_valid, is_positive]);
+    // Zero over zero is not a number. An infinite weight becomes none when it is normalised.
+    let one_if_valid = graph.formula(Op::Div, &[is_valid, is_valid]);
+    let checked = |value| if value == Id::ZERO { value } else { graph.formula(Op::Mul, &[value, one_if_valid]) };
+    Ok(values.into_iter().map(checked).collect())
+}
