@@ -1,5 +1,6 @@
 // Larger models: one workgroup for each point. Its lanes go through the plan's steps together, and share the work of
-// each. The plan is data, so the shader compiles in the same time for any model. The host generates `operate`.
+// each. The plan is data, so the shader compiles in the same time for any model. The host generates `operate`,
+// and leaves `propagate` empty for a plan that has no use for it.
 
 // The steps, four words each, and then the tables that they point to.
 @group(0) @binding(5) var<storage, read> program: array<u32>;
@@ -75,6 +76,7 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
             case CONTRACT: { contract(table, a); }
             case FACTOR: { factor(system_at(table), a, b); }
             case SOLVE: { solve(system_at(table), a, b == 1u); }
+            case PROPAGATE: { propagate(table, a); }
             default: { publish(table, a); }
         }
         synchronise();

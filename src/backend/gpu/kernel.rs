@@ -4,12 +4,14 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::device::{Device, Pipeline, Submission};
+use super::propagation::{self, MOST_COMPONENTS};
 use super::shader::{self, Batch, LANES, Source, Sources};
+use super::unrolled;
 use super::workgroup::{MOST_STATES, Program};
 use crate::backend::cpu::Columnwise;
 use crate::backend::hoisted::{Hoisted, Points};
 use crate::compile::{Exponents, Layout, Lowered, Precision, Style, Target};
-use crate::graph::{Graph, Id};
+use crate::graph::{Graph, Id, Op};
 use crate::plan::Plan;
 use crate::support::columns::Columns;
 use crate::support::error::{Error, Result};
@@ -50,6 +52,13 @@ pub struct Kernel {
     most_points: usize,
 }
 
+/// Whether a shader has all that a plan of classical statistics needs, at its size.
+pub fn can_run(plan: &Plan) -> bool {
+    Compiled::check_size(plan).is_ok()
+        && plan.wirings().iter().all(|wiring| wiring.size() <= MOST_COMPONENTS)
+        && plan.nodes().into_iter().all(|id| plan.graph.op(id) != Op::Quantile)
+}
+
 impl Compiled {
     /// `form` is `None` to go by the plan's size.
     pub fn new(plan: &Plan, layout: &Layout, precision: Precision, form: Option<Form>) -> Result<Self> {
@@ -61,15 +70,20 @@ impl Compiled {
                 Target { precision, exponents: Exponents::Bounded, is_gpu: true, style, layout, pivoting },
             )
         };
-        if form.map_or(plan.work() <= MOST_UNROLLED_STEPS as u64, |form| form == Form::Unrolled) {
+        // Systems in time run in loops, which add to the work but hardly to the code.
+        let wirings = plan.wirings();
+        let is_short =
+            plan.work() - wirings.iter().map(|wiring| wiring.work()).sum::<u64>() <= MOST_UNROLLED_STEPS as u64;
+        let is_small = is_short && wirings.into_iter().all(propagation::fits_an_invocation);
+        if form.map_or(is_small, |form| form == Form::Unrolled) {
             let mut lowered = lower(Style::Straight);
             let constants = take_constants(&mut lowered);
             let tape = lowered.point_tape();
             if form.is_some() || tape.steps.len() <= MOST_UNROLLED_STEPS {
                 let (mut compiled, sources) =
                     Self::start(&lowered, tape.leaves.iter().map(|&(id, _)| id), precision, constants);
-                compiled.source = shader::unrolled(&tape, &sources, precision, |value| compiled.admit(value));
-                return Ok(Self { work: tape.steps.len() as u64, ..compiled });
+                compiled.source = unrolled::shader(&tape, &sources, precision, |value| compiled.admit(value));
+                return Ok(Self { work: tape.operations(), ..compiled });
             }
         }
         let mut lowered = lower(Style::Workgroup);
@@ -78,13 +92,14 @@ impl Compiled {
         let nodes = lowered.graph.needed(lowered.results.iter().copied().chain(lowered.point_checks()), is_leaf);
         let (mut compiled, sources) =
             Self::start(&lowered, nodes.iter().copied().filter(|&id| is_leaf(id)), precision, constants);
-        let program = Program::new(&lowered.graph, &nodes, &sources, &lowered.results, compiled.tabulated.len());
+        let program =
+            Program::new(&lowered.graph, &nodes, &sources, &lowered.results, compiled.tabulated.len(), precision);
         for &constant in &program.constants {
             let admitted = compiled.admit(constant);
             compiled.tabulated.push(admitted);
         }
         Ok(Self {
-            source: program.shader(precision),
+            source: program.shader(),
             work: plan.work() + nodes.len() as u64,
             program: Some(program),
             ..compiled

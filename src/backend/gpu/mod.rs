@@ -7,16 +7,13 @@ mod adapter;
 mod buffers;
 mod device;
 mod kernel;
+mod propagation;
 mod shader;
 mod steps;
+mod unrolled;
 mod workgroup;
 
 pub use adapter::{Adapter, choose, list};
 
 pub use device::Device;
-pub use kernel::{Compiled, Form, Kernel};
-
-/// No shader moves a system on in time.
-pub fn can_run(plan: &crate::plan::Plan) -> bool {
-    plan.wirings().is_empty() && Compiled::check_size(plan).is_ok()
-}
+pub use kernel::{Compiled, Form, Kernel, can_run};

@@ -2,11 +2,9 @@
 //!
 //! Only numbers and the fixed names below are generated. No text of a user's reaches a shader.
 
-use std::fmt::Write;
-
 use rustc_hash::FxHashMap;
 
-use crate::compile::{Precision, Tape};
+use crate::compile::Precision;
 use crate::graph::{Id, Op, not_scalar};
 
 pub const LANES: u32 = 64;
@@ -115,42 +113,4 @@ pub fn expression(op: Op, [a, b, c]: [&str; 3]) -> String {
         Op::Rate | not_scalar!() => panic!("{op:?} is not a scalar operation"),
     };
     format!("{function}({})", [a, b, c][..op.arity().unwrap_or(0)].join(", "))
-}
-
-/// The shader that runs a tape with one invocation for each point. `constant` gives the value to use for a literal.
-pub fn unrolled(tape: &Tape, sources: &Sources, precision: Precision, mut constant: impl FnMut(f64) -> f64) -> String {
-    let mut body = String::new();
-    let mut names = vec![String::new(); tape.slots];
-    for &(value, slot) in &tape.constants {
-        names[slot as usize] = format!("literal({:e})", constant(value));
-    }
-    // A leaf is loaded where it is first needed, which keeps fewer values alive.
-    let mut unloaded: FxHashMap<_, _> = tape.leaves.iter().map(|&(id, slot)| (slot, sources[&id])).collect();
-    let mut load = |slot: u32, body: &mut String, names: &mut [String]| {
-        let (table, index) = match unloaded.remove(&slot) {
-            Some(Source::Row(index)) => ("by_row", index),
-            Some(Source::Column(index)) => ("by_column", index),
-            Some(Source::Point(index)) => ("by_point", index),
-            None => return,
-        };
-        names[slot as usize] = format!("given{slot}");
-        let _ = writeln!(body, "    let given{slot} = {table}({index}u);");
-    };
-    for (index, step) in tape.steps.iter().enumerate() {
-        for &slot in step.operands().iter() {
-            load(slot, &mut body, &mut names);
-        }
-        let expression = expression(step.op, step.operands.map(|slot| names[slot as usize].as_str()));
-        let _ = if step.op == Op::Require {
-            writeln!(body, "    {expression};")
-        } else {
-            writeln!(body, "    let v{index} = {expression};")
-        };
-        names[step.target as usize] = format!("v{index}");
-    }
-    for (index, &slot) in tape.results.iter().enumerate() {
-        load(slot, &mut body, &mut names);
-        let _ = writeln!(body, "    report({index}u, {});", names[slot as usize]);
-    }
-    format!("{}{}\nfn compute() {{\n{body}}}\n", prelude(precision), include_str!("../../../shaders/unrolled.wgsl"))
 }

@@ -30,7 +30,8 @@ shared! {
     CONTRACT = 2;
     FACTOR = 3;
     SOLVE = 4;
-    PUBLISH = 5;
+    PROPAGATE = 5;
+    PUBLISH = 6;
     // Where a leaf is loaded from.
     BY_ROW = 0;
     BY_COLUMN = 1;

@@ -9,6 +9,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
+use super::propagation::{self, MOST_SQUARINGS, series_terms};
 use super::shader::{self, LANES, Source, Sources};
 use super::steps::{self, ABSENT, Step, Steps};
 use crate::compile::Precision;
@@ -38,13 +39,22 @@ pub struct Program {
     pub dispatches: Vec<Range<u32>>,
     /// By the code that stands for each in `words`.
     ops: Vec<Op>,
+    precision: Precision,
+    propagates: bool,
 }
 
 impl Program {
     /// `tabulated` is the length of the table of columns.
-    pub fn new(graph: &Graph, nodes: &[Id], sources: &Sources, results: &[Id], tabulated: usize) -> Self {
+    pub fn new(
+        graph: &Graph,
+        nodes: &[Id],
+        sources: &Sources,
+        results: &[Id],
+        tabulated: usize,
+        precision: Precision,
+    ) -> Self {
         let levels = Levels::new(graph, nodes, sources, results);
-        let mut writer = Writer::new(graph);
+        let mut writer = Writer::new(graph, precision);
         let constants = writer.load(&levels.nodes[0], sources, tabulated);
         for level in 1..levels.nodes.len() {
             writer.level(&levels.nodes[level]);
@@ -52,11 +62,12 @@ impl Program {
         }
         writer.publish(results);
         let (words, dispatches) = writer.steps.finish();
-        Self { words, constants, cells: writer.cell_count, dispatches, ops: writer.ops.all }
+        let propagates = nodes.iter().any(|&id| graph.op(id) == Op::Propagate);
+        Self { words, constants, cells: writer.cell_count, dispatches, ops: writer.ops.all, precision, propagates }
     }
 
-    pub fn shader(&self, precision: Precision) -> String {
-        let mut source = shader::prelude(precision) + &steps::shared_constants();
+    pub fn shader(&self) -> String {
+        let mut source = shader::prelude(self.precision) + &steps::shared_constants();
         let _ = writeln!(source, "const MOST_STATES = {MOST_STATES}u;");
         source.extend([
             include_str!("../../../shaders/workgroup.wgsl"),
@@ -64,6 +75,12 @@ impl Program {
             include_str!("../../../shaders/solve.wgsl"),
             include_str!("../../../shaders/contract.wgsl"),
         ]);
+        if self.propagates {
+            source += &propagation::prelude(self.precision);
+            source += include_str!("../../../shaders/propagate_workgroup.wgsl");
+        } else {
+            source += "fn propagate(table: u32, phase: u32) {}\n";
+        }
         source += "fn operate(op: u32, a: real, b: real, c: real) -> real {\n    var value = a;\n    switch op {\n";
         for (code, &op) in self.ops.iter().enumerate() {
             let assignment = if op == Op::Require { "" } else { "value = " };
@@ -115,6 +132,7 @@ impl Levels {
 
 struct Writer<'a> {
     graph: &'a Graph,
+    precision: Precision,
     steps: Steps,
     /// Of a system, the first of its items.
     cells: ByNode<u32>,
@@ -126,9 +144,10 @@ struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
-    fn new(graph: &'a Graph) -> Self {
+    fn new(graph: &'a Graph, precision: Precision) -> Self {
         Self {
             graph,
+            precision,
             steps: Steps::default(),
             cells: graph.table(DISCARDED),
             free_cells: Vec::new(),
@@ -201,6 +220,8 @@ impl<'a> Writer<'a> {
                     self.cells[id] = self.gather(&operands[1..], &mut operations);
                     systems.push((id, self.cells[id]));
                 }
+                Op::Propagator => self.cells[id] = self.gather(&operands, &mut operations),
+                Op::Propagate => self.propagate(id, operands[1]),
                 // `shader::expression` refuses whatever is not a scalar operation.
                 op => {
                     let [a, b, c] = [0, 1, 2].map(|index| operands[index.min(operands.len() - 1)]);
@@ -277,6 +298,36 @@ impl<'a> Writer<'a> {
         let iterations = (2 * size + 1) * (size / LANES as usize + SCALAR_ITERATIONS);
         let table = self.systems[&factor];
         self.steps.push(Step { kind: steps::SOLVE, table, arguments: [vector, is_transposed.into()], iterations });
+    }
+
+    /// `time` is a cell.
+    fn propagate(&mut self, id: Id, time: u32) {
+        const NOTES: usize = 3;
+        let propagator = self.graph.operands(id)[0];
+        let wiring = self.graph.wiring(propagator);
+        let size = wiring.size();
+        let mut rows = Vec::new();
+        for row in 0..size {
+            let layer = wiring.layer_of(row);
+            rows.extend([wiring.row(row).start, layer.start, layer.end].map(|index| index as u32));
+        }
+        rows.push(wiring.couplings.len() as u32);
+        let columns: Vec<u32> = wiring.couplings.iter().map(|&(_, to)| to).collect();
+        let [rows, columns] = [rows, columns].map(|words| self.steps.table(&words));
+
+        let couplings = self.cells[propagator];
+        let decay = couplings + wiring.couplings.len() as u32;
+        let initial = decay + size as u32;
+        let [notes, matrix, product, vector] =
+            [NOTES, size * size, size * size, size].map(|cells| self.new_block(cells));
+        self.cells[id] = vector;
+        let words = [size as u32, couplings, decay, initial, time, notes, matrix, product, vector, rows, columns];
+        let table = self.steps.table_with_offsets(&words, 9..11);
+        // A product and its sums of rows, which is the most that any phase takes.
+        let iterations = (steps::rounds(size * size) + steps::rounds(size)) * (size + SCALAR_ITERATIONS);
+        for phase in 0..series_terms(self.precision) + MOST_SQUARINGS + 2 {
+            self.steps.push(Step { kind: steps::PROPAGATE, table, arguments: [phase, 0], iterations });
+        }
     }
 
     fn publish(&mut self, results: &[Id]) {
