@@ -19,7 +19,7 @@ Node = TypeVar("Node")
 
 SHIPPED = Path(__file__).resolve().parents[2] / "sweeps"
 MOST_POINTS = 10_000
-SWEEP_KEYS = "model parameters definitions variables transition dwell excursion initial energy outputs"
+SWEEP_KEYS = "model parameters definitions variables transition dwell excursion initial initial_weights energy outputs"
 JUMP_KEYS = "rate back current count count_back coherent"
 
 
@@ -198,6 +198,12 @@ class Model:
 
     def each_state(self, formula: Formula) -> tuple[Number, ...]:
         return tuple(state(formula) for state in self.states)
+
+    def initial(self) -> dict[int, Number]:
+        if "initial_weights" not in self.sweep:
+            return {0: 1}
+        weights = self.each_state(self.sweep["initial_weights"])
+        return {i: weight / mp.fsum(weights) for i, weight in enumerate(weights)}
 
     def gathered(self, observable: Observable, state: int) -> Number:
         values = self.dwell.get(observable) if isinstance(observable, str) else observable

@@ -129,6 +129,16 @@ def propagate(matrix: Matrix, t: Number, vector: Vector) -> Vector:
     return {i: dot(vector, dict(zip(matrix, row))) for i, row in zip(matrix, power)}
 
 
+def at_any_time(law: Callable[[Number], Number], t: Number) -> Number:
+    """At `inf`, the law at a time as long as the precision is high, unless it still grows as that doubles."""
+    if t != mp.inf:
+        return law(t)
+    late = mp.ldexp(1, mp.prec // 2)
+    with mp.extraprec(mp.prec):
+        value, later = law(late), law(2 * late)
+    return mp.inf * later if abs(later) > 1.5 * abs(value) > 1 else later
+
+
 def derivative(function: Callable[[Fields], Number], observables: Sequence[Observable]) -> Number:
     """Once by the field of each observable, at zero: a central difference, with bits added for those that cancel."""
     step = mp.ldexp(1, -mp.prec)

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 from formulas import COMPARISONS, Number, Unsupported, divide
 from generators import Excursion, Process, Steady
 from mpmath import mp
-from numerics import Fields, dot, eigenvalue_near_zero, propagate, resolvent
+from numerics import Fields, at_any_time, dot, eigenvalue_near_zero, propagate, resolvent
 
 from model import Observable
 
@@ -33,10 +33,19 @@ def characteristic(e: Excursion, *pairs: Any) -> Number:
     return e.transform([(x, mp.j * s) for x, s in zip(pairs[::2], pairs[1::2])]) / e.transform()
 
 
-def cdf(e: Excursion, t: Number) -> Number:
+def survival(e: Excursion, t: Number) -> Number:
     inward, outward = e.borders(())
     still_in_b = propagate(e.generator(), t, inward)
-    return 1 - dot(outward, resolvent(e.generator(), 0, still_in_b)) / e.transform()
+    return dot(outward, resolvent(e.generator(), 0, still_in_b)) / e.transform()
+
+
+def quantile(e: Excursion, p: Number) -> Number:
+    if not 0 < p < 1:
+        return {0: mp.zero, 1: mp.inf}.get(p, mp.nan)
+    late = moment(e, "T") / (1 - p)  # Markov's inequality
+    while survival(e, late / 2) < 1 - p:
+        late /= 2
+    return mp.findroot(lambda t: survival(e, t) - (1 - p), (late / 2, late), solver="anderson", verify=False)
 
 
 def mean_given_duration(e: Excursion, x: Observable, t: Number) -> Number:
@@ -134,7 +143,28 @@ def scaled_cumulant(s: Steady, *observables: Observable) -> Number:
 
 
 def transient(p: Process, values: tuple[Number, ...], t: Number) -> Number:
-    return dot(dict(enumerate(values)), propagate(p.generator(), t, {0: 1}))
+    return dot(dict(enumerate(values)), propagate(p.generator(), t, p.model.initial()))
+
+
+def cumulant_until(p: Process, observables: list[Observable], t: Number) -> Number:
+    def generating(fields: Fields) -> Number:
+        return mp.ln(mp.fsum(propagate(p.generator(fields), t, p.model.initial()).values()))
+
+    return p.derivative(generating, observables)
+
+
+def steady_cov(s: Steady, first: tuple[Number, ...], second: tuple[Number, ...], t: Number) -> Number:
+    if t < 0:
+        return steady_cov(s, second, first, -t)
+    steady = Steady(s.model, s.states).probabilities()
+    marked = {i: first[i] * p for i, p in steady.items()}
+    later = {i: second[i] for i in steady}
+    return dot(later, propagate(s.generator(), t, marked)) - mp.fsum(marked.values()) * dot(later, steady)
+
+
+def in_time(law: Callable[..., Number]) -> Callable[..., Number]:
+    """Gives a law whose last argument is a time its limit at `inf`."""
+    return lambda *arguments: at_any_time(lambda t: law(*arguments[:-1], t), arguments[-1])
 
 
 # Name: what it is about, a pattern for its arguments, and its function.
@@ -147,8 +177,10 @@ STATISTICS: dict[str, tuple[type[Process], str, Callable[..., Number]]] = {
     "moment": (Excursion, "Xn", lambda e, x, n: moment(e, *[x] * n)),
     "cumulant": (Excursion, "Xn", lambda e, x, n: cumulant(e, *[x] * n)),
     "P": (Excursion, "c", lambda e, c: probability(e, c, e.transform)),
-    "pdf": (Excursion, "v", lambda e, t: e.density(t) / e.transform()),
-    "cdf": (Excursion, "v", cdf),
+    "pdf": (Excursion, "v", in_time(lambda e, t: e.density(t) / e.transform())),
+    "cdf": (Excursion, "v", in_time(lambda e, t: 1 - survival(e, t))),
+    "survival": (Excursion, "v", in_time(survival)),
+    "quantile": (Excursion, "v", quantile),
     "mean_given_T": (Excursion, "Xv", mean_given_duration),
     "P_given_T": (Excursion, "cv", lambda e, c, t: probability(e, c, lambda fields: e.density(t, fields))),
     "mgf": (Excursion, "Xv...", mgf),
@@ -165,5 +197,8 @@ STATISTICS: dict[str, tuple[type[Process], str, Callable[..., Number]]] = {
     "J": (Steady, "X", scaled_cumulant),
     "D": (Steady, "X|XX", lambda s, x, y=None: scaled_cumulant(s, x, y or x)),
     "scaled_cumulant": (Steady, "Xn", lambda s, x, n: scaled_cumulant(s, *[x] * n)),
-    "transient": (Process, "fv", transient),
+    "transient": (Process, "fv", in_time(transient)),
+    "mean_until": (Process, "Xv", in_time(lambda p, x, t: cumulant_until(p, [x], t))),
+    "var_until": (Process, "Xv", in_time(lambda p, x, t: cumulant_until(p, [x, x], t))),
+    "steady_cov": (Steady, "ffv", in_time(steady_cov)),
 }
