@@ -59,8 +59,7 @@ impl<R: Real> Propagator<R> {
     }
 
     pub fn quantile(&mut self, share: R, mean: R) -> Option<R> {
-        let fastest = self.0.pace.to_extended() * self.0.schedule.step.into();
-        let mut hunt = Hunt::new(share, mean.to_extended(), fastest);
+        let mut hunt = Hunt::new(share, mean.to_extended(), self.0.fastest().to_extended());
         while !hunt.is_over {
             let vector = self.at(hunt.time)?;
             hunt.observe(self.0.ending(&vector));

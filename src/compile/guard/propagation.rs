@@ -3,11 +3,13 @@
 //! In a jump process, a rounding acts like a change of one rate, since the rows are normalised. That moves a probability
 //! `v` by about `|log v|` times as much, relatively, and never by more than `Λ t` times.
 
+use std::sync::Arc;
+
 use super::{Accuracy, Guard};
 use crate::compile::Precision;
 use crate::graph::{Op, Value};
 use crate::math::elementary::exp;
-use crate::math::propagation::{MOST_IN_LANES, MOST_WALKED, TRUNCATION_FLOOR_BITS, Wiring};
+use crate::math::propagation::{Schedule, TRUNCATION_FLOOR_BITS, Wiring};
 
 /// The errors of all squarings together, in units of those that any value is allowed.
 const ERRORS_OF_SQUARINGS: f64 = 3.0;
@@ -51,7 +53,12 @@ impl<'g> Guard<'g> {
     }
 
     /// `amounts` are the components as they would be if nothing cancelled.
-    fn sizes_in_layers(&mut self, wiring: &Wiring, amounts: &[Value<'g>], e_foldings: Value<'g>) -> Vec<Value<'g>> {
+    fn sizes_in_layers(
+        &mut self,
+        wiring: &Arc<Wiring>,
+        amounts: &[Value<'g>],
+        e_foldings: Value<'g>,
+    ) -> Vec<Value<'g>> {
         let g = self.g;
         let totals: Vec<_> = wiring.layers.iter().map(|layer| g.sum(amounts[layer.clone()].iter().copied())).collect();
         let all = g.sum(totals.iter().copied());
@@ -59,9 +66,10 @@ impl<'g> Guard<'g> {
         let floor = self.floor(wiring.size(), e_foldings) * (g.one() + all);
 
         let mut at_least = g.constant(ERRORS_OF_SQUARINGS);
-        if wiring.size() > MOST_IN_LANES && self.on_device.is_none() {
+        let longest_walk = Schedule::longest_walk(wiring);
+        if longest_walk > 0.0 && self.on_device.is_none() {
             let in_sizes = g.constant(ROUNDINGS_OF_A_WALK * self.precision.epsilon()) / self.blur;
-            at_least = at_least + e_foldings.with(Op::Min, g.constant(MOST_WALKED)) * in_sizes;
+            at_least = at_least + e_foldings.with(Op::Min, g.constant(longest_walk)) * in_sizes;
         }
         let tangents = if self.precision == Precision::F64 { TANGENTS_F64 } else { TANGENTS_F32 };
         let mut sizes = Vec::new();

@@ -1,12 +1,12 @@
 //! All that the times of one system share, and the little that each takes beside.
 //!
-//! Every sum runs in rising order from zero, so single numbers and SIMD lanes give the same bits. Everything is inlined,
+//! Every sum runs in one order, so single numbers and SIMD lanes give the same bits. Everything is inlined,
 //! so that it is compiled for the caller's vector unit.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::schedule::TILE;
+use super::rows::{MOST_TILED, TILE, combine, scale, times};
 use super::{Ending, Number, Schedule, Way};
 use crate::support::cancel::checkpoint;
 
@@ -14,26 +14,25 @@ use crate::support::cancel::checkpoint;
 const EXCESS: f64 = 1.0625;
 /// Of the series that are kept along a walk.
 const MOST_KEPT_ENTRIES: usize = 1 << 22;
-/// Up to this length, a row is summed a tile at a time in registers. A longer one streams through memory.
-const MOST_TILED: usize = 32;
 
-/// A quicker way to put the square of a large matrix in its second argument.
-pub type Squarer<'a, F> = Option<&'a dyn Fn(&[F], &mut [F])>;
+/// A quicker way to put the square of a large matrix in its second argument. It is also told the matrix's level, and
+/// whether it has found the process settled at the last one, and says whether it has now.
+pub type Squarer<'a, F> = Option<&'a dyn Fn(&[F], &mut [F], usize, bool) -> bool>;
 
 pub struct Ladder<F> {
     pub schedule: Arc<Schedule>,
     /// Steps in unit time.
     pub pace: F,
-    /// `B`, which is `A + Λ` times the length of a step.
-    couplings: Vec<F>,
-    diagonal: Vec<F>,
-    /// `v Bᵏ/k!` for the initial `v`, row after row.
+    /// The entries of the sparse matrix `P`, which is `1 + A/Λ`, or for a rotation just `A/Λ`.
+    entries: Vec<F>,
+    /// `v Pᵏ` for the initial `v`, row after row.
     terms: Vec<F>,
-    /// The series by which the shift makes everything grow over a step.
-    growth: Vec<F>,
+    /// The weight of each over a whole step: the terms of `exp(Λ t)`.
+    weights: Vec<F>,
     /// The matrices of 1, 2, 4, ... steps, one after another. Those beyond `levels` are only memory.
     squares: Vec<F>,
     levels: usize,
+    is_settled: bool,
     /// `v` after each step of a walk, and the terms at some of those.
     stops: Vec<Vec<F>>,
     terms_at_stops: BTreeMap<usize, Vec<F>>,
@@ -42,20 +41,19 @@ pub struct Ladder<F> {
 impl<F: Number> Ladder<F> {
     /// It has no system until it is given one.
     pub fn new(schedule: Arc<Schedule>) -> Self {
-        let shift = F::from(if schedule.wiring.oscillates { 0.0 } else { schedule.step });
-        let mut growth = vec![F::from(1.0)];
+        let mut weights = vec![F::from(1.0)];
         for power in 1..=schedule.vector_terms {
-            growth.push((growth[power as usize - 1] * shift).divided(power));
+            weights.push((weights[power as usize - 1] * schedule.step.into()).divided(power));
         }
         Self {
             schedule,
             pace: f64::NAN.into(),
-            couplings: Vec::new(),
-            diagonal: Vec::new(),
+            entries: Vec::new(),
             terms: Vec::new(),
-            growth,
+            weights,
             squares: Vec::new(),
             levels: 0,
+            is_settled: false,
             stops: Vec::new(),
             terms_at_stops: BTreeMap::new(),
         }
@@ -76,16 +74,16 @@ impl<F: Number> Ladder<F> {
             }
             fastest = fastest.larger(norm);
         }
-        self.pace = fastest.choose(fastest * (EXCESS / step).into(), 1.0.into());
-        let length = F::from(1.0) / self.pace;
-        let shift = self.growth[1];
-        self.couplings.clear();
-        for &rate in couplings {
-            self.couplings.push(rate * length);
-        }
-        self.diagonal.clear();
-        for &rate in decay {
-            self.diagonal.push(shift - rate * length);
+        let fastest = fastest.choose(fastest * EXCESS.into(), 1.0.into());
+        self.pace = fastest * (1.0 / step).into();
+        let unit = F::from(1.0) / fastest;
+        let shift = F::from(if wiring.oscillates { 0.0 } else { 1.0 });
+        self.entries.clear();
+        for (row, &decay) in rows.iter().zip(decay) {
+            self.entries.push(shift - decay * unit);
+            for &rate in &couplings[row.couplings.clone()] {
+                self.entries.push(rate * unit);
+            }
         }
         self.levels = 0;
         self.stops.clear();
@@ -93,6 +91,12 @@ impl<F: Number> Ladder<F> {
         let mut terms = std::mem::take(&mut self.terms);
         self.expand(initial, &mut terms);
         self.terms = terms;
+    }
+
+    /// `Λ`
+    #[inline(always)]
+    pub fn fastest(&self) -> F {
+        self.pace * self.schedule.step.into()
     }
 
     pub fn bytes(&self) -> usize {
@@ -133,8 +137,8 @@ impl<F: Number> Ladder<F> {
             let digit;
             (whole, digit) = (whole * 0.5.into()).split();
             if !digit.is_zero() {
-                combine(vector.iter().zip(square.chunks_exact(stride)), later);
-                for (value, &later) in vector.iter_mut().zip(&*later) {
+                times(&vector[..size], square, stride, later);
+                for (value, &later) in vector[..size].iter_mut().zip(&*later) {
                     *value = digit.choose(later, *value);
                 }
             }
@@ -150,36 +154,31 @@ impl<F: Number> Ladder<F> {
         for &share in &vector[..last] {
             left = left + share;
         }
-        let mut ending_in_a_step = V::from(0.0);
-        for (&(from, to), &rate) in self.schedule.wiring.couplings.iter().zip(&self.couplings) {
-            if to as usize == last {
-                ending_in_a_step = vector[from as usize].times_plus(rate.into(), ending_in_a_step);
-            }
+        let mut ending = V::from(0.0);
+        for &(from, entry) in self.schedule.columns[last].iter().filter(|&&(from, _)| from as usize != last) {
+            ending = vector[from as usize].times_plus(self.entries[entry as usize].into(), ending);
         }
-        Ending { done: vector[last], left, density: ending_in_a_step * self.pace.into() }
+        Ending { done: vector[last], left, density: ending * self.fastest().into() }
     }
 
     /// The terms of the series from this vector.
     #[inline(always)]
     fn expand(&self, vector: &[F], terms: &mut Vec<F>) {
-        let Schedule { ref wiring, size, stride, vector_terms, .. } = *self.schedule;
+        let Schedule { ref columns, size, stride, vector_terms, .. } = *self.schedule;
         terms.resize((vector_terms as usize + 1) * stride, 0.0.into());
         terms[..size].copy_from_slice(&vector[..size]);
+        let entries = &self.entries[..];
         for power in 1..=vector_terms {
             if size > MOST_TILED {
                 checkpoint();
             }
             let (last, next) = terms[(power as usize - 1) * stride..].split_at_mut(stride);
-            let next = &mut next[..size];
-            for ((next, &last), &staying) in next.iter_mut().zip(&*last).zip(&self.diagonal) {
-                *next = last * staying;
-            }
-            for (&(from, to), &rate) in wiring.couplings.iter().zip(&self.couplings) {
-                next[to as usize] = last[from as usize].times_plus(rate, next[to as usize]);
-            }
-            let share = F::from(1.0).divided(power);
-            for value in next {
-                *value = *value * share;
+            for (next, column) in next.iter_mut().zip(columns) {
+                let mut sum = F::from(0.0);
+                for &(row, entry) in column {
+                    sum = last[row as usize].times_plus(entries[entry as usize], sum);
+                }
+                *next = sum;
             }
         }
     }
@@ -187,20 +186,19 @@ impl<F: Number> Ladder<F> {
     /// Sums a series at a fraction of a step, into the start of `vector`.
     #[inline(always)]
     fn sum<V: Number + From<F>>(&self, terms: &[F], fraction: V, vector: &mut Vec<V>) {
-        let stride = self.schedule.stride;
-        vector.resize(2 * stride + self.growth.len(), 0.0.into());
-        let (vector, powers) = vector.split_at_mut(2 * stride);
+        let Schedule { size, stride, .. } = *self.schedule;
+        vector.resize(2 * stride + self.weights.len(), 0.0.into());
+        let (vector, weights) = vector.split_at_mut(2 * stride);
         let mut power = V::from(1.0);
-        let mut growth = V::from(0.0);
-        for (place, &term) in powers.iter_mut().zip(&self.growth) {
-            *place = power;
-            growth = power.times_plus(term.into(), growth);
+        let mut total = V::from(0.0);
+        for (weight, &of_a_step) in weights.iter_mut().zip(&self.weights) {
+            *weight = power * of_a_step.into();
+            total = total + *weight;
             power = power * fraction;
         }
-        combine(powers.iter().zip(terms.chunks_exact(stride)), &mut vector[..stride]);
-        let damping = V::from(1.0) / growth;
-        for value in &mut vector[..stride] {
-            *value = *value * damping;
+        times(weights, terms, stride, &mut vector[..stride]);
+        if !self.schedule.wiring.oscillates {
+            scale(&mut vector[..size], V::from(1.0) / total);
         }
     }
 
@@ -242,13 +240,14 @@ impl<F: Number> Ladder<F> {
         if level == 0 {
             self.shortest_matrix(&mut squares[..2 * entries]);
             halvings_left = halvings as usize;
+            self.is_settled = false;
             level = 1;
         }
         while halvings_left > 0 || level < levels {
             let (lower, upper) = squares[(level - 1) * entries..][..2 * entries].split_at_mut(entries);
             let (matrix, square) = if halvings_left % 2 == 1 { (upper, lower) } else { (lower, upper) };
             match squarer {
-                Some(squarer) => squarer(matrix, square),
+                Some(squarer) => self.is_settled = squarer(matrix, square, level - 1, self.is_settled),
                 None => self.square(matrix, square),
             }
             if !self.schedule.wiring.oscillates {
@@ -264,7 +263,8 @@ impl<F: Number> Ladder<F> {
     /// lead to the first.
     #[inline(always)]
     fn shortest_matrix(&self, both: &mut [F]) {
-        let Schedule { ref wiring, ref rows, size, stride, halvings, matrix_terms, .. } = *self.schedule;
+        let Schedule { ref wiring, ref rows, ref starts, size, stride, step, halvings, matrix_terms, .. } =
+            *self.schedule;
         let (mut sum, mut next) = both.split_at_mut(size * stride);
         if (halvings + matrix_terms) % 2 == 1 {
             std::mem::swap(&mut sum, &mut next);
@@ -274,28 +274,24 @@ impl<F: Number> Ladder<F> {
         for row in 0..size {
             sum[row * stride + row] = 1.0.into();
         }
-        let parts = (1u64 << halvings) as f64;
-        let mut factors = Vec::new();
+        // The sum is kept times a factorial and a power of the number of parts, so that no term needs dividing.
+        let mut coefficient = F::from(1.0);
         for power in (1..=matrix_terms).rev() {
-            let share = F::from(1.0 / parts).divided(power);
+            coefficient = coefficient * (f64::from(power) * (1u64 << halvings) as f64 / step).into();
             for (index, (row, target)) in rows.iter().zip(next.chunks_exact_mut(stride)).enumerate() {
                 if size > MOST_TILED {
                     checkpoint();
                 }
-                factors.clear();
-                factors.push(self.diagonal[index] * share);
-                for &rate in &self.couplings[row.couplings.clone()] {
-                    factors.push(rate * share);
-                }
                 let first = row.layer.start / TILE * TILE;
-                let sources = wiring.couplings[row.couplings.clone()].iter().map(|&(_, to)| to as usize);
-                let sources = std::iter::once(index).chain(sources).map(|source| &sum[source * stride + first..]);
-                combine(factors.iter().zip(sources), &mut target[first..]);
-                target[index] = target[index] + 1.0.into();
+                let starts = starts[row.entries.clone()].iter().copied();
+                combine::<F, F>(&self.entries[row.entries.clone()], starts, &sum[first..], &mut target[first..]);
+                target[index] = target[index] + coefficient;
             }
             std::mem::swap(&mut sum, &mut next);
         }
-        if !wiring.oscillates {
+        if wiring.oscillates {
+            scale(sum, F::from(1.0) / coefficient);
+        } else {
             self.normalise(sum);
         }
     }
@@ -315,9 +311,8 @@ impl<F: Number> Ladder<F> {
             // Nothing leads to an earlier layer.
             let start = row.layer.start;
             let first = start / TILE * TILE;
-            let sources = matrix[start * stride..].chunks_exact(stride).map(|source| &source[first..]);
             target[..first].fill(0.0.into());
-            combine(factors[start..].iter().zip(sources), &mut target[first..]);
+            times::<F, F>(&factors[start..size], &matrix[start * stride + first..], stride, &mut target[first..]);
         }
     }
 
@@ -329,38 +324,7 @@ impl<F: Number> Ladder<F> {
             for &probability in &entries[row.layer.clone()] {
                 total = total + probability;
             }
-            let scale = F::from(1.0) / total;
-            for entry in &mut entries[row.layer.start..] {
-                *entry = *entry * scale;
-            }
+            scale(&mut entries[row.layer.start..], F::from(1.0) / total);
         }
-    }
-}
-
-/// Makes `sum` the sum of some rows, each times its factor.
-#[inline(always)]
-fn combine<'a, V, F>(terms: impl Iterator<Item = (&'a V, &'a [F])> + Clone, sum: &mut [V])
-where
-    V: Number + From<F> + 'a,
-    F: Copy + 'a,
-{
-    if sum.len() > MOST_TILED {
-        sum.fill(0.0.into());
-        for (factor, row) in terms.filter(|(factor, _)| !factor.is_nothing()) {
-            for (sum, &entry) in sum.iter_mut().zip(row) {
-                *sum = factor.times_plus(entry.into(), *sum);
-            }
-        }
-        return;
-    }
-    for (index, tile) in sum.as_chunks_mut::<TILE>().0.iter_mut().enumerate() {
-        let mut sums = [V::from(0.0); TILE];
-        for (factor, row) in terms.clone() {
-            let entries = &row[index * TILE..][..TILE];
-            for column in 0..TILE {
-                sums[column] = factor.times_plus(entries[column].into(), sums[column]);
-            }
-        }
-        *tile = sums;
     }
 }

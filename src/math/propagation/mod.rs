@@ -7,6 +7,7 @@
 
 mod ladder;
 mod quantile;
+mod rows;
 mod schedule;
 
 use std::ops::Range;
@@ -14,7 +15,7 @@ use std::ops::Range;
 use super::{Field, Real};
 pub use ladder::{Ladder, Squarer};
 pub use quantile::{Ending, Hunt};
-pub use schedule::{Effort, MOST_IN_LANES, MOST_STEPS, MOST_WALKED, Schedule, TRUNCATION_FLOOR_BITS, Way};
+pub use schedule::{Effort, MOST_IN_LANES, MOST_STEPS, Schedule, TRUNCATION_FLOOR_BITS, Way};
 
 /// The layout of a linear system `v' = v A`.
 #[derive(Debug, PartialEq, Eq)]

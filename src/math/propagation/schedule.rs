@@ -7,17 +7,16 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::Wiring;
+use super::rows::TILE;
 
 /// Up to this many components, the matrices of a set of SIMD lanes fit the fastest caches.
 pub const MOST_IN_LANES: usize = 20;
 /// More steps than this could not be counted in an f64.
 pub const MOST_STEPS: f64 = 1e306;
 /// A walk in f64 gains up to a rounding for each unit of `Λ t`, and so goes no further than this.
-pub const MOST_WALKED: f64 = 1e6;
+const MOST_WALKED: f64 = 1e6;
 /// In f64, a series over many states leaves out the paths that are less likely than this power of one half.
 pub const TRUNCATION_FLOOR_BITS: i64 = 665;
-/// Rows are padded to a multiple of this many entries, which are worked on together.
-pub(super) const TILE: usize = 4;
 /// For the squares of one ladder, or for the terms of one series.
 const MOST_BYTES: f64 = 2e9;
 
@@ -35,6 +34,8 @@ pub struct Effort {
     most_work: f64,
     /// Of `Λ t`.
     most_walked: f64,
+    /// By which a sum may be scaled up, and still leave the range for the amounts in it.
+    most_bits_of_scale: u32,
     bytes: usize,
 }
 
@@ -47,6 +48,7 @@ impl Effort {
         dense_advantage: 2.0,
         most_work: 5e10,
         most_walked: MOST_WALKED,
+        most_bits_of_scale: 500,
         bytes: size_of::<f64>(),
     };
 
@@ -64,6 +66,7 @@ impl Effort {
             dense_advantage: 1.0,
             most_work: 1e10 / (1.0 + words * words / 4.0),
             most_walked: f64::INFINITY,
+            most_bits_of_scale: u32::MAX,
             bytes,
         }
     }
@@ -84,6 +87,10 @@ pub struct Schedule {
     /// The length of a padded row.
     pub stride: usize,
     pub(super) rows: Vec<Row>,
+    /// For each entry of the sparse matrix, where the row of its column begins in a dense one.
+    pub(super) starts: Vec<usize>,
+    /// For each column of the sparse matrix, the row and the index of each entry.
+    pub(super) columns: Vec<Vec<(u32, u32)>>,
     /// `Λ` times the length of a step: a power of two.
     pub step: f64,
     /// The highest power in the series of a vector over a step.
@@ -98,6 +105,8 @@ pub struct Schedule {
 
 pub(super) struct Row {
     pub couplings: Range<usize>,
+    /// Among those of the sparse matrix: the diagonal, and then the couplings.
+    pub entries: Range<usize>,
     pub layer: Range<usize>,
 }
 
@@ -117,12 +126,28 @@ impl Schedule {
         let until_floor = terms_until(step, effort.floor_bits);
         let is_floored = size >= effort.least_floored_size && size as u32 + for_loops > until_floor;
         let vector_terms = if is_floored { until_floor } else { size as u32 - 1 + for_loops };
-        let rows = (0..size).map(|row| Row { couplings: wiring.row(row), layer: wiring.layer_of(row) }).collect();
+        let stride = size.next_multiple_of(TILE);
+        let mut rows = Vec::new();
+        let mut starts = Vec::new();
+        let mut columns = vec![Vec::new(); size];
+        for row in 0..size {
+            let couplings = wiring.row(row);
+            let first = starts.len();
+            for column in
+                std::iter::once(row).chain(wiring.couplings[couplings.clone()].iter().map(|&(_, to)| to as usize))
+            {
+                columns[column].push((row as u32, starts.len() as u32));
+                starts.push(column * stride);
+            }
+            rows.push(Row { couplings, entries: first..starts.len(), layer: wiring.layer_of(row) });
+        }
         let mut schedule = Self {
             wiring,
             size,
-            stride: size.next_multiple_of(TILE),
+            stride,
             rows,
+            starts,
+            columns,
             step,
             vector_terms,
             halvings: 0,
@@ -154,7 +179,7 @@ impl Schedule {
     }
 
     fn entries(&self) -> f64 {
-        (self.wiring.couplings.len() + self.size) as f64
+        self.starts.len() as f64
     }
 
     /// In multiplications of a walk, like the next.
@@ -163,11 +188,26 @@ impl Schedule {
     }
 
     fn first_square_work(&self) -> f64 {
+        // The series is summed times a factorial and a power of the number of parts. Where those are longer than a unit
+        // of `Λ t`, that scales it down instead, and would bring underflow nearer.
+        let bits_of_scale = self.matrix_terms * (self.halvings + self.matrix_terms.ilog2());
+        if bits_of_scale > self.effort.most_bits_of_scale || f64::from(self.halvings) < self.step.log2() {
+            return f64::INFINITY;
+        }
         // A term runs on whole rows, but in a large system its speed is that of the memory.
         let advantage = self.effort.dense_advantage;
         let advantage = if self.size <= MOST_IN_LANES { advantage } else { advantage.sqrt() };
         let term = self.entries() * self.size as f64 / advantage;
         f64::from(self.matrix_terms) * term + f64::from(self.halvings) * self.squaring_work()
+    }
+
+    /// The most `Λ t`, within a factor of two, over which this system is ever walked in f64.
+    pub fn longest_walk(wiring: &Arc<Wiring>) -> f64 {
+        // Kernels square more quickly, and so walk less.
+        let schedule = Self::new(wiring.clone(), Effort::F64);
+        let lengths = (0..=MOST_WALKED.log2() as u32).map(|power| f64::from(1 << power));
+        let is_walked = |&steps: &f64| !matches!(schedule.way(steps), Some(Way::Squares(_)));
+        lengths.filter(is_walked).map(|steps| (2.0 * steps * schedule.step).min(MOST_WALKED)).fold(0.0, f64::max)
     }
 
     /// The quickest way to take so many whole steps, or `None` if each is beyond a limit of time or memory.

@@ -34,14 +34,14 @@ impl Squaring<'_> {
         let Self { stride, matrix, square, .. } = self;
         let size = matrix.len() / stride;
         let blocks: Vec<_> = matrix.chunks(ROWS * stride).map(|block| used_columns(block, stride)).collect();
-        let mut strip = vec![[0.0; COLUMNS]; size];
+        let mut strip = vec![Packed([0.0; COLUMNS]); size];
         for first in (0..stride).step_by(COLUMNS) {
             checkpoint();
             let width = COLUMNS.min(stride - first);
             for (packed, row) in strip.iter_mut().zip(matrix.chunks_exact(stride)) {
-                packed[..width].copy_from_slice(&row[first..][..width]);
+                packed.0[..width].copy_from_slice(&row[first..][..width]);
             }
-            let in_strip = span(strip.iter().map(|packed| packed[..width].iter().any(|&entry| entry != 0.0)));
+            let in_strip = span(strip.iter().map(|packed| packed.0[..width].iter().any(|&entry| entry != 0.0)));
             for (block, used) in blocks.iter().enumerate() {
                 // Early squares are banded, and layers make them triangular.
                 let start = used.start.max(in_strip.start);
@@ -50,7 +50,7 @@ impl Squaring<'_> {
                 let sums = product(std::array::from_fn(row), &strip[terms.clone()]);
                 for (sums, target) in sums.iter().zip(square[block * ROWS * stride..].chunks_exact_mut(stride)) {
                     for (entry, &sum) in target[first..][..width].iter_mut().zip(sums) {
-                        *entry = if sum.abs() < NEGLIGIBLE { 0.0 } else { sum };
+                        *entry = flushed(sum);
                     }
                 }
             }
@@ -59,14 +59,24 @@ impl Squaring<'_> {
 }
 
 #[inline(always)]
-fn product<const COLUMNS: usize>(rows: [&[f64]; ROWS], strip: &[[f64; COLUMNS]]) -> [[f64; COLUMNS]; ROWS] {
-    assert!(rows.iter().all(|row| row.len() == strip.len()));
+pub fn flushed(entry: f64) -> f64 {
+    if entry.abs() < NEGLIGIBLE { 0.0 } else { entry }
+}
+
+/// Vectors that straddle cache lines load at half speed.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Packed<const COLUMNS: usize>([f64; COLUMNS]);
+
+/// It has no index that could fail, since each way out of the loop would make it store all its sums.
+#[inline(always)]
+fn product<const COLUMNS: usize>(rows: [&[f64]; ROWS], strip: &[Packed<COLUMNS>]) -> [[f64; COLUMNS]; ROWS] {
+    let [a, b, c, d, e, f] = rows;
     let mut sums = [[0.0; COLUMNS]; ROWS];
-    for (term, entries) in strip.iter().enumerate() {
-        for row in 0..ROWS {
-            let factor = rows[row][term];
-            for column in 0..COLUMNS {
-                sums[row][column] = factor.mul_add(entries[column], sums[row][column]);
+    for ((((((entries, a), b), c), d), e), f) in strip.iter().zip(a).zip(b).zip(c).zip(d).zip(e).zip(f) {
+        for (sums, factor) in sums.iter_mut().zip([a, b, c, d, e, f]) {
+            for (sum, &entry) in sums.iter_mut().zip(&entries.0) {
+                *sum = factor.mul_add(entry, *sum);
             }
         }
     }

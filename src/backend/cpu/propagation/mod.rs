@@ -6,6 +6,7 @@
 mod dense;
 pub(super) mod numbers;
 pub(super) mod question;
+mod settling;
 mod shelf;
 
 use std::ops::Range;
@@ -18,6 +19,7 @@ use crate::compile::{DISCARDED, Propagation, Tape};
 use crate::graph::Op;
 use crate::math::propagation::{Effort, Ladder, MOST_IN_LANES, Number, Schedule, Squarer};
 use numbers::{Band, Pack, Single};
+use settling::Thinning;
 use shelf::{Key, Room, Shared, Shelf};
 
 /// So many successive points with one small system repay a ladder of its own, or a band of times.
@@ -164,10 +166,9 @@ impl Job<'_> {
                 self.ask(&ladder, points, None, &mut workspace.items_of_band);
             }
         } else {
-            let simd = self.simd;
-            let stride = self.source.schedule.stride;
-            let squarer = |matrix: &[Single], square: &mut [Single]| {
-                simd.run(dense::Squaring { simd, stride, matrix: cast_slice(matrix), square: cast_slice_mut(square) });
+            let Self { simd, source, .. } = *self;
+            let squarer = |matrix: &[Single], square: &mut [Single], level: usize, is_settled: bool| {
+                square_large(simd, &source.schedule, cast_slice(matrix), cast_slice_mut(square), level, is_settled)
             };
             let squarer: Squarer<Single> = if self.source.is_small { None } else { Some(&squarer) };
             for points in pieces(run, 1) {
@@ -214,6 +215,27 @@ impl Job<'_> {
             for (point, value) in values.iter_mut().enumerate().take(V::POINTS) {
                 *value = item.get(point);
             }
+        }
+    }
+}
+
+/// As a [`Squarer`] does.
+fn square_large(
+    simd: Simd,
+    schedule: &Schedule,
+    matrix: &[f64],
+    square: &mut [f64],
+    level: usize,
+    is_settled: bool,
+) -> bool {
+    match Thinning::new(schedule, matrix) {
+        Some(thinning) if is_settled => {
+            thinning.square(square);
+            true
+        }
+        thinning => {
+            simd.run(dense::Squaring { simd, stride: schedule.stride, matrix, square });
+            thinning.is_some_and(|thinning| thinning.gives(square, level))
         }
     }
 }

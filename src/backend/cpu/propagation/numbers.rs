@@ -90,6 +90,8 @@ pub struct Band(pub Lanes<{ Band::POINTS }>);
 impl Band {
     #[inline(always)]
     fn apply(op: Op, a: &Self, b: &Self, c: &Self) -> Self {
+        // This emits nothing. It keeps the compiler from vectorising a loop over bands, which it would do by gathers.
+        std::hint::black_box(());
         Self(Lanes::apply(op, &a.0, &b.0, &c.0))
     }
 }

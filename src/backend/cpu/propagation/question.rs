@@ -16,10 +16,8 @@ where
     let read = || ladder.read().unwrap_or_else(PoisonError::into_inner);
     let mut hunts: Vec<Hunt<f64>> = Vec::new();
     if op == Op::Quantile {
-        let fastest = V::from(read().pace);
-        let step = read().schedule.step;
-        let hunt =
-            |point| Hunt::new(given[0].get(point), given[1].get(point).into(), (step * fastest.get(point)).into());
+        let fastest = V::from(read().fastest());
+        let hunt = |point| Hunt::new(given[0].get(point), given[1].get(point).into(), fastest.get(point).into());
         hunts.extend((0..V::POINTS).map(hunt));
     }
     loop {
