@@ -4,6 +4,8 @@ const LEAST_DIVISOR: real = 1e-30;
 const LARGEST_EXPONENT: real = 80.0;
 // Beyond this, reducing an angle leaves too few digits.
 const LARGEST_ANGLE: real = 1e3;
+// A relative step of Newton's whose square is a few roundings.
+const LAST_CORRECTION: real = 1e-3;
 
 // By the bits, since fast-math compilers fold comparisons that only NaN would fail.
 fn is_number(x: real) -> bool {

@@ -6,6 +6,8 @@ const LEAST_DIVISOR: real = 1e-290;
 const LARGEST_EXPONENT: real = 340.0;
 // Beyond this, reducing an angle leaves too few digits.
 const LARGEST_ANGLE: real = 1e6;
+// A relative step of Newton's whose square is a few roundings.
+const LAST_CORRECTION: real = 6e-8;
 
 // WGSL cannot read the bits of an f64. Only Vulkan has the type, and its comparisons fail on NaN.
 fn is_number(x: real) -> bool {

@@ -19,6 +19,8 @@ pub enum Route {
     Kernel,
     /// The same, for the statistics that run apart.
     SecondKernel,
+    /// The same, for quantiles, which only one kind of shader can search for.
+    SearchingKernel,
     /// SIMD lanes, with the pivots of a trial point.
     PivotedKernel,
     /// SIMD on the CPU, for the statistics that run apart and that no shader can take.
@@ -37,7 +39,11 @@ impl Route {
             return Ok(Self::Kernel);
         }
         let plan = plan()?;
-        let apart = if gpu::can_run(&plan) && !is_quantum { Self::SecondKernel } else { Self::CpuKernel };
+        let apart = match statistic.kind.share() {
+            _ if is_quantum || !gpu::can_run(&plan) => Self::CpuKernel,
+            Some(_) => Self::SearchingKernel,
+            None => Self::SecondKernel,
+        };
         let preferred = match statistic.entry.runs {
             Runs::OnKernels => Self::PivotedKernel,
             Runs::Apart => apart,
@@ -66,6 +72,6 @@ impl Route {
     }
 
     pub fn suits_gpu(self) -> bool {
-        self <= Self::SecondKernel
+        self <= Self::SearchingKernel
     }
 }

@@ -186,9 +186,13 @@ impl Plan {
 
     /// Roughly the multiplications that one point takes.
     pub fn work(&self) -> u64 {
+        self.nodes().into_iter().map(|id| self.work_of(id)).sum()
+    }
+
+    pub fn work_of(&self, id: Id) -> u64 {
         let graph = &self.graph;
         let length = |id| self.graph.operands(id).len() as u64;
-        let work = |id| match graph.op(id) {
+        match graph.op(id) {
             Op::Factor => graph.pattern(id).work(),
             Op::ComplexSolve => 4 * graph.pattern(id).work(),
             Op::Solve | Op::SolveTransposed => graph.pattern(graph.operands(id)[0]).entries() as u64,
@@ -198,8 +202,11 @@ impl Plan {
             // Its trials share the squares.
             Op::Quantile => graph.wiring(graph.operands(id)[0]).work(),
             _ => length(id).div_ceil(2),
-        };
-        self.nodes().into_iter().map(work).sum()
+        }
+    }
+
+    pub fn has(&self, op: Op) -> bool {
+        self.nodes().into_iter().any(|id| self.graph.op(id) == op)
     }
 
     /// The layouts of its linear systems in time.

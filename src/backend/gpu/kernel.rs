@@ -56,7 +56,15 @@ pub struct Kernel {
 pub fn can_run(plan: &Plan) -> bool {
     Compiled::check_size(plan).is_ok()
         && plan.wirings().iter().all(|wiring| wiring.size() <= MOST_COMPONENTS)
-        && plan.nodes().into_iter().all(|id| plan.graph.op(id) != Op::Quantile)
+        && (!plan.has(Op::Quantile) || is_small(plan))
+}
+
+/// Whether it is worth trying to unroll a plan. Systems in time run in loops, which add to the work but hardly to the code.
+fn is_small(plan: &Plan) -> bool {
+    let wirings = plan.wirings();
+    let looped = plan.nodes().into_iter().filter(|&id| matches!(plan.graph.op(id), Op::Propagator | Op::Quantile));
+    let straight = plan.work() - looped.map(|id| plan.work_of(id)).sum::<u64>();
+    straight <= MOST_UNROLLED_STEPS as u64 && wirings.into_iter().all(propagation::fits_an_invocation)
 }
 
 impl Compiled {
@@ -70,12 +78,9 @@ impl Compiled {
                 Target { precision, exponents: Exponents::Bounded, is_gpu: true, style, layout, pivoting },
             )
         };
-        // Systems in time run in loops, which add to the work but hardly to the code.
-        let wirings = plan.wirings();
-        let is_short =
-            plan.work() - wirings.iter().map(|wiring| wiring.work()).sum::<u64>() <= MOST_UNROLLED_STEPS as u64;
-        let is_small = is_short && wirings.into_iter().all(propagation::fits_an_invocation);
-        if form.map_or(is_small, |form| form == Form::Unrolled) {
+        // A workgroup's steps are fixed, and so cannot search.
+        let form = if plan.has(Op::Quantile) { Some(Form::Unrolled) } else { form };
+        if form.map_or_else(|| is_small(plan), |form| form == Form::Unrolled) {
             let mut lowered = lower(Style::Straight);
             let constants = take_constants(&mut lowered);
             let tape = lowered.point_tape();

@@ -64,6 +64,18 @@ pub fn unrolled(wiring: &Wiring, number: usize) -> String {
     source.replace("_N", &format!("_{number}"))
 }
 
+/// `quantile.wgsl` for the system of this number, which must be in the shader too, as must `hunt.wgsl`.
+pub fn quantile(wiring: &Wiring, number: usize) -> String {
+    let last = wiring.size() - 1;
+    let left = sum((0..last).map(|state| format!("vector_N[{state}]")));
+    let endings = wiring.couplings.iter().enumerate().filter(|&(_, &(_, to))| to as usize == last);
+    let density = sum(endings.map(|(index, (from, _))| format!("vector_N[{from}] * operands_N[{index}]")));
+    let search = include_str!("../../../shaders/quantile.wgsl");
+    let source =
+        format!("{search}fn left_N() -> real {{ return {left}; }}\nfn density_N() -> real {{ return {density}; }}\n");
+    source.replace("_N", &format!("_{number}"))
+}
+
 /// The entries of a system's exponential that can be other than zero.
 struct Entries<'a> {
     wiring: &'a Wiring,

@@ -1,5 +1,6 @@
 //! Writes a tape as the shader with one invocation for each point.
 
+use std::collections::BTreeSet;
 use std::fmt::Write;
 
 use rustc_hash::FxHashMap;
@@ -20,6 +21,7 @@ pub fn shader(tape: &Tape, sources: &Sources, precision: Precision, mut constant
         match step.op {
             Op::Propagator => body.keep_operands(step.target as usize),
             Op::Propagate => body.propagate(index, step),
+            Op::Quantile => body.quantile(index, step),
             _ => body.operate(index, step),
         }
     }
@@ -33,6 +35,10 @@ pub fn shader(tape: &Tape, sources: &Sources, precision: Precision, mut constant
     for (number, propagator) in tape.propagators.iter().enumerate() {
         source += &propagation::unrolled(&propagator.wiring, number);
     }
+    let searches = tape.steps.iter().filter(|step| step.op == Op::Quantile);
+    let searched: BTreeSet<usize> = searches.map(|step| tape.propagations[step.target as usize].propagator).collect();
+    source.extend((!searched.is_empty()).then_some(include_str!("../../../shaders/hunt.wgsl")));
+    source.extend(searched.into_iter().map(|number| propagation::quantile(&tape.propagators[number].wiring, number)));
     format!("{source}\nfn compute() {{\n{}}}\n", body.text)
 }
 
@@ -81,6 +87,13 @@ impl Body<'_> {
             let operand = self.name(slot);
             self.line(format_args!("operands_{number}[{place}] = {operand}"));
         }
+    }
+
+    fn quantile(&mut self, index: usize, step: &Step) {
+        let propagation = &self.tape.propagations[step.target as usize];
+        let [share, mean] = [0, 1].map(|place| self.name(propagation.given[place]));
+        let search = format!("quantile_{}({share}, {mean})", propagation.propagator);
+        self.define(propagation.items[0], format!("v{index}"), &search);
     }
 
     fn propagate(&mut self, index: usize, step: &Step) {
