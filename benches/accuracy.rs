@@ -4,33 +4,52 @@
 mod random_models;
 
 use exsweep::{Backend, ErrorKind, Options, Precision, Sweep, Verify};
-use random_models::{MOMENTS, Model};
+use random_models::{LAWS, MOMENTS, Model};
 
 const GRAPHS: u64 = 100;
 const RATES_PER_GRAPH: u64 = 10;
 
 fn main() -> exsweep::Result<()> {
-    println!("| back end | promise | worst relative error | points recomputed |\n|---|--:|--:|--:|");
+    let models = || (0..GRAPHS).map(|seed| Model::draw(seed, 3));
+    let moments: Vec<_> = models().map(|model| model.sweep(RATES_PER_GRAPH, MOMENTS)).collect();
+    // One at a time, since a law that has decayed beyond a kernel's range would have the others recomputed too.
+    let laws = || LAWS.trim().lines();
+    let laws: Vec<_> =
+        models().flat_map(|model| laws().map(move |law| model.timed_sweep(RATES_PER_GRAPH, law))).collect();
+
+    println!("| statistics | back end | promise | worst relative error | recomputed |\n|---|---|--:|--:|--:|");
     let settings = [
         ("CPU", Backend::Cpu, Precision::F64, "1e-9"),
         ("GPU kernel, f64", Backend::Gpu, Precision::F64, "1e-9"),
         ("GPU kernel, f32", Backend::Gpu, Precision::F32, "1e-4"),
     ];
-    for (name, backend, precision, promise) in settings {
-        let mut options = Options::default();
-        (options.backend, options.precision, options.verify) = (backend, Some(precision), Verify::All);
-        match measure(&options) {
-            Ok((worst, repaired)) => println!("| {name} | {promise} | {worst:.1e} | {repaired} |"),
-            Err(error) if error.kind() == ErrorKind::Machine => eprintln!("{name} is skipped: {error}"),
-            Err(error) => return Err(error),
+    for (statistics, sweeps) in [("Moments", moments), ("Laws in time", laws)] {
+        for (name, backend, precision, promise) in settings {
+            let mut options = Options::default();
+            options.backend = backend;
+            options.precision = Some(precision);
+            options.verify = Verify::All;
+            match measure(&sweeps, &options) {
+                Ok((worst, share)) => {
+                    println!("| {statistics} | {name} | {promise} | {worst:.1e} | {:.0}% |", 100.0 * share)
+                }
+                Err(error) if error.kind() == ErrorKind::Machine => eprintln!("{name} is skipped: {error}"),
+                Err(error) => return Err(error),
+            }
         }
     }
     Ok(())
 }
 
-fn measure(options: &Options) -> exsweep::Result<(f64, u64)> {
-    (0..GRAPHS).try_fold((0f64, 0), |(worst, repaired), seed| {
-        let table = Sweep::parse(&Model::draw(seed, 3).sweep(RATES_PER_GRAPH, MOMENTS), &[])?.run(options)?;
-        Ok((worst.max(table.summary().worst_error()), repaired + table.summary().repaired()))
-    })
+/// The worst error, and the share of the points that were recomputed.
+fn measure(sweeps: &[String], options: &Options) -> exsweep::Result<(f64, f64)> {
+    let mut worst = 0f64;
+    let mut repaired = 0;
+    for text in sweeps {
+        let table = Sweep::parse(text, &[])?.run(options)?;
+        assert_eq!(table.summary().verified(), RATES_PER_GRAPH, "every point is compared:\n{text}");
+        worst = worst.max(table.summary().worst_error());
+        repaired += table.summary().repaired();
+    }
+    Ok((worst, repaired as f64 / (RATES_PER_GRAPH * sweeps.len() as u64) as f64))
 }

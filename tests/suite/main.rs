@@ -29,6 +29,7 @@ mod formats;
 mod gpus;
 mod inputs;
 mod interruption;
+mod ladders;
 mod layers;
 mod messages;
 mod optima;
@@ -45,6 +46,7 @@ mod simulation;
 mod slurm;
 mod statistics;
 mod tables;
+mod timed;
 mod vectors;
 
 fn main() {
@@ -61,6 +63,7 @@ fn main() {
         gpus::tests,
         inputs::tests,
         interruption::tests,
+        ladders::tests,
         layers::tests,
         messages::tests,
         oracle::tests,
@@ -77,6 +80,7 @@ fn main() {
         slurm::tests,
         statistics::tests,
         tables::tests,
+        timed::tests,
         vectors::tests,
     ];
     libtest_mimic::run(&libtest_mimic::Arguments::from_args(), modules.iter().flat_map(|tests| tests()).collect())

@@ -44,6 +44,19 @@ D_entropy = "D(entropy)"
 D_n = "D(n)"
 "#;
 
+/// The laws in time, for [`Model::timed_sweep`].
+pub const LAWS: &str = r#"
+pdf = "pdf(t)"
+cdf = "cdf(t)"
+survival = "survival(t)"
+quantile = "quantile(p)"
+given_T = "mean_given_T(n, t)"
+transient = "transient(at('s1'), t)"
+mean_until = "mean_until(q, t)"
+var_until = "var_until(n, t)"
+steady_cov = "steady_cov(at('s0'), at('s1'), t)"
+"#;
+
 impl Model {
     /// A tree of 2 to 8 states with more edges thrown in, which may be parallel ones or loops.
     pub fn draw(seed: u64, most_in_a: usize) -> Self {
@@ -64,6 +77,12 @@ impl Model {
     /// A sweep over random rates that span twelve decades, all times the parameter `scale`.
     pub fn sweep(&self, samples: u64, outputs: &str) -> String {
         self.sweep_in_order(samples, outputs, 0..self.edges.len())
+    }
+
+    /// The same with a time `t` over twelve decades too, and a share `p`.
+    pub fn timed_sweep(&self, samples: u64, outputs: &str) -> String {
+        let arguments = "scale = 1\nt = { log_uniform = [1e-7, 1e5] }\np = { uniform = [0, 1] }\n";
+        self.sweep(samples, outputs).replace("scale = 1\n", arguments)
     }
 
     pub fn sweep_in_order(&self, samples: u64, outputs: &str, order: impl Iterator<Item = usize>) -> String {

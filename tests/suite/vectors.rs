@@ -11,10 +11,13 @@ tests! {
     hoisting_changes_nothing,
 }
 
-/// A grid, random rates with and without machine code between solves, and a grid with a cold half.
+/// A grid, random rates with and without machine code between solves, a grid with a cold half, and laws in time of a
+/// small model and of a large one.
 fn sweeps() -> Vec<String> {
     let random = (0..4).map(|seed| Model::draw(seed, 3).sweep(500, MOMENTS));
-    random.chain([FRIDGE.into(), crate::cold::HALF_COLD_DOT.into()]).collect()
+    let queue = "model = 'birth_death'\nparameters = { N = 45, t = [1, 1e3, 1e6] }\noutputs.F = 'cdf(t)'";
+    let timed = [Model::draw(1, 2).timed_sweep(200, "F = 'cdf(t)'\nt_p = 'quantile(p)'"), queue.into()];
+    random.chain([FRIDGE.into(), crate::cold::HALF_COLD_DOT.into()]).chain(timed).collect()
 }
 
 /// The table, and how many of its points the kernel did not vouch for.
