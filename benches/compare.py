@@ -4,6 +4,7 @@ Every time is the best of several, and every run of exsweep is a whole process w
 Exits with 1 if a table disagrees or a target is missed.
 """
 
+import json
 import os
 import shutil
 import subprocess
@@ -101,6 +102,20 @@ def peak_megabytes(*options: str) -> float:
     return peak * 1024 / 1e6
 
 
+def first_adapter() -> str | None:
+    devices = subprocess.run([EXSWEEP, "devices"], check=True, capture_output=True, text=True).stdout
+    return next((line for line in devices.splitlines() if line.startswith("0 ")), None)
+
+
+def kind_of(adapter: str) -> str:
+    return "a software adapter" if "software" in adapter else "the GPU"
+
+
+def recomputed(table: Path) -> int:
+    """From the record beside a table."""
+    return int(json.loads(Path(f"{table}.json").read_text())["runs"][0]["repaired"])
+
+
 def check_agreement(ours: Path, theirs: Path) -> None:
     """The peers lose digits near the zero of a current, so errors count against their column's typical size too."""
     our_table, their_table = pl.read_csv(ours), pl.read_csv(theirs)
@@ -123,14 +138,12 @@ def refrigerator(folder: Path) -> Iterator[Result]:
 
     cpu = exsweep(FRIDGE, *NO_TABLE, *TEN_TIMES_THE_POINTS)
     yield Result("CPU kernel, each point", cpu * 100, "Numba, computing", computing * 1000, 5, "ns")
-    devices = subprocess.run([EXSWEEP, "devices"], check=True, capture_output=True, text=True).stdout
-    for adapter in (line for line in devices.splitlines() if line.startswith("0 ")):
-        device = "a software adapter" if "software" in adapter else "the GPU"
+    if adapter := first_adapter():
         for precision in ("f64", "f32") if "f64" in adapter else ("f32",):
             gpu = exsweep(
                 FRIDGE, *NO_TABLE, *TEN_TIMES_THE_POINTS, "--backend", "gpu", "--precision", precision, repeats=3
             )
-            what = f"GPU kernel with read-back on {device}, {precision}, each point"
+            what = f"GPU kernel with read-back on {kind_of(adapter)}, {precision}, each point"
             yield Result(what, gpu * 100, "Numba, computing", computing * 1000, 2, "ns")
 
     yield Result("Ten times the points, no table", cpu, "`fridge.toml`", exsweep(FRIDGE, *NO_TABLE), 12, at_most=True)
@@ -171,6 +184,36 @@ def searches(folder: Path) -> Iterator[Result]:
         sloped, plain = (exsweep(sweep, table=folder / f"ours.{ending}") for sweep in (with_slopes, FRIDGE))
         what = f"`fridge.toml` with a derivative of each column, to {ending.upper()}"
         yield Result(what, sloped, "without", plain, 4, at_most=True)
+
+
+def laws_in_time(folder: Path) -> Iterator[Result]:
+    sweep, ours, theirs = HERE / "timed.toml", folder / "ours.npy", folder / "theirs.npy"
+    numba = min(peer("timed.py", "numba", theirs)[0] for _ in range(3))
+    yield Result("`timed.toml` to NPY", exsweep(sweep, table=ours), "Numba, computing", numba, 3)
+    table = np.load(ours).ravel()
+    # The peer's series is short, and its distribution is a difference.
+    np.testing.assert_allclose(np.load(theirs), np.column_stack([table["density"], table["done"]]), rtol=1e-6)
+    if (adapter := first_adapter()) and "f64" in adapter:
+        on_gpu = exsweep(sweep, "--backend", "gpu", "--precision", "f64", table=ours)
+        yield Result(f"The same on {kind_of(adapter)}, f64", on_gpu, "Numba, computing", numba, 1)
+        share = 100 * recomputed(ours) / len(table)
+        yield Result("Its points that are recomputed", share, "the budget", 1, 1, "%", at_most=True)
+
+    call, numpy = peer("dwell.py")
+    yield Result("From Python, the likelihood of 5,000 open times", call * 1e6, "NumPy's `eig`", numpy * 1e6, 1, "µs")
+
+    scipy = min(peer("extinction.py", theirs)[0] for _ in range(2))
+    epidemic = exsweep(HERE / "extinction.toml", table=ours, repeats=3)
+    np.testing.assert_allclose(np.load(theirs), np.load(ours)["extinct"], rtol=1e-4)
+    yield Result("`extinction.toml`, 1,001 states", epidemic, "SciPy's dense `expm`", scipy, 1)
+
+    axes = {"t": "t = { from = 0.1, to = 10, points = 500 }", "f": "f = { from = 0.5, to = 3, points = 200 }"}
+    seconds = []
+    for order in ("tf", "ft"):
+        lines = [f"model = '{CASES}/large/dense32.toml'", "[parameters]", "b = 0.5", *map(axes.get, order)]
+        (folder / "times.toml").write_text("\n".join([*map(str, lines), "[outputs]", "density = 'pdf(t)'"]))
+        seconds.append(exsweep(folder / "times.toml", table=ours, repeats=3))
+    yield Result("`pdf` of `dense32`, with time as the first axis", seconds[0], "the last", seconds[1], 2, at_most=True)
 
 
 def cold(folder: Path) -> Iterator[Result]:
@@ -233,6 +276,7 @@ def main() -> int:
             refrigerator(folder),
             python_calls(),
             searches(folder),
+            laws_in_time(folder),
             cold(folder),
             larger_models(),
             lindblad(folder),

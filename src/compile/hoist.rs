@@ -61,6 +61,10 @@ impl Layout {
         Self::new(u64::MAX, Vec::new(), Columns::default())
     }
 
+    pub fn is_scattered(&self) -> bool {
+        self.inputs.iter().all(|&varies| varies == Varies::ByPoint)
+    }
+
     /// Cuts `count` points, from the one with the index `first`, at the ends of rows.
     pub fn runs(&self, first: u64, count: usize) -> Vec<Run> {
         let mut runs = Vec::new();

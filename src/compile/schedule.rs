@@ -28,7 +28,7 @@ pub struct Tape {
     pub leaves: Vec<(Id, Slot)>,
     pub results: Vec<Slot>,
     pub slots: usize,
-    /// How many entries all the factorisations and propagators have together.
+    /// How many entries all the factorisations have together.
     pub factor_entries: usize,
 }
 
@@ -56,10 +56,9 @@ pub struct System {
     pub items: Vec<Slot>,
 }
 
-/// Its step keeps a copy of its operands, as a factorisation keeps its entries.
+/// Its operands keep their slots to the end.
 pub struct Propagator {
     pub wiring: Arc<Wiring>,
-    pub offset: usize,
     pub given: Vec<Slot>,
     /// Whether points that differ can have the same operands here, as they do along an axis of times.
     pub may_repeat: bool,
@@ -130,7 +129,8 @@ impl Tape {
                 needed_until[operand] = step;
             }
         }
-        for &id in results.iter() {
+        let propagators = stepped().filter(|&id| graph.op(id) == Op::Propagator);
+        for &id in propagators.flat_map(|id| graph.operands(id)).chain(results) {
             needed_until[id] = u32::MAX;
         }
 
@@ -168,11 +168,9 @@ impl Tape {
                     propagators.insert(id, self.propagators.len());
                     self.propagators.push(Propagator {
                         wiring: graph.wiring(id).clone(),
-                        offset: self.factor_entries,
                         given: operands.iter().map(|&id| slots[id]).collect(),
                         may_repeat: graph.inputs_of([id]).len() < graph.inputs_of(results.iter().copied()).len(),
                     });
-                    self.factor_entries += operands.len();
                 }
                 Op::Propagate | Op::Quantile => {
                     step.target = self.propagations.len() as Slot;

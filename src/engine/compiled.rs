@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::{Batch, Engine, Results, Sample, Structure, Verified, Verify};
+use crate::graph::Op;
 use crate::support::cancel::Cancel;
 use crate::support::error::{Error, Result, counted, grouped, printable};
 use crate::support::pipeline;
@@ -13,6 +14,8 @@ use crate::support::pipeline;
 const SMALL_CALL: u64 = 2_000_000;
 /// A multiplication costs about this many times more point by point than on a kernel.
 const SCALAR_COST: u64 = 100;
+/// The times of a call mostly have one system, and then cost less by this factor at least.
+const GAIN_OF_SHARING: u64 = 8;
 /// After the first call, verification gets one part of the time for this many of computing.
 const COMPUTING_PER_VERIFYING: u32 = 9;
 
@@ -162,7 +165,12 @@ impl CompiledModel {
             |(structure, _): &(Arc<Structure>, u64)| structure.solvers.iter().all(|solver| solver.has_kernel());
         let is_quick =
             engine.backend() != super::Backend::Reference && engine.structures_of_a_point()?.iter().all(has_kernels);
-        let cost = engine.work * if is_quick { 1 } else { SCALAR_COST };
+        let has_times = first.solvers.iter().any(|solver| solver.plan.has(Op::Propagator));
+        let cost = match is_quick {
+            true if has_times => engine.work.div_ceil(GAIN_OF_SHARING),
+            true => engine.work,
+            false => engine.work * SCALAR_COST,
+        };
         Ok(Self {
             outputs: engine.problem.output_names().map(Into::into).collect(),
             most_for_one_thread: (SMALL_CALL / cost).max(1),

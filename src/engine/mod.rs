@@ -213,7 +213,7 @@ impl Engine {
         let Problem { inputs, outputs, .. } = &*self.problem;
         let width = (inputs.len() + outputs.columns.len()).max(outputs.statistics.len()).max(1);
         let by_memory = if self.device().is_some() { GPU_BATCH_VALUES } else { CPU_BATCH_VALUES } / width;
-        let by_workers = points.div_ceil(2 * workers as u64);
+        let by_workers = if workers == 1 { points } else { points.div_ceil(2 * workers as u64) };
         let size = (by_memory as u64).min(BATCH_WORK / self.work).min(by_workers);
         if size > BATCH_STEP { size / BATCH_STEP * BATCH_STEP } else { size.max(1) }
     }

@@ -9,7 +9,8 @@ use super::route::Route;
 use super::{Backend, Batch, Engine, Structure};
 use crate::backend::forcing::Fault;
 use crate::backend::{Points, cpu, gpu};
-use crate::compile::{Layout, Precision};
+use crate::compile::{Layout, Precision, Varies};
+use crate::graph::Op;
 use crate::model::members;
 use crate::plan::{Plan, Regime};
 use crate::spec::Problem;
@@ -19,6 +20,9 @@ use crate::support::cancel::Once;
 use crate::support::columns::{self, Columns};
 use crate::support::error::{Result, counted};
 use crate::support::status::Status;
+
+/// Fewer do not repay the table of a row.
+const LEAST_HOISTED_POINTS: usize = 256;
 
 pub struct Solver {
     /// Among the problem's statistics.
@@ -33,6 +37,8 @@ pub struct Solver {
     /// For points that come as forecast, and for any others.
     laid_out: Kernels,
     scattered: Kernels,
+    /// For points in no order that have one system in time, as the times in a likelihood do.
+    of_one_system: Option<(Kernels, Layout)>,
     /// For the trials of a search.
     bounding: Kernels,
     pub other_plans: Plans,
@@ -61,6 +67,7 @@ impl Solver {
             bounds,
             route,
             stage,
+            of_one_system: layout_of_one_system(&plan).map(|layout| (kernels(false), layout)),
             plan,
             regime,
             laid_out: kernels(false),
@@ -99,8 +106,15 @@ impl Solver {
             let may_use_gpu = care == Care::Device || engine.problem.outputs.errors.is_none();
             let on_gpu = if may_use_gpu { self.run_on_gpu(engine, kernels, layout, points, results)? } else { None };
             has_tried_cpu = on_gpu.is_none();
-            doubtful =
-                on_gpu.unwrap_or_else(|| self.cpu_kernel(engine, structure, kernels, layout).run(points, results));
+            doubtful = on_gpu.unwrap_or_else(|| {
+                // On the CPU, hoisting changes no bit, and so may depend on the batch.
+                let may_hoist_more =
+                    care == Care::Promised && layout.is_scattered() && values.rows() >= LEAST_HOISTED_POINTS;
+                let hoisting =
+                    self.of_one_system.as_ref().filter(|(_, layout)| may_hoist_more && layout.holds(values, *first));
+                let (kernels, layout) = hoisting.map_or((kernels, layout), |(kernels, layout)| (kernels, layout));
+                self.cpu_kernel(engine, structure, kernels, layout).run(points, results)
+            });
             if self.plan.status() != Status::Ok {
                 for (status, _) in statuses.iter_mut().zip(&doubtful).filter(|(_, doubtful)| !**doubtful) {
                     *status = self.plan.status().min(*status);
@@ -237,6 +251,14 @@ impl Solver {
             }
         }
     }
+}
+
+/// One endless row, along which the inputs of a plan's propagators stand still. `None` if there are none.
+fn layout_of_one_system(plan: &Plan) -> Option<Layout> {
+    let graph = &plan.graph;
+    let standing = graph.inputs_of(plan.nodes().into_iter().filter(|&id| graph.op(id) == Op::Propagator));
+    let varies = |input| if standing.contains(&input) { Varies::ByRow } else { Varies::ByPoint };
+    Some(Layout::new(u64::MAX, (0..=*standing.iter().max()?).map(varies).collect(), Columns::default()))
 }
 
 /// Spoils a result if a test has asked for that. `first` is the index of the point in the first row.

@@ -5,7 +5,7 @@
 use std::ops::{Add, Div, Mul, Neg, Sub};
 use std::sync::{Arc, PoisonError, RwLock};
 
-use super::lanes::{keep_operands, run_system};
+use super::lanes::run_system;
 use super::propagation::numbers::{Pack, number_of_lanes};
 use super::propagation::question::evolve;
 use super::simd::{Simd, Vectorised};
@@ -52,6 +52,11 @@ impl Lanes {
         }
         lanes
     }
+
+    #[inline(always)]
+    fn pick(condition: &Self, a: &Self, b: &Self) -> Self {
+        Self::apply(Op::If, condition, a, b)
+    }
 }
 
 super::lanes::field_of_lanes!([] Lanes, |constant: f64| Lanes::from_fn(|_| constant.into()));
@@ -70,7 +75,7 @@ impl Pack for Lanes {
     }
 }
 
-number_of_lanes!(Lanes);
+number_of_lanes!([] Lanes);
 
 pub struct ExtendedProgram {
     tape: Tape,
@@ -181,10 +186,9 @@ impl Vectorised for Job<'_> {
                     run_system(step.op, &self.tape.systems[step.target as usize], slots, factors, scratch);
                 }
                 Op::Propagator => {
-                    let propagator = &self.tape.propagators[step.target as usize];
-                    keep_operands(propagator, slots, factors);
-                    let ladder = ladders[step.target as usize].get_mut().unwrap_or_else(PoisonError::into_inner);
-                    ladder.start(&factors[propagator.offset..][..propagator.given.len()]);
+                    let given = &self.tape.propagators[step.target as usize].given;
+                    let operands: Vec<Lanes> = given.iter().map(|&slot| slots[slot as usize]).collect();
+                    ladders[step.target as usize].get_mut().unwrap_or_else(PoisonError::into_inner).start(&operands);
                 }
                 Op::Propagate => {
                     let propagation = &self.tape.propagations[step.target as usize];

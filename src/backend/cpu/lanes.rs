@@ -5,7 +5,7 @@ use std::ops::{Add, Div, Mul, Neg, Range, Sub};
 use bytemuck::{Pod, Zeroable, cast_slice_mut};
 
 use super::simd::Vectorised;
-use crate::compile::{Propagator, System, Tape, VOUCHED};
+use crate::compile::{System, Tape, VOUCHED};
 use crate::graph::{Op, Special, is_in_safe_range, with_fixed_op};
 use crate::math::Field;
 use crate::math::lu;
@@ -117,7 +117,8 @@ fn run<const W: usize>(tape: &Tape, steps: Range<usize>, memory: Memory) {
             Op::Factor | Op::Solve | Op::SolveTransposed => {
                 run_system(step.op, &tape.systems[step.target as usize], slots, factors, scratch);
             }
-            Op::Propagator => keep_operands(&tape.propagators[step.target as usize], slots, factors),
+            // Its operands stay in their slots, for the steps that use it.
+            Op::Propagator => {}
             // Nearly always no lane is near the ends of the range, and that is far quicker to see than why one is.
             Op::Special(Special::HasEscaped) if slots[a].0.iter().fold(true, |all, &x| all & is_in_safe_range(x)) => {
                 slots[step.target as usize] = Lanes([0.0; W]);
@@ -147,12 +148,5 @@ pub fn run_system<F: Field>(op: Op, system: &System, slots: &mut [F], factors: &
     }
     for (&item, &slot) in items.iter().zip(&system.items) {
         slots[slot as usize] = item;
-    }
-}
-
-#[inline(always)]
-pub fn keep_operands<F: Copy>(propagator: &Propagator, slots: &[F], factors: &mut [F]) {
-    for (kept, &slot) in factors[propagator.offset..].iter_mut().zip(&propagator.given) {
-        *kept = slots[slot as usize];
     }
 }

@@ -134,7 +134,6 @@ impl Program {
                         points: rows.len(),
                         width: *width,
                         slots: bytemuck::cast_slice_mut(slots),
-                        factors: bytemuck::cast_slice(factors),
                     });
                 }
             }

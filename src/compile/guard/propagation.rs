@@ -37,7 +37,14 @@ impl<'g> Guard<'g> {
             let detail = self.g.graph().detail(propagator.id);
             let unsigned = self.g.node(Op::Propagator, sizes, detail);
             let amounts = self.g.node(Op::Propagate, [unsigned, time], 0).items(wiring.size());
-            self.sizes_in_layers(&wiring, &amounts, e_foldings)
+            let is_plain = self.is_nonnegative(propagator) && wiring.layers.len() == 1;
+            let tangents = match self.precision {
+                Precision::F32 => TANGENTS_F32,
+                // Sums of probabilities seldom cancel, and f64 has room for the crudest bound.
+                Precision::F64 if is_plain => &TANGENTS_F64[TANGENTS_F64.len() - 1..],
+                Precision::F64 => TANGENTS_F64,
+            };
+            self.sizes_in_layers(&wiring, &amounts, e_foldings, tangents)
         };
         self.item_sizes.insert(node.id, sizes);
         Accuracy { is_nonnegative: self.is_nonnegative(propagator) && !wiring.oscillates, size: None }
@@ -58,6 +65,7 @@ impl<'g> Guard<'g> {
         wiring: &Arc<Wiring>,
         amounts: &[Value<'g>],
         e_foldings: Value<'g>,
+        tangents: &[f64],
     ) -> Vec<Value<'g>> {
         let g = self.g;
         let totals: Vec<_> = wiring.layers.iter().map(|layer| g.sum(amounts[layer.clone()].iter().copied())).collect();
@@ -71,14 +79,19 @@ impl<'g> Guard<'g> {
             let in_sizes = g.constant(ROUNDINGS_OF_A_WALK * self.precision.epsilon()) / self.blur;
             at_least = at_least + e_foldings.with(Op::Min, g.constant(longest_walk)) * in_sizes;
         }
-        let tangents = if self.precision == Precision::F64 { TANGENTS_F64 } else { TANGENTS_F32 };
+        // Within a bounded range the steepest tangent's offset is negligible, so one minimum serves all components.
+        let (slope, steepest, others) = match (tangents.split_last(), self.range) {
+            (Some((&steepest, others)), Some(_)) => (e_foldings.with(Op::Min, g.constant(steepest)), steepest, others),
+            _ => (e_foldings, f64::INFINITY, tangents),
+        };
         let mut sizes = Vec::new();
         for (layer, &total) in wiring.layers.iter().zip(&totals) {
+            let offset = |slope: f64| total * g.constant(exp(-slope - 1.0));
             for &amount in &amounts[layer.clone()] {
-                let tangent =
-                    |&slope: &f64| g.dot([(amount, g.constant(slope)), (total, g.constant(exp(-slope - 1.0)))]);
-                let of_decay =
-                    tangents.iter().map(tangent).fold(amount * e_foldings, |least, next| least.with(Op::Min, next));
+                let mut of_decay = amount * slope + offset(steepest);
+                for &other in others {
+                    of_decay = of_decay.with(Op::Min, amount * g.constant(other) + offset(other));
+                }
                 sizes.push(g.dot([(amount, at_least), (of_decay, g.constant(ERRORS_OF_SQUARINGS)), (floor, g.one())]));
             }
         }

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::rows::{MOST_TILED, TILE, combine, scale, times};
+use super::rows::{MOST_TILED, TILE, combine, polynomial, scale, times};
 use super::{Ending, Number, Schedule, Way};
 use crate::support::cancel::checkpoint;
 
@@ -25,10 +25,8 @@ pub struct Ladder<F> {
     pub pace: F,
     /// The entries of the sparse matrix `P`, which is `1 + A/Λ`, or for a rotation just `A/Λ`.
     entries: Vec<F>,
-    /// `v Pᵏ` for the initial `v`, row after row.
+    /// The series of a step from the initial `v`: row `k` is `v Pᵏ`, and then a 1, all times the k-th term of `exp(Λ t)`.
     terms: Vec<F>,
-    /// The weight of each over a whole step: the terms of `exp(Λ t)`.
-    weights: Vec<F>,
     /// The matrices of 1, 2, 4, ... steps, one after another. Those beyond `levels` are only memory.
     squares: Vec<F>,
     levels: usize,
@@ -41,16 +39,11 @@ pub struct Ladder<F> {
 impl<F: Number> Ladder<F> {
     /// It has no system until it is given one.
     pub fn new(schedule: Arc<Schedule>) -> Self {
-        let mut weights = vec![F::from(1.0)];
-        for power in 1..=schedule.vector_terms {
-            weights.push((weights[power as usize - 1] * schedule.step.into()).divided(power));
-        }
         Self {
             schedule,
             pace: f64::NAN.into(),
             entries: Vec::new(),
             terms: Vec::new(),
-            weights,
             squares: Vec::new(),
             levels: 0,
             is_settled: false,
@@ -164,41 +157,37 @@ impl<F: Number> Ladder<F> {
     /// The terms of the series from this vector.
     #[inline(always)]
     fn expand(&self, vector: &[F], terms: &mut Vec<F>) {
-        let Schedule { ref columns, size, stride, vector_terms, .. } = *self.schedule;
-        terms.resize((vector_terms as usize + 1) * stride, 0.0.into());
+        let Schedule { ref columns, size, term_stride, step, vector_terms, .. } = *self.schedule;
+        terms.resize((vector_terms as usize + 1) * term_stride, 0.0.into());
         terms[..size].copy_from_slice(&vector[..size]);
+        terms[size] = 1.0.into();
         let entries = &self.entries[..];
         for power in 1..=vector_terms {
             if size > MOST_TILED {
                 checkpoint();
             }
-            let (last, next) = terms[(power as usize - 1) * stride..].split_at_mut(stride);
+            let share = F::from(step).divided(power);
+            let (last, next) = terms[(power as usize - 1) * term_stride..].split_at_mut(term_stride);
             for (next, column) in next.iter_mut().zip(columns) {
                 let mut sum = F::from(0.0);
                 for &(row, entry) in column {
                     sum = last[row as usize].times_plus(entries[entry as usize], sum);
                 }
-                *next = sum;
+                *next = sum * share;
             }
+            next[size] = last[size] * share;
         }
     }
 
     /// Sums a series at a fraction of a step, into the start of `vector`.
     #[inline(always)]
     fn sum<V: Number + From<F>>(&self, terms: &[F], fraction: V, vector: &mut Vec<V>) {
-        let Schedule { size, stride, .. } = *self.schedule;
-        vector.resize(2 * stride + self.weights.len(), 0.0.into());
-        let (vector, weights) = vector.split_at_mut(2 * stride);
-        let mut power = V::from(1.0);
-        let mut total = V::from(0.0);
-        for (weight, &of_a_step) in weights.iter_mut().zip(&self.weights) {
-            *weight = power * of_a_step.into();
-            total = total + *weight;
-            power = power * fraction;
-        }
-        times(weights, terms, stride, &mut vector[..stride]);
+        let Schedule { size, stride, term_stride, .. } = *self.schedule;
+        vector.resize(2 * stride, 0.0.into());
+        polynomial(fraction, terms, &mut vector[..term_stride]);
         if !self.schedule.wiring.oscillates {
-            scale(&mut vector[..size], V::from(1.0) / total);
+            let damping = V::from(1.0) / vector[size];
+            scale(&mut vector[..size], damping);
         }
     }
 

@@ -6,6 +6,8 @@ use super::Number;
 pub const TILE: usize = 4;
 /// Up to this length, a row is summed a tile at a time in registers. A longer one streams through memory.
 pub const MOST_TILED: usize = 32;
+/// Two tiles of numbers up to this size fit the registers at once.
+const MOST_PAIRED_BYTES: usize = 128;
 
 #[inline(always)]
 pub fn scale<F: Number>(values: &mut [F], factor: F) {
@@ -36,12 +38,41 @@ where
         }
         return;
     }
-    let (pairs, rest) = sum.as_chunks_mut::<{ 2 * TILE }>();
-    for (index, pair) in pairs.iter_mut().enumerate() {
-        *pair = tile(factors, starts.clone(), &matrix[2 * TILE * index..]);
+    let mut done = 0;
+    while size_of::<V>() <= MOST_PAIRED_BYTES
+        && let Some(pair) = sum[done..].first_chunk_mut::<{ 2 * TILE }>()
+    {
+        *pair = tile(factors, starts.clone(), &matrix[done..]);
+        done += 2 * TILE;
     }
-    if let Some(last) = rest.first_chunk_mut::<TILE>() {
-        *last = tile(factors, starts, &matrix[2 * TILE * pairs.len()..]);
+    while let Some(single) = sum[done..].first_chunk_mut::<TILE>() {
+        *single = tile(factors, starts.clone(), &matrix[done..]);
+        done += TILE;
+    }
+}
+
+/// Makes `sum` the polynomial in `x` whose coefficients are the rows, which are as long as it is, by Horner's rule.
+#[inline(always)]
+pub fn polynomial<V: Number + From<F>, F: Copy>(x: V, rows: &[F], sum: &mut [V]) {
+    let rows = rows.rchunks_exact(sum.len());
+    if sum.len() > MOST_TILED {
+        sum.fill(0.0.into());
+        for row in rows {
+            for (sum, &coefficient) in sum.iter_mut().zip(row) {
+                *sum = sum.times_plus(x, coefficient.into());
+            }
+        }
+        return;
+    }
+    for (index, tile) in sum.as_chunks_mut::<TILE>().0.iter_mut().enumerate() {
+        let mut sums = [V::from(0.0); TILE];
+        for row in rows.clone() {
+            let coefficients = &row.as_chunks::<TILE>().0[index];
+            for column in 0..TILE {
+                sums[column] = sums[column].times_plus(x, coefficients[column].into());
+            }
+        }
+        *tile = sums;
     }
 }
 

@@ -86,6 +86,8 @@ pub struct Schedule {
     pub(super) size: usize,
     /// The length of a padded row.
     pub stride: usize,
+    /// The same for a term of a series, which has one entry more.
+    pub(super) term_stride: usize,
     pub(super) rows: Vec<Row>,
     /// For each entry of the sparse matrix, where the row of its column begins in a dense one.
     pub(super) starts: Vec<usize>,
@@ -145,6 +147,7 @@ impl Schedule {
             wiring,
             size,
             stride,
+            term_stride: (size + 1).next_multiple_of(TILE),
             rows,
             starts,
             columns,

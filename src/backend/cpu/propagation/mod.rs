@@ -9,21 +9,22 @@ pub(super) mod question;
 mod settling;
 mod shelf;
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::{Arc, PoisonError, RwLock};
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::simd::{Simd, Vectorised};
-use crate::compile::{DISCARDED, Propagation, Tape};
+use crate::compile::{DISCARDED, Propagation, Slot, Tape};
 use crate::graph::Op;
 use crate::math::propagation::{Effort, Ladder, MOST_IN_LANES, Number, Schedule, Squarer};
-use numbers::{Band, Pack, Single};
+use numbers::{Pack, Single, Systems, Times};
 use settling::Thinning;
 use shelf::{Key, Room, Shared, Shelf};
 
 /// So many successive points with one small system repay a ladder of its own, or a band of times.
-const SHORTEST_SHARING_RUN: usize = 6;
+const SHORTEST_SHARING_RUN: usize = 8;
 /// A system of less work is computed sooner than it is looked up.
 const LEAST_SHELVED_WORK: u64 = 6000;
 const ROOM_FOR_AN_AXIS: Room = Room { ladders: 4096, bytes: 1 << 30 };
@@ -33,7 +34,9 @@ const ROOM_FOR_A_FRAME: Room = Room { ladders: 512, bytes: 1 << 28 };
 /// What all threads share of one of the tape's propagators.
 pub struct Source {
     schedule: Arc<Schedule>,
-    offset: usize,
+    operands: Vec<Slot>,
+    /// The same without constants or repeats.
+    varying: Vec<Slot>,
     may_repeat: bool,
     is_small: bool,
     shelf: Option<Shelf>,
@@ -43,10 +46,11 @@ pub struct Source {
 #[derive(Default)]
 pub struct Workspace {
     /// For each band of the frame, the operands that it had last, and their ladder.
-    bands: Vec<(Vec<Band>, RwLock<Ladder<Band>>)>,
+    bands: Vec<(Vec<Systems>, RwLock<Ladder<Systems>>)>,
     latest: Option<(Key, Shared)>,
-    operands: Vec<Single>,
-    items_of_band: Vec<Band>,
+    values: Vec<Single>,
+    items_of_systems: Vec<Systems>,
+    items_of_times: Vec<Times>,
     items_of_single: Vec<Single>,
 }
 
@@ -61,9 +65,14 @@ impl Source {
                 true if wiring.work() >= LEAST_SHELVED_WORK || !is_small => Some(ROOM_FOR_AN_AXIS),
                 _ => (users > 1 && !is_small).then_some(ROOM_FOR_A_FRAME),
             };
+            let mut varying = BTreeSet::from_iter(propagator.given.iter().copied());
+            for (_, slot) in &tape.constants {
+                varying.remove(slot);
+            }
             sources.push(Self {
                 schedule: Arc::new(Schedule::new(wiring.clone(), Effort::KERNEL)),
-                offset: propagator.offset,
+                operands: propagator.given.clone(),
+                varying: varying.into_iter().collect(),
                 may_repeat: propagator.may_repeat,
                 is_small,
                 shelf: room.map(Shelf::new),
@@ -81,10 +90,9 @@ pub struct Job<'a> {
     pub workspace: &'a mut Workspace,
     pub simd: Simd,
     pub points: usize,
-    /// The numbers to an entry of the slots and of the factors.
+    /// The numbers to an entry of the slots.
     pub width: usize,
     pub slots: &'a mut [f64],
-    pub factors: &'a [f64],
 }
 
 impl Vectorised for Job<'_> {
@@ -108,9 +116,8 @@ impl Vectorised for Job<'_> {
 
 impl Job<'_> {
     #[inline(always)]
-    fn operand_entries(&self) -> std::slice::ChunksExact<'_, f64> {
-        let Source { schedule, offset, .. } = self.source;
-        self.factors[offset * self.width..][..schedule.wiring.operands() * self.width].chunks_exact(self.width)
+    fn entry(&self, slot: Slot) -> &[f64] {
+        &self.slots[slot as usize * self.width..][..self.points]
     }
 
     /// A bit for each point whose system differs from the last one's.
@@ -119,35 +126,39 @@ impl Job<'_> {
         if !self.source.may_repeat {
             return u64::MAX >> (64 - self.points);
         }
-        let mut changes = [0u64; 64];
-        for entry in self.operand_entries() {
-            let bits: &[u64] = cast_slice(&entry[..self.points]);
-            for ((change, earlier), later) in changes[1..].iter_mut().zip(bits).zip(&bits[1..]) {
-                *change |= earlier ^ later;
+        let bits = |&slot: &Slot| cast_slice::<f64, u64>(self.entry(slot));
+        let is_uniform = |bits: &[u64]| bits.iter().fold(0, |changes, other| changes | (other ^ bits[0])) == 0;
+        let mut starts = 1;
+        for bits in self.source.varying.iter().map(bits).filter(|bits| !is_uniform(bits)) {
+            for (point, pair) in bits.windows(2).enumerate() {
+                starts |= u64::from(pair[0] != pair[1]) << (point + 1);
+            }
+            if starts.count_ones() as usize == self.points {
+                break;
             }
         }
-        (0..64).fold(1, |starts, point| starts | u64::from(changes[point] != 0) << point)
+        starts
     }
 
     #[inline(always)]
     fn in_lanes(&mut self) {
         let mut workspace = std::mem::take(self.workspace);
-        for (index, points) in pieces(0..self.points, Band::POINTS).enumerate() {
+        for (index, points) in pieces(0..self.points, Systems::POINTS).enumerate() {
             if index == workspace.bands.len() {
                 let unknown = vec![f64::NAN.into(); self.source.schedule.wiring.operands()];
                 workspace.bands.push((unknown, RwLock::new(Ladder::new(self.source.schedule.clone()))));
             }
             let (operands, ladder) = &mut workspace.bands[index];
             let mut is_same = true;
-            for (operand, entry) in operands.iter_mut().zip(self.operand_entries()) {
-                let new: Band = packed(&entry[points.clone()]);
+            for (operand, &slot) in operands.iter_mut().zip(&self.source.operands) {
+                let new: Systems = packed(&self.entry(slot)[points.clone()]);
                 is_same = is_same && (new - *operand).is_zero();
                 *operand = new;
             }
             if !is_same {
                 ladder.get_mut().unwrap_or_else(PoisonError::into_inner).start(operands);
             }
-            self.ask(ladder, points, None, &mut workspace.items_of_band);
+            self.ask(ladder, points, None, &mut workspace.items_of_systems);
         }
         *self.workspace = workspace;
     }
@@ -155,15 +166,14 @@ impl Job<'_> {
     #[inline(always)]
     fn with_one_system(&mut self, run: Range<usize>, shelf: Option<&Shelf>) {
         let mut workspace = std::mem::take(self.workspace);
-        workspace.operands.clear();
-        workspace.operands.extend(self.operand_entries().map(|entry| Single::from(entry[run.start])));
-        let key = xxhash_rust::xxh3::xxh3_128(cast_slice(&workspace.operands));
-        let ladder = self.ladder(key, &mut workspace, shelf);
+        self.gather(&self.source.varying, run.start, &mut workspace.values);
+        let key = xxhash_rust::xxh3::xxh3_128(cast_slice(&workspace.values));
+        let ladder = self.ladder(key, run.start, &mut workspace, shelf);
         let bytes = || ladder.read().unwrap_or_else(PoisonError::into_inner).bytes();
 
         if self.source.is_small && run.len() >= SHORTEST_SHARING_RUN {
-            for points in pieces(run, Band::POINTS) {
-                self.ask(&ladder, points, None, &mut workspace.items_of_band);
+            for points in pieces(run, Times::POINTS) {
+                self.ask(&ladder, points, None, &mut workspace.items_of_times);
             }
         } else {
             let Self { simd, source, .. } = *self;
@@ -182,9 +192,15 @@ impl Job<'_> {
         *self.workspace = workspace;
     }
 
-    /// That of the workspace's operands, which have this key.
     #[inline(always)]
-    fn ladder(&self, key: Key, workspace: &mut Workspace, shelf: Option<&Shelf>) -> Shared {
+    fn gather(&self, slots: &[Slot], point: usize, values: &mut Vec<Single>) {
+        values.clear();
+        values.extend(slots.iter().map(|&slot| Single::from(self.entry(slot)[point])));
+    }
+
+    /// That of a point's system, which has this key.
+    #[inline(always)]
+    fn ladder(&self, key: Key, point: usize, workspace: &mut Workspace, shelf: Option<&Shelf>) -> Shared {
         let latest = match workspace.latest.take() {
             Some((latest, ladder)) if latest == key => return ladder,
             latest => latest.map(|(_, ladder)| ladder),
@@ -194,7 +210,8 @@ impl Job<'_> {
         }
         let spare = latest.and_then(Arc::into_inner).and_then(|ladder| ladder.into_inner().ok());
         let mut ladder = spare.unwrap_or_else(|| Ladder::new(self.source.schedule.clone()));
-        ladder.start(&workspace.operands);
+        self.gather(&self.source.operands, point, &mut workspace.values);
+        ladder.start(&workspace.values);
         let ladder = Arc::new(RwLock::new(ladder));
         shelf.map_or(ladder.clone(), |shelf| shelf.put(key, ladder))
     }
@@ -207,14 +224,11 @@ impl Job<'_> {
     {
         let mut given = [V::from(0.0); 2];
         for (given, &slot) in given.iter_mut().zip(&self.propagation.given) {
-            *given = packed(&self.slots[slot as usize * self.width..][points.clone()]);
+            *given = packed(&self.entry(slot)[points.clone()]);
         }
         question::answer(self.op, ladder, &given, squarer, items);
         for (item, &slot) in items.iter().zip(&self.propagation.items).filter(|&(_, &slot)| slot != DISCARDED) {
-            let values = &mut self.slots[slot as usize * self.width..][points.clone()];
-            for (point, value) in values.iter_mut().enumerate().take(V::POINTS) {
-                *value = item.get(point);
-            }
+            unpack(item, &mut self.slots[slot as usize * self.width..][points.clone()]);
         }
     }
 }
@@ -248,6 +262,14 @@ fn packed<V: Pack>(values: &[f64]) -> V {
     } else {
         V::from_fn(|point| values[point.min(values.len() - 1)])
     }
+}
+
+#[inline(always)]
+fn unpack<V: Pack>(pack: &V, values: &mut [f64]) {
+    let put =
+        |values: &mut [f64]| values.iter_mut().zip(0..V::POINTS).for_each(|(value, point)| *value = pack.get(point));
+    // A length that is known makes whole vectors of it.
+    if values.len() == V::POINTS { put(&mut values[..V::POINTS]) } else { put(values) }
 }
 
 fn pieces(points: Range<usize>, most: usize) -> impl Iterator<Item = Range<usize>> {

@@ -2,8 +2,6 @@
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use bytemuck::{Pod, Zeroable};
-
 use crate::backend::cpu::lanes::{Lanes, field_of_lanes};
 use crate::graph::Op;
 use crate::math::Field;
@@ -17,17 +15,17 @@ pub trait Pack: Number {
     fn get(&self, point: usize) -> f64;
 }
 
-/// Makes a `Number` of a `Pack` that has `apply(op, a, b, c)`.
+/// Makes a `Number` of a `Pack` that has `apply(op, a, b, c)`, and `pick(condition, a, b)` as `Op::If` or quicker.
 macro_rules! number_of_lanes {
-    ($Lanes:ty) => {
-        impl From<f64> for $Lanes {
+    ([$($generics:tt)*] $Lanes:ty) => {
+        impl<$($generics)*> From<f64> for $Lanes {
             #[inline(always)]
             fn from(constant: f64) -> Self {
                 <Self as Pack>::from_fn(|_| constant)
             }
         }
 
-        impl Number for $Lanes {
+        impl<$($generics)*> Number for $Lanes {
             #[inline(always)]
             fn divided(self, divisor: u32) -> Self {
                 self * (1.0 / f64::from(divisor)).into()
@@ -56,7 +54,7 @@ macro_rules! number_of_lanes {
 
             #[inline(always)]
             fn choose(self, if_not_zero: Self, if_zero: Self) -> Self {
-                Self::apply(Op::If, &self, &if_not_zero, &if_zero)
+                Self::pick(&self, &if_not_zero, &if_zero)
             }
         }
     };
@@ -65,6 +63,13 @@ pub(in crate::backend::cpu) use number_of_lanes;
 
 /// For one point. Its vectors run along the rows of a matrix.
 pub type Single = Lanes<1>;
+
+impl Single {
+    #[inline(always)]
+    fn pick(condition: &Self, a: &Self, b: &Self) -> Self {
+        if condition.get(0) != 0.0 { *a } else { *b }
+    }
+}
 
 impl Pack for Single {
     const POINTS: usize = 1;
@@ -80,28 +85,42 @@ impl Pack for Single {
     }
 }
 
-number_of_lanes!(Single);
+number_of_lanes!([] Single);
 
 /// Two of the widest registers: enough for sums to overlap, and few enough for the matrices to stay in the cache.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C, align(64))]
-pub struct Band(pub Lanes<{ Band::POINTS }>);
+pub type Systems = Band<16>;
+/// With one matrix for all, more points spread the cost of each loop.
+pub type Times = Band<32>;
 
-impl Band {
+#[derive(Clone, Copy)]
+#[repr(C, align(64))]
+pub struct Band<const W: usize>(Lanes<W>);
+
+impl<const W: usize> Band<W> {
     #[inline(always)]
     fn apply(op: Op, a: &Self, b: &Self, c: &Self) -> Self {
         // This emits nothing. It keeps the compiler from vectorising a loop over bands, which it would do by gathers.
         std::hint::black_box(());
         Self(Lanes::apply(op, &a.0, &b.0, &c.0))
     }
+
+    #[inline(always)]
+    fn pick(condition: &Self, a: &Self, b: &Self) -> Self {
+        std::hint::black_box(());
+        let mut picked = *b;
+        for ((picked, condition), a) in picked.0.0.iter_mut().zip(condition.0.0).zip(a.0.0) {
+            *picked = if condition != 0.0 { a } else { *picked };
+        }
+        picked
+    }
 }
 
-impl Pack for Band {
-    const POINTS: usize = 16;
+impl<const W: usize> Pack for Band<W> {
+    const POINTS: usize = W;
 
     #[inline(always)]
     fn from_fn(value: impl Fn(usize) -> f64) -> Self {
-        let mut values = [0.0; Self::POINTS];
+        let mut values = [0.0; W];
         for (point, place) in values.iter_mut().enumerate() {
             *place = value(point);
         }
@@ -114,12 +133,12 @@ impl Pack for Band {
     }
 }
 
-impl From<Single> for Band {
+impl<const W: usize> From<Single> for Band<W> {
     #[inline(always)]
     fn from(single: Single) -> Self {
         single.get(0).into()
     }
 }
 
-field_of_lanes!([] Band, Band::from);
-number_of_lanes!(Band);
+field_of_lanes!([const W: usize] Band<W>, Band::from);
+number_of_lanes!([const W: usize] Band<W>);

@@ -47,10 +47,17 @@ where
     // A ladder whose work was cancelled has forgotten that work, and is sound.
     let mut reading = ladder.read().unwrap_or_else(PoisonError::into_inner);
     let size = reading.schedule.wiring.size();
-    let steps = V::from(reading.pace) * time;
-    let is_possible = V::from_fn(|point| if (0.0..=MOST_STEPS).contains(&steps.get(point)) { 1.0 } else { 0.0 });
-    let steps = is_possible.choose(steps, 0.0.into());
-    let most = (0..V::POINTS).fold(0.0, |most, point| if steps.get(point) > most { steps.get(point) } else { most });
+    let mut steps = V::from(reading.pace) * time + 0.0.into();
+    // As whole numbers, which vectorise, the bits are in order, and those of anything negative or undefined come last.
+    let largest = |steps: &V| f64::from_bits((0..V::POINTS).map(|point| steps.get(point).to_bits()).fold(0, u64::max));
+    let mut most = largest(&steps);
+    let mut possible = None;
+    if most.to_bits() > MOST_STEPS.to_bits() {
+        let is_possible = V::from_fn(|point| f64::from(u8::from(steps.get(point).to_bits() <= MOST_STEPS.to_bits())));
+        steps = is_possible.choose(steps, 0.0.into());
+        most = largest(&steps);
+        possible = Some(is_possible);
+    }
     let Some(way) = reading.schedule.way(most.floor()) else {
         *vector = vec![f64::NAN.into(); size];
         return;
@@ -61,7 +68,9 @@ where
         reading = ladder.read().unwrap_or_else(PoisonError::into_inner);
     }
     reading.at(way, steps, vector);
-    for component in &mut vector[..size] {
-        *component = is_possible.choose(*component, f64::NAN.into());
+    if let Some(is_possible) = possible {
+        for component in &mut vector[..size] {
+            *component = is_possible.choose(*component, f64::NAN.into());
+        }
     }
 }
