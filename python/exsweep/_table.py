@@ -65,7 +65,7 @@ class Table:
             raise UnknownColumn(suggesting(f"the table has no column `{name}`", name, self._values)) from None
         if not self.shape:
             return np.float64(value)  # type: ignore[return-value]
-        return value if np.shape(value) == self.shape else np.broadcast_to(value, self.shape)
+        return value if getattr(value, "shape", ()) == self.shape else np.broadcast_to(value, self.shape)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._values)

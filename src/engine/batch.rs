@@ -2,7 +2,7 @@
 
 use crate::backend::cpu::OutOfRange;
 use crate::math::Extended;
-use crate::support::columns::Columns;
+use crate::support::columns::{self, Columns};
 use crate::support::status::Status;
 
 /// How well the statistics of a batch are to be computed. A search takes no more care than each trial needs.
@@ -56,6 +56,9 @@ impl Batch {
     }
 
     pub fn repaired(&self) -> u64 {
+        if !columns::any(&self.is_repaired) {
+            return 0;
+        }
         self.is_repaired.iter().filter(|&&is_repaired| is_repaired).count() as u64
     }
 

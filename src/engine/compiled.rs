@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::{Batch, Engine, Results, Sample, Structure, Verified, Verify};
+use crate::backend::cpu::vectorised;
 use crate::graph::Op;
 use crate::support::cancel::Cancel;
 use crate::support::error::{Error, Result, counted, grouped, printable};
@@ -52,6 +53,8 @@ pub struct CompiledModel {
     most_for_one_thread: u64,
     suspicions: Vec<String>,
     spent: Mutex<Spent>,
+    /// The memory of the last call of one batch, since a fit makes many such calls.
+    spare: Mutex<Option<Piece>>,
 }
 
 /// Time over all calls so far, summed over threads.
@@ -131,9 +134,7 @@ impl CompiledModel {
             engine.load(&mut piece.batch, range.clone(), |input, values| {
                 fill(input, range.start, values);
                 // A formula could tell the two zeros apart, and a sweep has only one.
-                for value in values {
-                    *value += 0.0;
-                }
+                vectorised(|| values.iter_mut().for_each(|value| *value += 0.0));
             });
             engine.evaluate(&mut piece.batch)?;
             let computing = started.elapsed();
@@ -144,7 +145,7 @@ impl CompiledModel {
             Ok(())
         };
         let mut spent = Spent::default();
-        let consume = |piece: &Piece| {
+        let mut consume = |piece: &Piece| {
             spent.add(piece.spent);
             results.repaired += piece.batch.repaired();
             results.optima_at_an_end += piece.batch.optima_at_an_end;
@@ -153,7 +154,14 @@ impl CompiledModel {
             results.append(engine.outputs(&piece.batch), &piece.batch.statuses)
         };
         cancel.report(0, points);
-        pipeline::ordered(points.div_ceil(size), workers, cancel, produce, consume)?;
+        if points.div_ceil(size) == 1 {
+            let mut piece = self.lock_spare().take().unwrap_or_default();
+            cancel.watch(|| produce(0, &mut (), &mut piece))?;
+            consume(&piece)?;
+            *self.lock_spare() = Some(piece);
+        } else {
+            pipeline::ordered(points.div_ceil(size), workers, cancel, produce, consume)?;
+        }
         // Only a call that passed counts, so that one that failed verification is never followed by an unverified one.
         self.lock_spent().add(spent);
         Ok(results)
@@ -176,6 +184,7 @@ impl CompiledModel {
             most_for_one_thread: (SMALL_CALL / cost).max(1),
             suspicions: [engine.problem.suspicions(), first.model.suspicions(&engine.problem)].concat(),
             spent: Mutex::default(),
+            spare: Mutex::default(),
             engine,
         })
     }
@@ -206,6 +215,10 @@ impl CompiledModel {
         } else {
             self.engine.sample_size(points)
         }
+    }
+
+    fn lock_spare(&self) -> MutexGuard<'_, Option<Piece>> {
+        self.spare.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn lock_spent(&self) -> MutexGuard<'_, Spent> {

@@ -24,7 +24,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use crate::backend::cpu::{Formulas, Simd};
+use crate::backend::cpu::{Formulas, Simd, vectorised};
 use crate::backend::gpu;
 use crate::compile::Precision;
 use crate::graph::Op;
@@ -245,7 +245,9 @@ impl Engine {
         let mut statuses = std::mem::take(&mut batch.statuses);
         for column in self.outputs(batch) {
             // Folding without an early exit lets the common case vectorise.
-            if column.iter().fold(false, |any, value| any | !value.is_finite()) {
+            let mut has_gaps = false;
+            vectorised(|| has_gaps = column.iter().fold(false, |any, value| any | !value.is_finite()));
+            if has_gaps {
                 for (status, _) in statuses.iter_mut().zip(column).filter(|(_, value)| !value.is_finite()) {
                     *status = Status::NotFinite.min(*status);
                 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Verified;
+use crate::backend::cpu::vectorised;
 use crate::support::columns::prefer_huge_pages;
 use crate::support::error::{Error, Result};
 use crate::support::status::Status;
@@ -104,7 +105,13 @@ impl Results {
         self.statuses.extend_from_slice(statuses);
         for (column, values) in self.columns.iter_mut().zip(columns) {
             // One zero and one not-a-number, as in a table on disk.
-            column.extend(values.iter().map(|&value| if value.is_nan() { f64::NAN } else { value + 0.0 }));
+            let first = column.len();
+            column.extend_from_slice(values);
+            vectorised(|| {
+                column[first..]
+                    .iter_mut()
+                    .for_each(|value| *value = if value.is_nan() { f64::NAN } else { *value + 0.0 })
+            });
         }
         assert!(self.columns.iter().all(|column| column.len() == self.statuses.len()), "columns are of one length");
         Ok(())

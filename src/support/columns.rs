@@ -60,9 +60,9 @@ impl Columns {
     }
 }
 
-/// Whether any is set. As a search for a byte, this is many times quicker than `contains`.
+/// Whether any is set. Folding without an early exit vectorises, and is many times quicker than `contains`.
 pub fn any(flags: &[bool]) -> bool {
-    bytemuck::cast_slice::<bool, u8>(flags).contains(&1)
+    bytemuck::cast_slice::<bool, u8>(flags).iter().fold(0, |any, flag| any | flag) != 0
 }
 
 /// Asks for a long column's memory in pages of megabytes. Faulting in small ones takes longer than a kernel does.

@@ -43,6 +43,9 @@ impl Columnwise {
     pub fn run(&self, rows: usize, feed: Feed, results: &mut Columns) -> Vec<bool> {
         let mut doubtful = vec![false; rows];
         results.reshape(self.program.tape.results.len(), rows);
+        if self.program.tape.results.is_empty() && self.program.tape.steps.is_empty() {
+            return doubtful;
+        }
         self.program.with_frame(|frame| {
             for piece in self.program.pieces(0..rows) {
                 for &(input, slot) in &self.inputs {

@@ -20,7 +20,7 @@ use crate::support::columns::Columns;
 pub use extended::ExtendedProgram;
 pub use formulas::{Columnwise, Formulas, OutOfRange};
 use program::Program;
-pub use simd::Simd;
+pub use simd::{Simd, vectorised};
 
 /// Beyond this much work in factorisations, loops beat straight-line code, which no longer fits the caches.
 const MOST_UNROLLED_WORK: u64 = 20_000;

@@ -111,7 +111,7 @@ impl Program {
 
     /// Computes the points whose leaves are in the frame, and puts them in these `rows` of the results.
     pub fn run(&self, frame: &mut Frame, rows: Range<usize>, results: &mut Columns, doubtful: &mut [bool]) {
-        frame.slot(VOUCHED).fill(1.0);
+        self.simd.run(|| frame.slot(VOUCHED).fill(1.0));
         let Self { tape, width, simd, .. } = self;
         for segment in &self.segments {
             let Frame { slots, factors, scratch, spills, workspaces, .. } = frame;
@@ -141,9 +141,13 @@ impl Program {
         for (column, &slot) in self.tape.results.iter().enumerate() {
             results.column_mut(column)[rows.clone()].copy_from_slice(&frame.slot(slot)[..rows.len()]);
         }
-        for (doubtful, vouched) in doubtful[rows].iter_mut().zip(frame.slot(VOUCHED)) {
-            *doubtful = *vouched == 0.0;
-        }
+        let vouched = frame.slot(VOUCHED);
+        let doubtful = &mut doubtful[rows];
+        self.simd.run(|| {
+            for (doubtful, &vouched) in doubtful.iter_mut().zip(&*vouched) {
+                *doubtful = vouched == 0.0;
+            }
+        });
     }
 
     /// `rows` cut into pieces that fit a frame.

@@ -1,5 +1,7 @@
 //! The processor's vector units, and running code that was compiled for one of them.
 
+use std::sync::LazyLock;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Simd {
     /// Whatever the target always has, such as NEON.
@@ -14,9 +16,28 @@ pub trait Vectorised {
     fn run(self);
 }
 
+impl<F: FnOnce()> Vectorised for F {
+    #[inline(always)]
+    fn run(self) {
+        self();
+    }
+}
+
+/// Runs a short loop over a column with the widest instructions, which the compiler may not assume on its own.
+#[inline(always)]
+pub fn vectorised(work: impl FnOnce()) {
+    Simd::detect().run(work);
+}
+
 impl Simd {
     /// The widest unit of this processor.
+    #[inline]
     pub fn detect() -> Self {
+        static WIDEST: LazyLock<Simd> = LazyLock::new(Simd::ask_the_processor);
+        *WIDEST
+    }
+
+    fn ask_the_processor() -> Self {
         #[cfg(target_arch = "x86_64")]
         if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
             let has_avx512 = is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512dq");

@@ -88,7 +88,11 @@ pub fn checks<'g>(
 
     guard.bound_rates(&plan.rates);
     for &holds in &plan.assumptions {
-        guard.require(g.one(), g.given(holds));
+        match (plan.graph.op(holds), plan.graph.operands(holds)) {
+            // That is one instruction of the host's. A device must also see that the comparison is no near thing.
+            (Op::LessEq, &[less, more]) if on_device.is_none() => guard.require(g.given(less), g.given(more)),
+            _ => guard.require(g.one(), g.given(holds)),
+        }
     }
     for id in plan.nodes() {
         guard.is_narrow = precision == Precision::F32 && on_device.is_some_and(|on_device| on_device(id));

@@ -3,6 +3,7 @@
 //! In a jump process, a rounding acts like a change of one rate, since the rows are normalised. That moves a probability
 //! `v` by about `|log v|` times as much, relatively, and never by more than `Λ t` times.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Accuracy, Guard};
@@ -35,7 +36,7 @@ impl<'g> Guard<'g> {
             vec![size; wiring.size()]
         } else {
             let detail = self.g.graph().detail(propagator.id);
-            let unsigned = self.g.node(Op::Propagator, sizes, detail);
+            let unsigned = self.g.node(Op::Propagator, sizes.iter().copied(), detail);
             let amounts = self.g.node(Op::Propagate, [unsigned, time], 0).items(wiring.size());
             let is_plain = self.is_nonnegative(propagator) && wiring.layers.len() == 1;
             let tangents = match self.precision {
@@ -44,7 +45,7 @@ impl<'g> Guard<'g> {
                 Precision::F64 if is_plain => &TANGENTS_F64[TANGENTS_F64.len() - 1..],
                 Precision::F64 => TANGENTS_F64,
             };
-            self.sizes_in_layers(&wiring, &amounts, e_foldings, tangents)
+            self.sizes_in_layers(&wiring, [wiring.parts(&sizes)[2], &amounts], e_foldings, tangents)
         };
         self.item_sizes.insert(node.id, sizes);
         Accuracy { is_nonnegative: self.is_nonnegative(propagator) && !wiring.oscillates, size: None }
@@ -59,16 +60,20 @@ impl<'g> Guard<'g> {
         norms.reduce(|most, norm| most.with(Op::Max, norm)).expect("a system has components")
     }
 
-    /// `amounts` are the components as they would be if nothing cancelled.
+    /// It is given the components at the start and at the end, as they would be if nothing cancelled.
     fn sizes_in_layers(
         &mut self,
         wiring: &Arc<Wiring>,
-        amounts: &[Value<'g>],
+        [initial, amounts]: [&[Value<'g>]; 2],
         e_foldings: Value<'g>,
         tangents: &[f64],
     ) -> Vec<Value<'g>> {
         let g = self.g;
-        let totals: Vec<_> = wiring.layers.iter().map(|layer| g.sum(amounts[layer.clone()].iter().copied())).collect();
+        // The first layer keeps its total.
+        let total = |layer: &Range<usize>| {
+            g.sum(if layer.start == 0 { initial } else { amounts }[layer.clone()].iter().copied())
+        };
+        let totals: Vec<_> = wiring.layers.iter().map(total).collect();
         let all = g.sum(totals.iter().copied());
         self.require_not_large(all, |range| range.most_solution);
         let floor = self.floor(wiring.size(), e_foldings) * (g.one() + all);

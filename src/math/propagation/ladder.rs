@@ -139,6 +139,40 @@ impl<F: Number> Ladder<F> {
         debug_assert!(whole.is_zero(), "the way takes every step");
     }
 
+    /// The first `N` components as [`Self::at`] gives them from so many squares, but without leaving the registers.
+    /// The system must be a jump process, in which nothing leads from the other components to these.
+    #[inline(always)]
+    pub fn leading_at<V: Number + From<F>, const N: usize>(&self, levels: usize, steps: V) -> [V; N] {
+        let Schedule { size, stride, term_stride, vector_terms, .. } = *self.schedule;
+        let (mut whole, fraction) = steps.split();
+        let mut vector = [V::from(0.0); N];
+        let mut growth = V::from(0.0);
+        assert!(N <= size);
+        for power in (0..vector_terms as usize + 1).rev() {
+            let term = &self.terms[power * term_stride..][..=size];
+            for (sum, &coefficient) in vector.iter_mut().zip(&term[..N]) {
+                *sum = sum.times_plus(fraction, coefficient.into());
+            }
+            growth = growth.times_plus(fraction, term[size].into());
+        }
+        scale(&mut vector, V::from(1.0) / growth);
+        for level in 0..levels {
+            let square = &self.squares[level * size * stride..];
+            let mut later = [V::from(0.0); N];
+            for (row, factor) in vector.iter().enumerate() {
+                for (later, &entry) in later.iter_mut().zip(&square[row * stride..][..N]) {
+                    *later = factor.times_plus(entry.into(), *later);
+                }
+            }
+            let digit;
+            (whole, digit) = (whole * 0.5.into()).split();
+            for (value, later) in vector.iter_mut().zip(later) {
+                *value = digit.choose(later, *value);
+            }
+        }
+        vector
+    }
+
     /// For a jump process that ends in its last state.
     #[inline(always)]
     pub fn ending<V: Number + From<F>>(&self, vector: &[V]) -> Ending<V> {

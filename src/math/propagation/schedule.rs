@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use super::Wiring;
 use super::rows::TILE;
+use crate::math::Real;
 
 /// Up to this many components, the matrices of a set of SIMD lanes fit the fastest caches.
 pub const MOST_IN_LANES: usize = 20;
@@ -214,16 +215,21 @@ impl Schedule {
     }
 
     /// The quickest way to take so many whole steps, or `None` if each is beyond a limit of time or memory.
+    #[inline]
     pub fn way(&self, steps: f64) -> Option<Way> {
         if !(0.0..=MOST_STEPS).contains(&steps) {
             return None;
         }
-        let levels = if steps == 0.0 { 0 } else { (libm::ilogb(steps) + 1) as usize };
+        let levels = steps.order().max(0) as usize;
+        if self.size <= MOST_IN_LANES { Some(Way::Squares(levels)) } else { self.way_for_many_states(steps, levels) }
+    }
+
+    fn way_for_many_states(&self, steps: f64, levels: usize) -> Option<Way> {
         let row_bytes = (self.stride * self.effort.bytes) as f64;
         if f64::from(self.vector_terms) * row_bytes > MOST_BYTES {
             return None;
-        } else if levels == 0 || self.size <= MOST_IN_LANES {
-            return Some(Way::Squares(levels));
+        } else if levels == 0 {
+            return Some(Way::Squares(0));
         }
         let fits = (levels * self.size) as f64 * row_bytes <= MOST_BYTES;
         let by_squares = self.first_square_work() + (levels - 1) as f64 * self.squaring_work();
@@ -240,8 +246,9 @@ fn terms_until(x: f64, bits: i64) -> u32 {
     let mut log_term = 0.0;
     for power in 1.. {
         log_term += libm::log(x / f64::from(power));
-        // From here on each term is less than half the last.
-        if f64::from(power) > 2.0 * x && log_term + LN_2 <= -bits as f64 * LN_2 {
+        // The rest is below a geometric series.
+        let ratio = x / f64::from(power + 1);
+        if ratio < 1.0 && log_term - libm::log1p(-ratio) <= -bits as f64 * LN_2 {
             return power - 1;
         }
     }

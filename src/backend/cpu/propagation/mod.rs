@@ -4,6 +4,7 @@
 //! its own, which serves all its times. Both give the same bits, so the choice can depend on the neighbours.
 
 mod dense;
+mod few_states;
 pub(super) mod numbers;
 pub(super) mod question;
 mod settling;
@@ -19,7 +20,8 @@ use super::simd::{Simd, Vectorised};
 use crate::compile::{DISCARDED, Propagation, Slot, Tape};
 use crate::graph::Op;
 use crate::math::propagation::{Effort, Ladder, MOST_IN_LANES, Number, Schedule, Squarer};
-use numbers::{Pack, Single, Systems, Times};
+use few_states::FewStates;
+use numbers::{Pack, Single, Stored, Systems, Times, pieces};
 use settling::Thinning;
 use shelf::{Key, Room, Shared, Shelf};
 
@@ -151,7 +153,7 @@ impl Job<'_> {
             let (operands, ladder) = &mut workspace.bands[index];
             let mut is_same = true;
             for (operand, &slot) in operands.iter_mut().zip(&self.source.operands) {
-                let new: Systems = packed(&self.entry(slot)[points.clone()]);
+                let new = Systems::load(&self.entry(slot)[points.clone()]);
                 is_same = is_same && (new - *operand).is_zero();
                 *operand = new;
             }
@@ -172,7 +174,10 @@ impl Job<'_> {
         let bytes = || ladder.read().unwrap_or_else(PoisonError::into_inner).bytes();
 
         if self.source.is_small && run.len() >= SHORTEST_SHARING_RUN {
-            for points in pieces(run, Times::POINTS) {
+            let Self { propagation, width, .. } = *self;
+            let few = FewStates { ladder: &ladder, propagation, points: run.clone(), width, slots: self.slots };
+            let is_done = self.op == Op::Propagate && few.run(&self.source.schedule.wiring);
+            for points in pieces(run, Times::POINTS).filter(|_| !is_done) {
                 self.ask(&ladder, points, None, &mut workspace.items_of_times);
             }
         } else {
@@ -219,16 +224,16 @@ impl Job<'_> {
     #[inline(always)]
     fn ask<V, F>(&mut self, ladder: &RwLock<Ladder<F>>, points: Range<usize>, squarer: Squarer<F>, items: &mut Vec<V>)
     where
-        V: Pack + From<F>,
+        V: Stored + From<F>,
         F: Number,
     {
         let mut given = [V::from(0.0); 2];
         for (given, &slot) in given.iter_mut().zip(&self.propagation.given) {
-            *given = packed(&self.entry(slot)[points.clone()]);
+            *given = V::load(&self.entry(slot)[points.clone()]);
         }
         question::answer(self.op, ladder, &given, squarer, items);
         for (item, &slot) in items.iter().zip(&self.propagation.items).filter(|&(_, &slot)| slot != DISCARDED) {
-            unpack(item, &mut self.slots[slot as usize * self.width..][points.clone()]);
+            item.store(&mut self.slots[slot as usize * self.width..][points.clone()]);
         }
     }
 }
@@ -252,26 +257,4 @@ fn square_large(
             thinning.is_some_and(|thinning| thinning.gives(square, level))
         }
     }
-}
-
-/// Idle lanes repeat a point, which keeps them from making any work of their own.
-#[inline(always)]
-fn packed<V: Pack>(values: &[f64]) -> V {
-    if values.len() == V::POINTS {
-        V::from_fn(|point| values[point])
-    } else {
-        V::from_fn(|point| values[point.min(values.len() - 1)])
-    }
-}
-
-#[inline(always)]
-fn unpack<V: Pack>(pack: &V, values: &mut [f64]) {
-    let put =
-        |values: &mut [f64]| values.iter_mut().zip(0..V::POINTS).for_each(|(value, point)| *value = pack.get(point));
-    // A length that is known makes whole vectors of it.
-    if values.len() == V::POINTS { put(&mut values[..V::POINTS]) } else { put(values) }
-}
-
-fn pieces(points: Range<usize>, most: usize) -> impl Iterator<Item = Range<usize>> {
-    points.clone().step_by(most).map(move |start| start..points.end.min(start + most))
 }

@@ -1,6 +1,6 @@
 //! The numbers that a kernel's ladders are made of. All of them round alike.
 
-use std::ops::{Add, Div, Mul, Neg, Sub};
+use std::ops::{Add, Div, Mul, Neg, Range, Sub};
 
 use crate::backend::cpu::lanes::{Lanes, field_of_lanes};
 use crate::graph::Op;
@@ -142,3 +142,56 @@ impl<const W: usize> From<Single> for Band<W> {
 
 field_of_lanes!([const W: usize] Band<W>, Band::from);
 number_of_lanes!([const W: usize] Band<W>);
+
+/// Numbers that are kept as the slots keep them.
+pub trait Stored: Pack {
+    /// Idle lanes repeat a point, which keeps them from making any work of their own.
+    fn load(values: &[f64]) -> Self;
+    fn store(&self, values: &mut [f64]);
+}
+
+impl Stored for Single {
+    #[inline(always)]
+    fn load(values: &[f64]) -> Self {
+        values[0].into()
+    }
+
+    #[inline(always)]
+    fn store(&self, values: &mut [f64]) {
+        values[0] = self.get(0);
+    }
+}
+
+/// Part of a band is handled out of line, so that a whole one stays in vector registers.
+impl<const W: usize> Stored for Band<W> {
+    #[inline(always)]
+    fn load(values: &[f64]) -> Self {
+        #[inline(never)]
+        fn pad(values: &[f64], all: &mut [f64]) {
+            all.fill(values[0]);
+            all[..values.len()].copy_from_slice(values);
+        }
+
+        let mut padded;
+        Self(Lanes(*match values.first_chunk() {
+            Some(all) => all,
+            None => {
+                padded = [0.0; W];
+                pad(values, &mut padded);
+                &padded
+            }
+        }))
+    }
+
+    #[inline(always)]
+    fn store(&self, values: &mut [f64]) {
+        match values.first_chunk_mut() {
+            Some(all) => *all = self.0.0,
+            None => values.copy_from_slice(&std::hint::black_box(self.0.0)[..values.len()]),
+        }
+    }
+}
+
+pub fn pieces(points: Range<usize>, most: usize) -> impl Iterator<Item = Range<usize>> {
+    points.clone().step_by(most).map(move |start| start..points.end.min(start + most))
+}

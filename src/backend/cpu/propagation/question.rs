@@ -1,10 +1,10 @@
 //! One `Propagate` or `Quantile`, put to a ladder at a few points.
 
-use std::sync::{PoisonError, RwLock};
+use std::sync::{PoisonError, RwLock, RwLockReadGuard};
 
 use super::numbers::Pack;
 use crate::graph::Op;
-use crate::math::propagation::{Ending, Hunt, Ladder, MOST_STEPS, Number, Squarer};
+use crate::math::propagation::{Ending, Hunt, Ladder, MOST_STEPS, Number, Squarer, Way};
 
 /// Leaves the items at the start of `items`. They are not a number at a point that is beyond a limit.
 #[inline(always)]
@@ -44,33 +44,39 @@ where
     V: Pack + From<F>,
     F: Number,
 {
-    // A ladder whose work was cancelled has forgotten that work, and is sound.
-    let mut reading = ladder.read().unwrap_or_else(PoisonError::into_inner);
-    let size = reading.schedule.wiring.size();
-    let mut steps = V::from(reading.pace) * time + 0.0.into();
+    let (pace, size) = {
+        let ladder = ladder.read().unwrap_or_else(PoisonError::into_inner);
+        (ladder.pace, ladder.schedule.wiring.size())
+    };
+    let steps = V::from(pace) * time + 0.0.into();
     // As whole numbers, which vectorise, the bits are in order, and those of anything negative or undefined come last.
-    let largest = |steps: &V| f64::from_bits((0..V::POINTS).map(|point| steps.get(point).to_bits()).fold(0, u64::max));
-    let mut most = largest(&steps);
-    let mut possible = None;
-    if most.to_bits() > MOST_STEPS.to_bits() {
-        let is_possible = V::from_fn(|point| f64::from(u8::from(steps.get(point).to_bits() <= MOST_STEPS.to_bits())));
-        steps = is_possible.choose(steps, 0.0.into());
-        most = largest(&steps);
-        possible = Some(is_possible);
-    }
-    let Some(way) = reading.schedule.way(most.floor()) else {
+    let is_possible = V::from_fn(|point| f64::from(u8::from(steps.get(point).to_bits() <= MOST_STEPS.to_bits())));
+    let steps = is_possible.choose(steps, 0.0.into());
+    let most = f64::from_bits((0..V::POINTS).map(|point| steps.get(point).to_bits()).fold(0, u64::max));
+    let Some((ladder, way)) = ready(ladder, |_| Some(most), squarer) else {
         *vector = vec![f64::NAN.into(); size];
         return;
     };
+    ladder.at(way, steps, vector);
+    for component in &mut vector[..size] {
+        *component = is_possible.choose(*component, f64::NAN.into());
+    }
+}
+
+/// The ladder once it reaches so many steps, and the way there. `None` if that is beyond a limit.
+#[inline(always)]
+pub fn ready<'a, F: Number>(
+    ladder: &'a RwLock<Ladder<F>>,
+    steps: impl Fn(&Ladder<F>) -> Option<f64>,
+    squarer: Squarer<F>,
+) -> Option<(RwLockReadGuard<'a, Ladder<F>>, Way)> {
+    // A ladder whose work was cancelled has forgotten that work, and is sound.
+    let mut reading = ladder.read().unwrap_or_else(PoisonError::into_inner);
+    let way = reading.schedule.way(steps(&reading)?.floor())?;
     while !reading.is_ready(way) {
         drop(reading);
         ladder.write().unwrap_or_else(PoisonError::into_inner).prepare(way, squarer);
         reading = ladder.read().unwrap_or_else(PoisonError::into_inner);
     }
-    reading.at(way, steps, vector);
-    if let Some(is_possible) = possible {
-        for component in &mut vector[..size] {
-            *component = is_possible.choose(*component, f64::NAN.into());
-        }
-    }
+    Some((reading, way))
 }
