@@ -9,6 +9,7 @@ mod unroll;
 
 use crate::graph::{Builder, ByNode, Graph, Id, Op};
 use crate::plan::Plan;
+pub use guard::{ACCURATE, NEGLIGIBLE};
 pub use hoist::{Layout, Run, Varies};
 pub use range::{range_checks, regime_checks};
 pub use schedule::{DISCARDED, Propagation, Propagator, Slot, Step, System, Tape, VOUCHED, is_arithmetic};

@@ -162,8 +162,11 @@ impl Engine {
 
     fn note_routes(&self, structure: &Structure) {
         for solver in &structure.solvers {
-            let undifferentiated = solver.statistics(&self.problem).into_iter().filter(|it| it.by.is_empty());
-            let mut names: Vec<&str> = undifferentiated.map(|statistic| statistic.span.text()).collect();
+            let mut statistics = solver.statistics(&self.problem);
+            if statistics.iter().any(|statistic| statistic.by.is_empty()) {
+                statistics.retain(|statistic| statistic.by.is_empty());
+            }
+            let mut names: Vec<&str> = statistics.into_iter().map(|statistic| statistic.span.text()).collect();
             names.dedup();
             if !solver.has_kernel() {
                 self.note(format!("computed on the CPU, point by point on all threads: {}", names.join(", ")));

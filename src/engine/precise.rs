@@ -158,7 +158,9 @@ fn settled<const N: usize>(
     wants_any_size: bool,
     negligible: f64,
 ) -> Option<Outcome> {
-    if let Some(rule) = answer.if_infinite.filter(|rule| !evaluation.value(rule.witness).is_finite()) {
+    if answer.roots().any(|root| evaluation.is_abandoned(root)) {
+        return Some(Outcome::Beyond(Limit::Propagation));
+    } else if let Some(rule) = answer.if_infinite.filter(|rule| !evaluation.value(rule.witness).is_finite()) {
         return Some(Outcome::Value(evaluation.value(rule.value).to_extended(), Status::Ok));
     }
     let breach = match answer.proviso {

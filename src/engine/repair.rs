@@ -15,7 +15,7 @@ use super::route::Route;
 use super::solver::Solver;
 use super::{Engine, Structure};
 use crate::backend::{Points, cpu};
-use crate::compile::{Guarded, Layout};
+use crate::compile::{ACCURATE, Guarded, Layout, NEGLIGIBLE};
 use crate::math::Extended;
 use crate::model::members;
 use crate::plan::{Plan, Regime};
@@ -33,6 +33,8 @@ const LEAST_POINTS_FOR_KERNELS: u64 = 200;
 pub struct Plans {
     /// By regime, tuning and widening.
     prepared: Cache<(Regime, usize, u32), Result<Arc<Prepared>>>,
+    /// By regime and column, where a plan of one statistic can run on a kernel.
+    alone: Cache<(Regime, usize), Result<Option<Arc<cpu::Kernel>>>>,
     usual_regime: Once<cpu::ExtendedProgram>,
 }
 
@@ -241,8 +243,13 @@ impl<'a> Repair<'a> {
         let inputs = self.inputs;
         kernel.run(rows, &|input, row| inputs.column(input)[row].into(), &mut |row, results| {
             let (values, verdicts) = results.split_at(results.len() / 2);
-            for column in (0..values.len()).filter(|&column| verdicts[column].mantissa == 1.0) {
-                self.store(row, column, values[column]);
+            for (column, (&value, verdict)) in values.iter().zip(verdicts).enumerate() {
+                let value = match verdict.to_f64() {
+                    ACCURATE => value,
+                    NEGLIGIBLE if !self.statistics[column].is_operand => Extended::ZERO,
+                    _ => continue,
+                };
+                self.store(row, column, value);
                 self.settled_mut(row)[column] = true;
             }
         });
@@ -275,6 +282,9 @@ impl<'a> Repair<'a> {
                         let alone = Question { point: question.point.clone(), columns: vec![column] };
                         outcome = self.outcomes(&raw, &[alone], true)[0][0];
                     }
+                    if matches!(outcome, Outcome::Beyond(Limit::Propagation)) && self.statistics.len() > 1 {
+                        outcome = self.by_kernel_alone(regime, row, column)?.unwrap_or(outcome);
+                    }
                     self.settled_mut(row)[column] = self.record(row, column, outcome);
                 }
             }
@@ -282,6 +292,23 @@ impl<'a> Repair<'a> {
             widening += 1;
         }
         Ok(())
+    }
+
+    /// Where wide numbers are out of reach, a statistic need not share the doubt that another has caused.
+    fn by_kernel_alone(&self, regime: &Regime, row: usize, column: usize) -> Result<Option<Outcome>> {
+        let compile = || {
+            let Structure { model, tunings, .. } = self.structure;
+            let plan = Plan::new(model, &self.statistics[column..=column], regime, &tunings[0], 0)?;
+            let kernel =
+                || cpu::Kernel::new(&plan, &Layout::scattered(), &tunings[0].sample, &self.engine.settings.forcing);
+            Ok(Route::quickest_for(&plan).has_kernel().then(|| Arc::new(kernel())))
+        };
+        let Some(kernel) = self.solver.other_plans.alone.get((regime.clone(), column), compile, |_| 0)? else {
+            return Ok(None);
+        };
+        let mut results = Columns::default();
+        let doubtful = kernel.run(Points { inputs: &self.inputs.select(&[row]), first: 0 }, &mut results);
+        Ok((!doubtful[0]).then(|| Outcome::Value(results.column(0)[0].into(), Status::Ok)))
     }
 
     fn outcomes(&self, prepared: &Prepared, questions: &[Question], has_tried_f64: bool) -> Vec<Vec<Outcome>> {

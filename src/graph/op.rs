@@ -79,7 +79,7 @@ pub enum Op {
     Item,
 }
 
-/// A pattern for the operations that formulas may have, but neither statistics nor their checks.
+/// A pattern for the operations that formulas may have, but neither statistics nor their checks in f64.
 ///
 /// Patterns such as this let a match say what it leaves out, and so fail to compile when an operation is added.
 macro_rules! formulas_only {
@@ -93,7 +93,6 @@ macro_rules! formulas_only {
             | Op::Floor
             | Op::Not
             | Op::Pow
-            | Op::Min
             | Op::Mod
             | Op::Less
             | Op::LessEq

@@ -14,7 +14,8 @@ const TOP: usize = 72;
 pub const MOST_BITS: i64 = Wide::<TOP>::BITS;
 /// What must be left of a result when all that can cancel has.
 const SPARE_BITS: i64 = 128;
-const BELOW_EVERY_F64: i64 = -1080;
+/// A power of two.
+pub const BELOW_EVERY_F64: i64 = -1080;
 
 /// Whether no higher precision follows this one.
 pub const fn is_last<const N: usize>() -> bool {

@@ -45,8 +45,14 @@ impl<'g> Planner<'g> {
             Proviso::Converges { factor, .. } => Proviso::Converges { factor, otherwise: f64::NAN },
             Proviso::Regular(_) => proviso,
         };
+        // Of a probability and its complement, the smaller has the more accurate slope, and gets the more weight.
+        let value = plain.complement.map_or(slope(plain.value), |complement| {
+            let weighted = |weight: Id, of: Id| g.value(weight) * g.value(slope(of));
+            (weighted(complement, plain.value) - weighted(plain.value, complement)).id
+        });
         self.checked(Answer {
-            value: slope(plain.value),
+            value,
+            complement: None,
             truncation: plain.truncation.map(truncated),
             proviso: plain.proviso.map(proviso),
             if_infinite,
@@ -127,6 +133,7 @@ impl<'g> Derivatives<'g> {
             Op::Quantile => vec![self.of_quantile(y.items(1)[0], a, b)],
             op @ (Op::Input
             | Op::Abs
+            | Op::Min
             | Op::Max
             | Op::Require
             | Op::MulAdd

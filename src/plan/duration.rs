@@ -41,21 +41,23 @@ impl<'g> Planner<'g> {
         UnderWay { system: System::of_rates(self.g, rates, initial), places, ended }
     }
 
-    pub(super) fn law_of_duration(&self, flow: &Flow<'g>, law: Law, time: Id) -> Value<'g> {
+    pub(super) fn law_of_duration(&self, flow: &Flow<'g>, law: Law, time: Id) -> Answer {
         let g = self.g;
-        let one_for = |certain: Law| if law == certain { g.one() } else { g.zero() };
+        let one_for = |certain: Law| Answer::from(if law == certain { g.one() } else { g.zero() });
         match self.extent_of_time(time) {
             Extent::Ordinary => {}
             Extent::Negative | Extent::First => return one_for(Law::Survival),
             Extent::Last => return one_for(Law::Distribution),
-            Extent::Undefined => return self.undefined(),
+            Extent::Undefined => return self.undefined().into(),
         }
         let UnderWay { system, ended, .. } = self.under_way(flow);
         let present = system.at(g, g.given(time));
+        let done = present[ended];
+        let left = g.sum(present[..ended].iter().copied());
         match law {
-            Law::Density => system.change(g, &present)[ended],
-            Law::Distribution => present[ended],
-            Law::Survival => g.sum(present[..ended].iter().copied()),
+            Law::Density => system.change(g, &present)[ended].into(),
+            Law::Distribution => Answer { complement: Some(left.id), ..done.into() },
+            Law::Survival => Answer { complement: Some(done.id), ..left.into() },
         }
     }
 

@@ -66,9 +66,9 @@ impl<'g> Planner<'g> {
                 };
                 per_cycle / cycle_mean()
             }
-            PerExcursion::Density(time) => self.law_of_duration(flow, Law::Density, time),
-            PerExcursion::Distribution(time) => self.law_of_duration(flow, Law::Distribution, time),
-            PerExcursion::Survival(time) => self.law_of_duration(flow, Law::Survival, time),
+            PerExcursion::Density(time) => return Ok(self.law_of_duration(flow, Law::Density, time)),
+            PerExcursion::Distribution(time) => return Ok(self.law_of_duration(flow, Law::Distribution, time)),
+            PerExcursion::Survival(time) => return Ok(self.law_of_duration(flow, Law::Survival, time)),
             PerExcursion::Quantile(share) => self.quantile(flow, share),
             PerExcursion::MeanGivenDuration(x, time) => return Ok(self.mean_given_duration(flow, x, time)),
             PerExcursion::Probability(ref condition) => return self.probability(excursion, condition, None),

@@ -62,6 +62,8 @@ pub struct Answer {
     pub exceeded: Option<usize>,
     pub proviso: Option<Proviso>,
     pub if_infinite: Option<IfInfinite>,
+    /// For a probability, one less it, if that is known as accurately.
+    pub complement: Option<Id>,
 }
 
 /// What an answer is where the `witness` is infinite or undefined, as under an infinite weight. The usual formula would
@@ -111,6 +113,7 @@ impl From<Value<'_>> for Answer {
             exceeded: None,
             proviso: None,
             if_infinite: None,
+            complement: None,
         }
     }
 }
@@ -217,14 +220,19 @@ impl Plan {
 
     /// The most unknowns in any one linear system.
     pub fn largest_system(&self) -> usize {
+        self.wirings().into_iter().map(Wiring::size).fold(self.largest_elimination(), usize::max)
+    }
+
+    /// The same without the systems in time.
+    pub fn largest_elimination(&self) -> usize {
         let size = |id| match self.graph.op(id) {
             Op::Factor => self.graph.pattern(id).size(),
             Op::PivotedFactor => self.graph.operands(id).len().isqrt(),
-            Op::Propagator => self.graph.wiring(id).size(),
+            Op::Propagator | Op::Propagate | Op::Quantile => 0,
             // It is left to wide numbers.
             Op::ComplexSolve => 0,
-            // These are as large as their first operand.
-            Op::Solve | Op::SolveTransposed | Op::PivotedSolve | Op::Propagate | Op::Quantile => 0,
+            // These are as large as their factor.
+            Op::Solve | Op::SolveTransposed | Op::PivotedSolve => 0,
             op => {
                 assert!(!op.has_items(), "{op:?} is a system of no known size");
                 0

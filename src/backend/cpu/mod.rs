@@ -43,7 +43,7 @@ fn lower(plan: &Plan, layout: &Layout, sample: &[f64], exponents: Exponents) -> 
 }
 
 /// The same plan and the same checks of cancellation as a [`Kernel`] has, with no range to stay within.
-/// Its results are the answers, and then for each a 1 if it is accurate.
+/// Its results are the answers, and then the verdict on each.
 pub fn extended_kernel(plan: &Plan, sample: &[f64], forcing: &Forcing) -> ExtendedProgram {
     let lowered = lower(plan, &Layout::scattered(), sample, Exponents::Unbounded);
     ExtendedProgram::new(&lowered.graph, &lowered.results, &lowered.checks, Simd::within(forcing.simd))

@@ -145,7 +145,7 @@ impl<'a, R: Real> Evaluation<'a, R> {
             Op::Log => operand(0).log(),
             Op::Sin => operand(0).sin(),
             // The checks alone use these, and are run in f64 alone.
-            op @ (Op::Require | Op::Max | Op::MulAdd | Op::MulSub | Op::NegMulAdd) => {
+            op @ (Op::Require | Op::Min | Op::Max | Op::MulAdd | Op::MulSub | Op::NegMulAdd) => {
                 assert_eq!(R::BITS, <f64 as Real>::BITS, "{op:?} would be computed in f64, and pass for more");
                 let [a, b, c] = [0, 1, 2].map(|index| operand(index.min(operands.len() - 1)).to_f64());
                 op.apply(a, b, c).into()

@@ -12,7 +12,8 @@ use rustc_hash::FxHashMap;
 use super::range::Range;
 use super::{Exponents, Precision, rounding};
 use crate::graph::{Builder, ByNode, Graph, Id, Op, Value, formulas_only};
-use crate::math::Field;
+use crate::math::refine::BELOW_EVERY_F64;
+use crate::math::{Extended, Field};
 use crate::plan::Plan;
 
 /// The roundings allowed to any value, before those that grow with the model. f32 has little room to spare under
@@ -23,6 +24,11 @@ const BASE_ROUNDINGS_F32: f64 = 2.0;
 const STATES_PER_ALIGNED_ROUNDING: f64 = 8.0;
 /// A divisor must be this many times its error, for the first-order bound on a quotient to hold.
 const LEAST_DIVISOR_OVER_ERROR: f64 = 100.0;
+
+/// The verdict on an answer that has kept enough digits.
+pub const ACCURATE: f64 = 1.0;
+/// That on one that has not, but is surely below every f64.
+pub const NEGLIGIBLE: f64 = 2.0;
 
 #[derive(Clone, Copy, Default)]
 struct Accuracy {
@@ -54,7 +60,7 @@ pub struct Guard<'g> {
 pub struct Checks {
     /// `Require` nodes.
     pub required: Vec<Id>,
-    /// With unbounded exponents, each answer stands or falls alone: by answer, 1 if it has kept enough digits.
+    /// With unbounded exponents, each answer stands or falls alone: by answer, [`ACCURATE`], [`NEGLIGIBLE`] or 0.
     /// For a plan that wants bounds, each answer's absolute error.
     pub verdicts: Vec<Id>,
 }
@@ -70,7 +76,7 @@ pub fn checks<'g>(
     on_device: Option<&'g dyn Fn(Id) -> bool>,
 ) -> Checks {
     let states = plan.largest_system() as f64;
-    let aligned = states / STATES_PER_ALIGNED_ROUNDING;
+    let aligned = plan.largest_elimination() as f64 / STATES_PER_ALIGNED_ROUNDING;
     let base = if precision == Precision::F64 { BASE_ROUNDINGS_F64 } else { BASE_ROUNDINGS_F32 };
     let mut guard = Guard {
         g,
@@ -116,7 +122,7 @@ pub fn checks<'g>(
         let (less, more) = guard.vouch_for(g.value(answer.value), g.value(answer.presence), error);
         match exponents {
             Exponents::Bounded => guard.require(less, more),
-            Exponents::Unbounded => verdicts.push(less.with(Op::LessEq, more).id),
+            Exponents::Unbounded => verdicts.push(guard.verdict(g.value(answer.value), less.with(Op::LessEq, more)).id),
         }
     }
     guard.checks.sort_unstable();
@@ -143,6 +149,13 @@ impl<'g> Guard<'g> {
         }
         self.require_not_large(magnitude, |range| range.most_result);
         if self.has_cancelled(result) { (error * self.size(result), magnitude) } else { always }
+    }
+
+    fn verdict(&self, result: Value<'g>, is_accurate: Value<'g>) -> Value<'g> {
+        let g = self.g;
+        let least = g.edit().extended_constant(Extended::scaled(1.0, BELOW_EVERY_F64));
+        let is_negligible = self.size(result).with(Op::Less, g.value(least));
+        g.node(Op::If, [is_accurate, g.constant(ACCURATE), is_negligible * g.constant(NEGLIGIBLE)], 0)
     }
 
     /// Only the size must be in range, since near a root the result itself may well be zero.
@@ -311,6 +324,7 @@ impl<'g> Guard<'g> {
                 | Op::Given
                 | Op::Rate
                 | Op::Abs
+                | Op::Min
                 | Op::Max
                 | Op::Require
                 | Op::MulAdd

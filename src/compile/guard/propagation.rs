@@ -4,7 +4,6 @@
 //! `v` by about `|log v|` times as much, relatively, and never by more than `Λ t` times.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use super::{Accuracy, Guard};
 use crate::compile::Precision;
@@ -17,8 +16,9 @@ const ERRORS_OF_SQUARINGS: f64 = 3.0;
 /// For any of these `L`, `v |log v|` is below its tangent `L v + exp(-L - 1)`. That spares a kernel the logarithm.
 const TANGENTS_F64: &[f64] = &[2.0, 8.0, 40.0, 360.0];
 const TANGENTS_F32: &[f64] = &[1.0, 3.0, 8.0, 30.0];
-/// What a walk adds for each unit of `Λ t`.
+/// What a walk adds for each unit of `Λ t`, and what the squares of a rotation do.
 const ROUNDINGS_OF_A_WALK: f64 = 2.0;
+const ROUNDINGS_OF_A_ROTATION: f64 = 4.0;
 /// The least number that a GPU holds in f32, with room for sums of lesser ones.
 const UNDERFLOW_F32: f64 = 1e-36;
 
@@ -29,10 +29,10 @@ impl<'g> Guard<'g> {
         assert!(!self.has_cancelled(time), "a time is given, or is a trial");
         let sizes: Vec<_> = propagator.operands().into_iter().map(|operand| self.size(operand)).collect();
         let e_foldings = self.fastest(&wiring, &sizes) * time.apply(Op::Abs);
-        let sizes = if wiring.oscillates {
+        let mut sizes = if wiring.oscillates {
             assert_eq!(wiring.layers.len(), 1, "a layer that a rotation drives has no error bound");
             // No element of a density matrix exceeds one, and each step adds to its errors.
-            let size = (e_foldings + self.g.one()) * self.g.constant(ERRORS_OF_SQUARINGS);
+            let size = e_foldings * self.in_sizes(ROUNDINGS_OF_A_ROTATION) + self.g.constant(ERRORS_OF_SQUARINGS);
             vec![size; wiring.size()]
         } else {
             let detail = self.g.graph().detail(propagator.id);
@@ -47,8 +47,21 @@ impl<'g> Guard<'g> {
             };
             self.sizes_in_layers(&wiring, [wiring.parts(&sizes)[2], &amounts], e_foldings, tangents)
         };
+        let longest_walk = if self.on_device.is_none() { Schedule::longest_walk(&wiring) } else { 0.0 };
+        if longest_walk > 0.0 {
+            // Its rows are not normalised, so it is exact for a process that leaks by a rounding of `Λ`.
+            let drift = e_foldings.with(Op::Min, self.g.constant(longest_walk)) * self.in_sizes(ROUNDINGS_OF_A_WALK);
+            for (size, item) in sizes.iter_mut().zip(node.items(wiring.size())) {
+                *size = *size + item.apply(Op::Abs) * drift;
+            }
+        }
         self.item_sizes.insert(node.id, sizes);
         Accuracy { is_nonnegative: self.is_nonnegative(propagator) && !wiring.oscillates, size: None }
+    }
+
+    /// So many roundings, in units of the error that any value is allowed.
+    fn in_sizes(&self, roundings: f64) -> Value<'g> {
+        self.g.constant(roundings * self.precision.epsilon()) / self.blur
     }
 
     /// `Λ`, from the sizes of a propagator's operands.
@@ -63,7 +76,7 @@ impl<'g> Guard<'g> {
     /// It is given the components at the start and at the end, as they would be if nothing cancelled.
     fn sizes_in_layers(
         &mut self,
-        wiring: &Arc<Wiring>,
+        wiring: &Wiring,
         [initial, amounts]: [&[Value<'g>]; 2],
         e_foldings: Value<'g>,
         tangents: &[f64],
@@ -78,29 +91,35 @@ impl<'g> Guard<'g> {
         self.require_not_large(all, |range| range.most_solution);
         let floor = self.floor(wiring.size(), e_foldings) * (g.one() + all);
 
-        let mut at_least = g.constant(ERRORS_OF_SQUARINGS);
-        let longest_walk = Schedule::longest_walk(wiring);
-        if longest_walk > 0.0 && self.on_device.is_none() {
-            let in_sizes = g.constant(ROUNDINGS_OF_A_WALK * self.precision.epsilon()) / self.blur;
-            at_least = at_least + e_foldings.with(Op::Min, g.constant(longest_walk)) * in_sizes;
-        }
-        // Within a bounded range the steepest tangent's offset is negligible, so one minimum serves all components.
-        let (slope, steepest, others) = match (tangents.split_last(), self.range) {
-            (Some((&steepest, others)), Some(_)) => (e_foldings.with(Op::Min, g.constant(steepest)), steepest, others),
-            _ => (e_foldings, f64::INFINITY, tangents),
-        };
         let mut sizes = Vec::new();
         for (layer, &total) in wiring.layers.iter().zip(&totals) {
-            let offset = |slope: f64| total * g.constant(exp(-slope - 1.0));
             for &amount in &amounts[layer.clone()] {
-                let mut of_decay = amount * slope + offset(steepest);
-                for &other in others {
-                    of_decay = of_decay.with(Op::Min, amount * g.constant(other) + offset(other));
-                }
-                sizes.push(g.dot([(amount, at_least), (of_decay, g.constant(ERRORS_OF_SQUARINGS)), (floor, g.one())]));
+                let of_decay = self.times_its_logarithm(amount, total, e_foldings, tangents);
+                sizes.push((amount + of_decay) * g.constant(ERRORS_OF_SQUARINGS) + floor);
             }
         }
         sizes
+    }
+
+    /// At least an amount times the logarithm of its share in a total, or times the e-foldings if those are fewer.
+    fn times_its_logarithm(
+        &self,
+        amount: Value<'g>,
+        total: Value<'g>,
+        e_foldings: Value<'g>,
+        tangents: &[f64],
+    ) -> Value<'g> {
+        let g = self.g;
+        if self.range.is_none() {
+            // An amount of zero has no logarithm, and needs none.
+            let logarithm = (amount / total).apply(Op::Log).apply(Op::Abs);
+            return amount * g.node(Op::If, [amount, e_foldings.with(Op::Min, logarithm), g.zero()], 0);
+        }
+        let offset = |slope: f64| total * g.constant(exp(-slope - 1.0));
+        let (&steepest, others) = tangents.split_last().expect("there are tangents");
+        // Its offset is negligible within the range, so this one minimum serves all components.
+        let least = amount * e_foldings.with(Op::Min, g.constant(steepest)) + offset(steepest);
+        others.iter().fold(least, |least, &slope| least.with(Op::Min, amount * g.constant(slope) + offset(slope)))
     }
 
     /// The size of what underflow, or a series that leaves out long paths, may have taken from a probability.

@@ -5,6 +5,7 @@
 //! sum after every squaring, since an error in that sum would otherwise double. A time is then a fraction of a step,
 //! and the squares that its binary digits pick. So all times share one [`Ladder`], and none depends on another.
 
+mod absorption;
 mod ladder;
 mod quantile;
 mod rows;
@@ -13,6 +14,7 @@ mod schedule;
 use std::ops::Range;
 
 use super::{Field, Real};
+pub use absorption::left_at;
 pub use ladder::{Ladder, Squarer};
 pub use quantile::{Ending, Hunt};
 pub use schedule::{Effort, MOST_IN_LANES, MOST_STEPS, Schedule, TRUNCATION_FLOOR_BITS, Way};

@@ -84,6 +84,9 @@ where
 {
     let mut sums = [V::from(0.0); COLUMNS];
     for (&factor, start) in factors.iter().zip(starts) {
+        if factor.is_nothing() {
+            continue;
+        }
         let entries: &[F; COLUMNS] = matrix[start..].first_chunk().expect("rows are padded");
         for column in 0..COLUMNS {
             sums[column] = factor.times_plus(entries[column].into(), sums[column]);

@@ -35,6 +35,7 @@ pub struct Effort {
     most_work: f64,
     /// Of `Λ t`.
     most_walked: f64,
+    longest_step: f64,
     /// By which a sum may be scaled up, and still leave the range for the amounts in it.
     most_bits_of_scale: u32,
     bytes: usize,
@@ -49,6 +50,8 @@ impl Effort {
         dense_advantage: 2.0,
         most_work: 5e10,
         most_walked: MOST_WALKED,
+        // A series grows by its exponential.
+        longest_step: 128.0,
         most_bits_of_scale: 500,
         bytes: size_of::<f64>(),
     };
@@ -67,6 +70,7 @@ impl Effort {
             dense_advantage: 1.0,
             most_work: 1e10 / (1.0 + words * words / 4.0),
             most_walked: f64::INFINITY,
+            longest_step: 512.0,
             most_bits_of_scale: u32::MAX,
             bytes,
         }
@@ -121,7 +125,7 @@ impl Schedule {
             _ if wiring.oscillates => 1.0,
             0..=MOST_IN_LANES => 1.0,
             // Long steps make the most of the terms that it takes to cross the system, but their series need memory.
-            100..20_000 => 64.0,
+            100..20_000 => ((size / 2).next_power_of_two() as f64).min(effort.longest_step),
             _ => 8.0,
         };
         // Any way between two components is a path without repeats, with loops hung on it.
@@ -241,9 +245,9 @@ impl Schedule {
     }
 }
 
-/// The highest power that the series of `exp(x)` needs, for the rest to be below so many bits of its first term.
+/// The highest power that the series of `exp(x)` needs, for the rest to be below so many bits of the sum.
 fn terms_until(x: f64, bits: i64) -> u32 {
-    let mut log_term = 0.0;
+    let mut log_term = 1.0 - x;
     for power in 1.. {
         log_term += libm::log(x / f64::from(power));
         // The rest is below a geometric series.

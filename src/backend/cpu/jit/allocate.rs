@@ -103,7 +103,16 @@ fn opcode(op: Op) -> Option<Opcode> {
         Op::MulAdd => encode::MUL_ADD,
         Op::MulSub => encode::MUL_SUB,
         Op::NegMulAdd => encode::NEG_MUL_ADD,
-        Op::Given | Op::Rate | Op::Exp | Op::Expm1 | Op::Log | Op::Sin | Op::Max | formulas_only!() | not_scalar!() => {
+        Op::Given
+        | Op::Rate
+        | Op::Exp
+        | Op::Expm1
+        | Op::Log
+        | Op::Sin
+        | Op::Min
+        | Op::Max
+        | formulas_only!()
+        | not_scalar!() => {
             panic!("{op:?} has no instruction")
         }
     })
