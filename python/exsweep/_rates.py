@@ -39,6 +39,7 @@ def from_rates(
     parameters: Mapping[str, ArrayLike] | None = None,
     states: Sequence[str] | None = None,
     initial: int | str = 0,
+    initial_weights: ArrayLike | None = None,
     **options: Unpack[DeviceOptions],
 ) -> Table:
     """Computes the outputs for each of a batch of rate matrices.
@@ -55,7 +56,8 @@ def from_rates(
         dwell: Observables, each with what it gathers in unit time in each state, of shape (..., n).
         parameters: Numbers or arrays that the outputs use, such as the t of `pdf(t)`.
         states: Their names, for `at(...)`. By default they are the labels of a data frame, or "0", "1" and so on.
-        initial: The state that `transient` starts from.
+        initial: The state at time zero, for `transient`, `mean_until` and `var_until`.
+        initial_weights: In its place, a weight for each state, of shape (..., n).
         options: `backend`, `precision`, `adapter`, `threads`, `verify` and `progress`, as in `Sweep.run`.
 
     >>> from_rates([[[0, 1], [3, 0]], [[0, 2], [2, 0]]], rows="from", outputs={"p": "steady(at(1))"})["p"]
@@ -69,13 +71,15 @@ def from_rates(
     size = matrices.shape[-1]
     labels = _labels(rates)
     names = _state_names(labels[0] if states is None and labels and isinstance(labels[0][0], str) else states, size)
-    for name, array in [("rates", rates), *_items("count", count), *_items("dwell", dwell)]:
+    at_first = [] if initial_weights is None else [("initial_weights", initial_weights)]
+    for name, array in [("rates", rates), *_items("count", count), *_items("dwell", dwell), *at_first]:
         _require_order(name, array, labels[0] if labels else names)
 
     batch = _Batch()
     rate = batch.add("rates", matrices, (size, size))
     weights = {name: batch.add(f"count.{name}", array, (size, size)) for name, array in _items("count", count)}
     gathered = {name: batch.add(f"dwell.{name}", array, (size,)) for name, array in _items("dwell", dwell)}
+    starting = {name: _of_state(names, batch.add(name, array, (size,))) for name, array in at_first}
     own = {name: as_doubles(f"parameters.{name}", value) for name, value in _items("parameters", parameters)}
     shape = broadcast(batch.shapes | {name: array.shape for name, array in own.items()}, "batch shapes")
 
@@ -119,6 +123,7 @@ def from_rates(
         if excursion is None
         else {key: _states(names, it) for key, it in _items("excursion", excursion)},
         initial=_states(names, initial),
+        initial_weights=starting.get("initial_weights"),
         parameters={name: 0.0 if array.ndim else array for name, array in own.items()},
         points=trials or None,
         outputs=outputs,

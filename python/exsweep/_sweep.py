@@ -31,8 +31,8 @@ class Sweep:
     """A model, the points at which to study it, and the outputs wanted there. It never changes once it is made.
 
     The keywords are the keys of a sweep file: `model`, `parameters`, `definitions`, `variables`, `transition`, `dwell`,
-    `excursion`, `initial`, `energy`, `outputs`, `points`, `samples` and `seed`. A parameter's list or array is an axis.
-    `points` may also be a dict of columns or a data frame.
+    `excursion`, `initial`, `initial_weights`, `energy`, `outputs`, `points`, `samples` and `seed`. A parameter's list or
+    array is an axis. `points` may also be a dict of columns or a data frame.
 
     >>> Sweep(
     ...     transition=[{"from": "off", "to": "on", "rate": "k", "back": 1}],

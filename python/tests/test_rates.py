@@ -157,3 +157,10 @@ def test_a_derivative_by_a_further_parameter():
             generators((2,), 3), rows="from", excursion={"A": 0}, parameters={"t": t}, outputs=outputs
         )
         np.testing.assert_allclose(table["slope"], 0, atol=1e-12)
+
+
+def test_initial_weights_broadcast_with_the_rates():
+    weights = np.array([[1, 0], [1, 3], [0, 0]])
+    outputs = {"up": "transient(at(1), 0.5)"}
+    table = exsweep.from_rates([[0, 1], [1, 0]], rows="from", initial_weights=weights, outputs=outputs)
+    np.testing.assert_allclose(table["up"], 0.5 + np.array([-0.5, 0.25, np.nan]) * np.exp(-1), rtol=1e-12)
