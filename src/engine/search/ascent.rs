@@ -27,6 +27,8 @@ const NOISE: f64 = 1e3;
 /// In tolerances.
 const LEAST_RADIUS: f64 = 1e-6;
 const MOST_STEPS: usize = 400;
+/// On an exponential tail, every step gains one e-folding. After so many steps of one length, each is twice the last.
+const MOST_CREEPING_STEPS: i32 = 12;
 
 impl Climber<'_, '_> {
     /// Moves `place` uphill, and says whether it has come to a smooth top, rather than to a kink or an edge.
@@ -92,6 +94,8 @@ impl Ascent {
         let mut tolerances = climber.tolerances();
         let mut radius = 0.5 / climber.unknowns[0].points as f64;
         let mut last_newton = f64::INFINITY;
+        let mut last_length = f64::INFINITY;
+        let mut creeping_steps = 0;
         for _ in 0..MOST_STEPS {
             let step = here.step(&self.place, self.margin, radius);
             if let Some(more) = self.care.more().filter(|_| !here.is_sharp(&step, &tolerances, radius)) {
@@ -101,14 +105,15 @@ impl Ascent {
                 continue;
             }
             let length = step.by.amax();
-            let target = self.target(&step.by);
+            let stretch = 2f64.powi((creeping_steps - MOST_CREEPING_STEPS).max(0));
+            let target = self.target(&(&step.by * stretch));
             let is_newton = step.uncertainty.is_some();
             let is_within = |times: f64| {
                 is_newton && step.by.iter().zip(&tolerances).all(|(by, tolerance)| by.abs() <= times * tolerance)
             };
             let may_be_noise = is_within(NOISE);
             if length == 0.0 || is_within(1.0) || may_be_noise && length >= 0.9 * last_newton {
-                self.place = target;
+                self.place = self.target(&step.by);
                 return true;
             } else if tolerances.iter().all(|tolerance| radius < LEAST_RADIUS * tolerance) || target == self.place {
                 return false;
@@ -126,10 +131,14 @@ impl Ascent {
                     let has_overshot = !is_newton && there.gradient.dot(&taken) < 0.0;
                     radius = if has_overshot { length / 2.0 } else { radius.max(2.0 * length) };
                     last_newton = if is_newton { length } else { f64::INFINITY };
+                    let is_creeping = there.gradient.dot(&taken) > 0.0 && (length / last_length - 1.0).abs() < 0.1;
+                    creeping_steps = if is_creeping { creeping_steps + 1 } else { 0 };
+                    last_length = length;
                     tolerances = climber.tolerances();
                     self.place = target;
                     here = there;
                 }
+                None if stretch > 1.0 => creeping_steps -= 2,
                 None if may_be_noise => return true,
                 None => radius = taken.amax() / 4.0,
             }
