@@ -23,15 +23,12 @@ use crate::math::propagation::{Effort, Ladder, MOST_IN_LANES, Number, Schedule, 
 use few_states::FewStates;
 use numbers::{Pack, Single, Stored, Systems, Times, pieces};
 use settling::Thinning;
-use shelf::{Key, Room, Shared, Shelf};
+use shelf::{Key, Shared, Shelf};
 
 /// So many successive points with one small system repay a ladder of its own, or a band of times.
 const SHORTEST_SHARING_RUN: usize = 8;
 /// A system of less work is computed sooner than it is looked up.
 const LEAST_SHELVED_WORK: u64 = 6000;
-const ROOM_FOR_AN_AXIS: Room = Room { ladders: 4096, bytes: 1 << 30 };
-/// For systems that come again only at the next step of the tape.
-const ROOM_FOR_A_FRAME: Room = Room { ladders: 512, bytes: 1 << 28 };
 
 /// What all threads share of one of the tape's propagators.
 pub struct Source {
@@ -63,9 +60,9 @@ impl Source {
             let wiring = &propagator.wiring;
             let is_small = wiring.size() <= MOST_IN_LANES;
             let users = tape.propagations.iter().filter(|user| user.propagator == index).count();
-            let room = match propagator.may_repeat {
-                true if wiring.work() >= LEAST_SHELVED_WORK || !is_small => Some(ROOM_FOR_AN_AXIS),
-                _ => (users > 1 && !is_small).then_some(ROOM_FOR_A_FRAME),
+            let has_shelf = match is_small {
+                true => propagator.may_repeat && wiring.work() >= LEAST_SHELVED_WORK,
+                false => propagator.may_repeat || users > 1,
             };
             let mut varying = BTreeSet::from_iter(propagator.given.iter().copied());
             for (_, slot) in &tape.constants {
@@ -77,7 +74,7 @@ impl Source {
                 varying: varying.into_iter().collect(),
                 may_repeat: propagator.may_repeat,
                 is_small,
-                shelf: room.map(Shelf::new),
+                shelf: has_shelf.then(|| Shelf::new(propagator.may_repeat)),
             });
         }
         sources
@@ -103,7 +100,7 @@ impl Vectorised for Job<'_> {
         let Source { is_small, shelf, .. } = self.source;
         let starts = self.starts_of_runs();
         let are_long = starts.count_ones() as usize * SHORTEST_SHARING_RUN <= self.points;
-        if *is_small && !are_long && !shelf.as_ref().is_some_and(Shelf::is_paying) {
+        if *is_small && !are_long && !shelf.as_ref().is_some_and(Shelf::is_worth_a_look) {
             return self.in_lanes();
         }
         let mut first = 0;

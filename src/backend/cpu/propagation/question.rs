@@ -4,7 +4,7 @@ use std::sync::{PoisonError, RwLock, RwLockReadGuard};
 
 use super::numbers::Pack;
 use crate::graph::Op;
-use crate::math::propagation::{Ending, Hunt, Ladder, MOST_STEPS, Number, Squarer, Way};
+use crate::math::propagation::{Ending, Hunt, Ladder, MOST_IN_LANES, MOST_STEPS, Number, Squarer, Way};
 
 /// Leaves the items at the start of `items`. They are not a number at a point that is beyond a limit.
 #[inline(always)]
@@ -48,6 +48,7 @@ where
         let ladder = ladder.read().unwrap_or_else(PoisonError::into_inner);
         (ladder.pace, ladder.schedule.wiring.size())
     };
+    assert!(V::POINTS == 1 || size <= MOST_IN_LANES);
     let steps = V::from(pace) * time + 0.0.into();
     // As whole numbers, which vectorise, the bits are in order, and those of anything negative or undefined come last.
     let is_possible = V::from_fn(|point| f64::from(u8::from(steps.get(point).to_bits() <= MOST_STEPS.to_bits())));
