@@ -4,8 +4,8 @@ use super::Precision;
 use super::guard::rate_as_multiple;
 use crate::graph::{Graph, Id, Op, Special};
 
-/// An underflow is an absolute error of the smallest number. On its way to a result it is multiplied by at most a rate
-/// and a time, so these are chosen to leave that product far below the least result.
+/// An underflow is an absolute error of the smallest number. On its way through a solve it is multiplied by at most a rate
+/// and a time, so these are chosen to leave that product far below the least result. Propagations allow for their own.
 #[derive(Clone, Copy)]
 pub struct Range {
     /// Far enough above the smallest number for a rate to have all its digits, even divided by a pivot.

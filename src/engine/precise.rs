@@ -8,7 +8,7 @@ use crate::backend::scalar::Evaluation;
 use crate::compile::Guarded;
 use crate::graph::Id;
 use crate::math::propagation::MOST_STEPS;
-use crate::math::refine::{Depth, MOST_BITS, Refinable, is_last, refine};
+use crate::math::refine::{BELOW_EVERY_F64, Depth, MOST_BITS, Refinable, is_last, refine};
 use crate::math::{Extended, Real, Wide};
 use crate::model::Model;
 use crate::plan::{Answer, Plan, Proviso};
@@ -45,8 +45,8 @@ impl fmt::Display for Limit {
             }
             Self::Propagation => write!(
                 f,
-                "is at so late a time that it is beyond the limit of {MOST_STEPS:e} steps, or for so many states and the \
-                 digits that it needs, of about a minute or 2 GB; a time of `inf` gives the limit"
+                "is at so late a time that it is beyond a limit: {MOST_STEPS:e} steps, a density of exp(-1e17), or for so \
+                 many states and digits, about a minute or 2 GB; a time of `inf` gives the limit"
             ),
             Self::Precision => write!(f, "cancels by more than the limit of {} bits", grouped(MOST_BITS as u64)),
         }
@@ -65,7 +65,8 @@ pub struct Work<'a> {
     statistics: &'a [&'a Statistic],
     plan: &'a Plan,
     questions: &'a [Question],
-    outcomes: Vec<Option<Vec<Outcome>>>,
+    /// By question, and then in the order of its columns. Each is kept from the least precision that settles it.
+    outcomes: Vec<Vec<Option<Outcome>>>,
     /// By question, once wide numbers have needed it.
     depths: Vec<Option<Depth>>,
     negligible: f64,
@@ -79,7 +80,7 @@ impl<'a> Work<'a> {
             statistics,
             plan,
             questions,
-            outcomes: vec![None; count],
+            outcomes: questions.iter().map(|question| vec![None; question.columns.len()]).collect(),
             depths: vec![None; count],
             negligible: NEGLIGIBLE,
         }
@@ -97,7 +98,7 @@ impl<'a> Work<'a> {
                 let answers = question.columns.iter().map(|&column| &self.plan.answers[column]);
                 let outcome =
                     |answer: &Answer| judged(&evaluation, answer, evaluation.value(answer.value).into(), NEGLIGIBLE);
-                *outcomes = Some(answers.map(outcome).collect());
+                *outcomes = answers.map(outcome).map(Some).collect();
             }
         }
     }
@@ -108,17 +109,23 @@ impl<'a> Work<'a> {
     }
 
     fn open_roots(&self) -> Vec<Id> {
-        let open = self.questions.iter().zip(&self.outcomes).filter(|(_, outcomes)| outcomes.is_none());
-        let columns: BTreeSet<usize> = open.flat_map(|(question, _)| question.columns.iter().copied()).collect();
+        let columns = self.questions.iter().flat_map(|question| &question.columns).zip(self.outcomes.iter().flatten());
+        let columns: BTreeSet<usize> =
+            columns.filter(|(_, outcome)| outcome.is_none()).map(|(&column, _)| column).collect();
         columns.into_iter().flat_map(|column| self.plan.answers[column].roots()).collect()
     }
 
     /// By question, and then in the order of its columns.
     pub fn finish(mut self) -> Vec<Vec<Outcome>> {
-        if self.outcomes.iter().any(Option::is_none) {
+        if !self.is_done() {
             refine(&mut self);
         }
-        self.outcomes.into_iter().map(|outcomes| outcomes.expect("the last precision settles everything")).collect()
+        let settled = |outcome: Option<Outcome>| outcome.expect("the last precision settles everything");
+        self.outcomes.into_iter().map(|outcomes| outcomes.into_iter().map(settled).collect()).collect()
+    }
+
+    fn is_done(&self) -> bool {
+        self.outcomes.iter().flatten().all(Option::is_some)
     }
 }
 
@@ -133,20 +140,20 @@ impl Refinable for Work<'_> {
         let mut evaluation = Evaluation::<Wide<N>>::new(&self.plan.graph, self.open_roots());
         let exhausted = is_last::<N>().then_some(Outcome::Beyond(Limit::Precision));
         for (index, question) in self.questions.iter().enumerate() {
-            if self.outcomes[index].is_some() {
+            if self.outcomes[index].iter().all(Option::is_some) {
                 continue;
             }
             let depth =
                 *self.depths[index].get_or_insert_with(|| depth_at(self.model, self.statistics, &question.point));
             evaluation.decide(depth.is_reached::<N>());
             evaluation.update(&question.point);
-            let outcome = |&column: &usize| {
+            for (outcome, &column) in self.outcomes[index].iter_mut().zip(&question.columns) {
                 let wants_any_size = self.statistics[column].is_operand;
-                settled(&evaluation, &self.plan.answers[column], depth, wants_any_size, self.negligible).or(exhausted)
-            };
-            self.outcomes[index] = question.columns.iter().map(outcome).collect();
+                let anew = || settled(&evaluation, &self.plan.answers[column], depth, wants_any_size, self.negligible);
+                *outcome = outcome.or_else(anew).or(exhausted);
+            }
         }
-        self.outcomes.iter().all(Option::is_some)
+        self.is_done()
     }
 }
 
@@ -158,7 +165,11 @@ fn settled<const N: usize>(
     wants_any_size: bool,
     negligible: f64,
 ) -> Option<Outcome> {
-    if answer.roots().any(|root| evaluation.is_abandoned(root)) {
+    // A density is a sum of positive terms, and turns to noise this far down only once it is beyond every number.
+    let has_vanished = |density: Wide<N>| density.is_noise() && density.order() < 2 * BELOW_EVERY_F64;
+    if answer.roots().any(|root| evaluation.is_abandoned(root))
+        || answer.density.is_some_and(|density| has_vanished(evaluation.value(density)))
+    {
         return Some(Outcome::Beyond(Limit::Propagation));
     } else if let Some(rule) = answer.if_infinite.filter(|rule| !evaluation.value(rule.witness).is_finite()) {
         return Some(Outcome::Value(evaluation.value(rule.value).to_extended(), Status::Ok));

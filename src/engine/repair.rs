@@ -17,6 +17,7 @@ use super::{Engine, Structure};
 use crate::backend::{Points, cpu};
 use crate::compile::{ACCURATE, Guarded, Layout, NEGLIGIBLE};
 use crate::math::Extended;
+use crate::math::propagation::MOST_IN_LANES;
 use crate::model::members;
 use crate::plan::{Plan, Regime};
 use crate::spec::statistic::Statistic;
@@ -33,10 +34,13 @@ const LEAST_POINTS_FOR_KERNELS: u64 = 200;
 pub struct Plans {
     /// By regime, tuning and widening.
     prepared: Cache<(Regime, usize, u32), Result<Arc<Prepared>>>,
-    /// By regime and column, where a plan of one statistic can run on a kernel.
-    alone: Cache<(Regime, usize), Result<Option<Arc<cpu::Kernel>>>>,
+    /// By regime and column.
+    alone: Cache<(Regime, usize), Result<Alone>>,
     usual_regime: Once<cpu::ExtendedProgram>,
 }
+
+/// The kernel of one statistic, and the nodes of its plan.
+type Alone = (Arc<cpu::Kernel>, usize);
 
 /// A plan, and whatever has been made of it so far.
 struct Prepared {
@@ -113,6 +117,10 @@ impl<'a> Repair<'a> {
             }
             if has_kernel && self.are_many() {
                 rows = self.by_extended_kernels(&regime, rows)?;
+            }
+            let is_large = || prepared.plan.wirings().iter().any(|wiring| wiring.size() > MOST_IN_LANES);
+            if has_kernel && !rows.is_empty() && self.statistics.len() > 1 && is_large() {
+                rows = self.by_kernels_alone(&regime, rows)?;
             }
             self.point_by_point(&regime, rows, has_kernel)?;
         }
@@ -282,9 +290,6 @@ impl<'a> Repair<'a> {
                         let alone = Question { point: question.point.clone(), columns: vec![column] };
                         outcome = self.outcomes(&raw, &[alone], true)[0][0];
                     }
-                    if matches!(outcome, Outcome::Beyond(Limit::Propagation)) && self.statistics.len() > 1 {
-                        outcome = self.by_kernel_alone(regime, row, column)?.unwrap_or(outcome);
-                    }
                     self.settled_mut(row)[column] = self.record(row, column, outcome);
                 }
             }
@@ -294,21 +299,33 @@ impl<'a> Repair<'a> {
         Ok(())
     }
 
-    /// Where wide numbers are out of reach, a statistic need not share the doubt that another has caused.
-    fn by_kernel_alone(&self, regime: &Regime, row: usize, column: usize) -> Result<Option<Outcome>> {
-        let compile = || {
-            let Structure { model, tunings, .. } = self.structure;
-            let plan = Plan::new(model, &self.statistics[column..=column], regime, &tunings[0], 0)?;
-            let kernel =
-                || cpu::Kernel::new(&plan, &Layout::scattered(), &tunings[0].sample, &self.engine.settings.forcing);
-            Ok(Route::quickest_for(&plan).has_kernel().then(|| Arc::new(kernel())))
-        };
-        let Some(kernel) = self.solver.other_plans.alone.get((regime.clone(), column), compile, |_| 0)? else {
-            return Ok(None);
-        };
-        let mut results = Columns::default();
-        let doubtful = kernel.run(Points { inputs: &self.inputs.select(&[row]), first: 0 }, &mut results);
-        Ok((!doubtful[0]).then(|| Outcome::Value(results.column(0)[0].into(), Status::Ok)))
+    /// Wide numbers take long over a large system in time, or cannot hold it. So no statistic is left to them for a doubt
+    /// that another has caused. Returns the rows that still have open columns.
+    fn by_kernels_alone(&mut self, regime: &Regime, mut rows: Vec<usize>) -> Result<Vec<usize>> {
+        let Structure { model, tunings, .. } = self.structure;
+        let inputs = self.inputs.select(&rows);
+        for column in 0..self.statistics.len() {
+            let compile = || {
+                let plan = Plan::new(model, &self.statistics[column..=column], regime, &tunings[0], 0)?;
+                let forcing = &self.engine.settings.forcing;
+                Ok((
+                    Arc::new(cpu::Kernel::new(&plan, &Layout::scattered(), &tunings[0].sample, forcing)),
+                    plan.graph.len(),
+                ))
+            };
+            let weight = |compiled: &Result<(_, usize)>| compiled.as_ref().map_or(0, |&(_, nodes)| nodes);
+            let (kernel, _) = self.solver.other_plans.alone.get((regime.clone(), column), compile, weight)?;
+            let mut results = Columns::default();
+            let doubtful = kernel.run(Points { inputs: &inputs, first: 0 }, &mut results);
+            for ((&row, &value), _) in
+                rows.iter().zip(results.column(0)).zip(doubtful).filter(|(_, doubtful)| !doubtful)
+            {
+                self.store(row, column, value.into());
+                self.settled_mut(row)[column] = true;
+            }
+        }
+        rows.retain(|&row| self.open_columns(row).next().is_some());
+        Ok(rows)
     }
 
     fn outcomes(&self, prepared: &Prepared, questions: &[Question], has_tried_f64: bool) -> Vec<Vec<Outcome>> {

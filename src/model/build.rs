@@ -59,6 +59,7 @@ impl Model {
             }
             None => initial::certain(explored.initial, explored.names.len()),
         };
+        let initial_validity = initial::zero_if_valid(&mut reader.graph, &initial_weights);
         let graph = reader.graph;
         let states = explored.names;
         let initial = explored.initial;
@@ -69,6 +70,7 @@ impl Model {
             states,
             initial,
             initial_weights,
+            initial_validity,
             jumps,
             weights,
             state_values,

@@ -36,3 +36,9 @@ pub fn checked(graph: &mut Graph, values: Vec<Id>, written: &Expr, names: &[Stri
     let checked = |value| if value == Id::ZERO { value } else { graph.formula(Op::Mul, &[value, one_if_valid]) };
     Ok(values.into_iter().map(checked).collect())
 }
+
+/// A formula that is 0 where checked weights can be normalised, and otherwise not a number.
+pub fn zero_if_valid(graph: &mut Graph, weights: &[Id]) -> Id {
+    let total = weights.iter().fold(Id::ZERO, |total, &weight| graph.formula(Op::Add, &[total, weight]));
+    graph.formula(Op::Mul, &[total, Id::ZERO])
+}

@@ -27,6 +27,8 @@ pub struct Model {
     pub initial: usize,
     /// By state, not normalised. At a point where they make no distribution, none is a number.
     pub initial_weights: Vec<Id>,
+    /// Not a number at such a point, and otherwise 0.
+    pub initial_validity: Id,
     pub jumps: Vec<Jump>,
     /// By observable. Entropy's are empty: they are no formulas, but follow from the rates.
     pub weights: Vec<Weights>,

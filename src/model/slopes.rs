@@ -1,10 +1,13 @@
 //! The derivatives of the numbers that a statistic is made of, which both solvers start from.
 
+use std::collections::BTreeSet;
+
 use rustc_hash::FxHashMap;
 
 use super::Model;
 use crate::graph::{Differentiator, Flatness, Id, Op, Variable};
-use crate::spec::statistic::{Kind, Statistic};
+use crate::math::Extended;
+use crate::spec::statistic::{ENTROPY, Kind, Statistic};
 
 /// For one list of variables.
 #[derive(Default)]
@@ -17,6 +20,8 @@ pub struct Slopes {
     floors: FxHashMap<Id, Id>,
     /// Whether each share is above zero.
     signs: FxHashMap<Id, Id>,
+    /// For each statistic with a time, a formula that is not finite if it may be infinite right after the time zero.
+    onsets: FxHashMap<Kind, Id>,
 }
 
 impl Model {
@@ -42,6 +47,10 @@ impl Model {
                 slopes.floors.insert(comparison.threshold, self.graph.formula(Op::Floor, &[comparison.threshold]));
             }
             slopes.signs.extend(kind.share().map(|share| (share, self.graph.formula(Op::Less, &[Id::ZERO, share]))));
+            if let Some(time) = kind.time() {
+                let onset = self.onset(kind, &slopes.of[&time]);
+                slopes.onsets.insert(kind.clone(), onset);
+            }
             let mut flatness = Flatness::new(by);
             for formula in [rates, self.whole_numbers(kind, &slopes)].concat() {
                 let still = || flatness.zero_if_flat(&mut self.graph, &self.dependents, formula);
@@ -49,6 +58,39 @@ impl Model {
             }
             self.slopes.insert(by.clone(), slopes);
         }
+    }
+
+    /// At time zero a derivative sees only the first few jumps, and so could miss an infinite weight further on.
+    /// `time` is followed by its slopes.
+    fn onset(&mut self, kind: &Kind, time: &[Id]) -> Id {
+        let graph = &mut self.graph;
+        let moves = time[1..].iter().fold(Id::ZERO, |any, &slope| graph.formula(Op::Or, &[any, slope]));
+        if moves == Id::ZERO || graph.as_constant(time[0]).is_some_and(|time| time != 0.0) {
+            return Id::ZERO;
+        }
+        let mut weights: BTreeSet<Id> =
+            kind.state_formulas().into_iter().flat_map(|it| &self.state_values[it]).copied().collect();
+        for observable in kind.observables() {
+            weights.extend(&self.weights[observable].per_time);
+            for (index, jump) in self.jumps.iter().enumerate() {
+                let weight = match observable {
+                    ENTROPY => {
+                        graph.formula(Op::Div, &[Id::ONE, jump.reverse.map_or(Id::ZERO, |back| self.jumps[back].rate)])
+                    }
+                    _ => self.weights[observable].per_jump[index],
+                };
+                let is_finite = graph.as_extended(weight).is_some_and(Extended::is_finite);
+                weights.extend((!is_finite).then(|| graph.formula(Op::If, &[jump.rate, weight, Id::ZERO])));
+            }
+        }
+        let total = weights.into_iter().fold(Id::ZERO, |total, weight| graph.formula(Op::Add, &[total, weight]));
+        let zero_if_finite = graph.formula(Op::Mul, &[total, Id::ZERO]);
+        if zero_if_finite == Id::ZERO {
+            return Id::ZERO;
+        }
+        let is_at_zero = graph.formula(Op::Not, &[time[0]]);
+        let sets_out = graph.formula(Op::And, &[is_at_zero, moves]);
+        graph.formula(Op::If, &[sets_out, zero_if_finite, Id::ZERO])
     }
 
     /// The weights, arguments, energies and the like that a statistic varies smoothly with.
@@ -100,6 +142,7 @@ impl Model {
             conditions.extend(&slopes.of[&number][1..]);
         }
         conditions.extend(self.whole_numbers(kind, slopes).iter().map(|number| slopes.still[number]));
+        conditions.extend(slopes.onsets.get(kind));
         conditions.sort_unstable();
         conditions.dedup();
         conditions

@@ -116,7 +116,7 @@ impl<'g> Planner<'g> {
     /// Given a duration that has no density, nothing is defined, not even an amount that is zero.
     pub(super) fn conditional(&self, amount: Value<'g>, density: Value<'g>) -> Answer {
         let if_infinite = self.undefined_unless_finite(std::iter::once(self.g.one() / density));
-        Answer { if_infinite, ..(amount / density).into() }
+        Answer { if_infinite, density: Some(density.id), ..(amount / density).into() }
     }
 
     /// Where a share is in this regime, which the plan then assumes.

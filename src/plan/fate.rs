@@ -73,7 +73,7 @@ impl<'g> Planner<'g> {
         for class in &classes {
             let cycle = g.sum(class.iter().map(|&state| at_roots[state] + circled[state]));
             let chance = match classes.len() {
-                1 => g.sum(initial.iter().copied()),
+                1 => g.one(),
                 _ => g.sum(class.iter().flat_map(|&state| [initial[state], arrivals[state]])),
             };
             for &state in class {

@@ -64,6 +64,8 @@ pub struct Answer {
     pub if_infinite: Option<IfInfinite>,
     /// For a probability, one less it, if that is known as accurately.
     pub complement: Option<Id>,
+    /// For a statistic given the duration, the density that it is divided by.
+    pub density: Option<Id>,
 }
 
 /// What an answer is where the `witness` is infinite or undefined, as under an infinite weight. The usual formula would
@@ -80,7 +82,7 @@ impl Answer {
         let factor = self.proviso.map(|(Proviso::Converges { factor, .. } | Proviso::Regular(factor))| factor);
         let bound = self.truncation.into_iter().flat_map(|it| it.underlying.into_iter().flatten().chain([it.bound]));
         let if_infinite = self.if_infinite.into_iter().flat_map(|rule| [rule.witness, rule.value]);
-        std::iter::once(self.value).chain(bound).chain(factor).chain(if_infinite)
+        std::iter::once(self.value).chain(bound).chain(factor).chain(if_infinite).chain(self.density)
     }
 }
 
@@ -114,6 +116,7 @@ impl From<Value<'_>> for Answer {
             proviso: None,
             if_infinite: None,
             complement: None,
+            density: None,
         }
     }
 }
@@ -286,12 +289,15 @@ impl<'g> Planner<'g> {
     }
 
     fn answer(&self, kind: &Kind) -> Planned<Answer> {
-        match kind {
+        let answer = match kind {
             Kind::Excursion { of, reversed } => self.per_excursion(of, *reversed),
             Kind::Process(of) => self.of_process(of),
             Kind::Interval(over, time) => self.over_interval(*over, *time),
             Kind::Quantum(of) => self.quantum(of),
-        }
+        }?;
+        // Without a start nothing is defined, not even what would be the same from any.
+        let validity = if kind.begins_at_time_zero() { self.model.initial_validity } else { Id::ZERO };
+        Ok(Answer { value: (self.g.value(answer.value) + self.g.given(validity)).id, ..answer })
     }
 
     fn undefined(&self) -> Value<'g> {

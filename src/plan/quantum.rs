@@ -34,11 +34,7 @@ impl<'g> Planner<'g> {
         Ok(match *statistic {
             OfProcess::Transient(formula, time) => match self.extent_of_time(time) {
                 Extent::Ordinary => self.quantum_transient(generator, formula, time).into(),
-                Extent::Last => {
-                    let limit = steady(formula);
-                    let value = self.g.value(limit.value) * self.g.sum(self.initial_distribution());
-                    Answer { value: value.id, ..limit }
-                }
+                Extent::Last => steady(formula),
                 Extent::Negative | Extent::First | Extent::Undefined => self.undefined().into(),
             },
             OfProcess::Steady(formula) => steady(formula),

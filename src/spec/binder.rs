@@ -211,14 +211,18 @@ impl<'a> Binder<'a> {
         else {
             return None;
         };
-        let ([(Operator::Compare(relation), time)], Ok(DURATION)) = (&rest[..], self.observable(left)) else {
-            return None;
+        let [(Operator::Compare(relation), right)] = &rest[..] else { return None };
+        let (time, is_flipped) = match [&**left, right].map(|side| self.observable(side).ok()) {
+            [Some(DURATION), _] => (right, false),
+            [None, Some(DURATION)] => (&**left, true),
+            _ => return None,
         };
-        let law = match relation {
-            Relation::Greater | Relation::GreaterEq => catalogue::SURVIVAL,
-            Relation::Less | Relation::LessEq => catalogue::DISTRIBUTION,
+        let is_greater = match relation {
+            Relation::Greater | Relation::GreaterEq => true,
+            Relation::Less | Relation::LessEq => false,
             Relation::Equal | Relation::NotEqual => return None,
         };
+        let law = if is_greater != is_flipped { catalogue::SURVIVAL } else { catalogue::DISTRIBUTION };
         Some((catalogue::named(law)?, time))
     }
 

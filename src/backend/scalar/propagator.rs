@@ -12,17 +12,21 @@ const ROUNDINGS: f64 = 16.0;
 pub struct Propagator<R> {
     ladder: Ladder<R>,
     operands: Vec<R>,
+    /// A power of two above the sum of the couplings.
+    strongest: i64,
 }
 
 impl<R: Real> Propagator<R> {
     pub fn new(wiring: Arc<Wiring>) -> Self {
         let schedule = Schedule::new(wiring, Effort::of(R::BITS, size_of::<R>()));
-        Self { ladder: Ladder::new(Arc::new(schedule)), operands: Vec::new() }
+        Self { ladder: Ladder::new(Arc::new(schedule)), operands: Vec::new(), strongest: 0 }
     }
 
     pub fn start(&mut self, operands: &[R]) {
         self.ladder.start(operands);
         self.operands = operands.to_vec();
+        let [couplings, ..] = self.ladder.schedule.wiring.parts(operands);
+        self.strongest = couplings.iter().fold(R::from(0.0), |sum, rate| sum + rate.abs()).order();
     }
 
     /// `None` if that is beyond a limit. The results are not a number unless the time is finite and not negative.
@@ -74,7 +78,13 @@ impl<R: Real> Propagator<R> {
             Way::Squares(_) | Way::Walk(_) => e_foldings,
         };
         let component = component.degraded(ROUNDINGS.order() + growth.order() - 1);
-        floor_bits.map_or(component, |bits| component.blurred_by(steps.order() - bits))
+        floor_bits.map_or(component, |bits| component.blurred_by(steps.order() - bits + self.bits_of_gain(steps)))
+    }
+
+    /// By how much the layers can magnify what an earlier one has lost.
+    fn bits_of_gain(&self, steps: f64) -> i64 {
+        let layers = self.ladder.schedule.wiring.layers.len() as i64;
+        (layers - 1) * (self.strongest + steps.order() - self.ladder.pace.order()).max(0)
     }
 
     pub fn quantile(&mut self, share: R, mean: R) -> Option<R> {

@@ -3,8 +3,6 @@
 //! In a jump process, a rounding acts like a change of one rate, since the rows are normalised. That moves a probability
 //! `v` by about `|log v|` times as much, relatively, and never by more than `Λ t` times.
 
-use std::ops::Range;
-
 use super::{Accuracy, Guard};
 use crate::compile::Precision;
 use crate::graph::{Op, Value};
@@ -35,17 +33,7 @@ impl<'g> Guard<'g> {
             let size = e_foldings * self.in_sizes(ROUNDINGS_OF_A_ROTATION) + self.g.constant(ERRORS_OF_SQUARINGS);
             vec![size; wiring.size()]
         } else {
-            let detail = self.g.graph().detail(propagator.id);
-            let unsigned = self.g.node(Op::Propagator, sizes.iter().copied(), detail);
-            let amounts = self.g.node(Op::Propagate, [unsigned, time], 0).items(wiring.size());
-            let is_plain = self.is_nonnegative(propagator) && wiring.layers.len() == 1;
-            let tangents = match self.precision {
-                Precision::F32 => TANGENTS_F32,
-                // Sums of probabilities seldom cancel, and f64 has room for the crudest bound.
-                Precision::F64 if is_plain => &TANGENTS_F64[TANGENTS_F64.len() - 1..],
-                Precision::F64 => TANGENTS_F64,
-            };
-            self.sizes_in_layers(&wiring, [wiring.parts(&sizes)[2], &amounts], e_foldings, tangents)
+            self.sizes_in_layers(propagator, &sizes, time, e_foldings)
         };
         let longest_walk = if self.on_device.is_none() { Schedule::longest_walk(&wiring) } else { 0.0 };
         if longest_walk > 0.0 {
@@ -57,6 +45,38 @@ impl<'g> Guard<'g> {
         }
         self.item_sizes.insert(node.id, sizes);
         Accuracy { is_nonnegative: self.is_nonnegative(propagator) && !wiring.oscillates, size: None }
+    }
+
+    /// For jump processes. `sizes` are those of the propagator's operands.
+    fn sizes_in_layers(
+        &mut self,
+        propagator: Value<'g>,
+        sizes: &[Value<'g>],
+        time: Value<'g>,
+        e_foldings: Value<'g>,
+    ) -> Vec<Value<'g>> {
+        let wiring = self.g.graph().wiring(propagator.id).clone();
+        let detail = self.g.graph().detail(propagator.id);
+        let unsigned = self.g.node(Op::Propagator, sizes.iter().copied(), detail);
+        let amounts = self.g.node(Op::Propagate, [unsigned, time], 0).items(wiring.size());
+        let is_plain = self.is_nonnegative(propagator) && wiring.layers.len() == 1;
+        let tangents = match self.precision {
+            Precision::F32 => TANGENTS_F32,
+            // Sums of probabilities seldom cancel, and f64 has room for the crudest bound.
+            Precision::F64 if is_plain => &TANGENTS_F64[TANGENTS_F64.len() - 1..],
+            Precision::F64 => TANGENTS_F64,
+        };
+        let [couplings, _, initial] = wiring.parts(sizes);
+        let totals = self.totals(&wiring, initial, &amounts);
+        let floors = self.floors(&wiring, couplings, &totals, time, e_foldings);
+        let mut sizes = Vec::new();
+        for ((layer, total), floor) in wiring.layers.iter().zip(totals).zip(floors) {
+            for &amount in &amounts[layer.clone()] {
+                let of_decay = self.times_its_logarithm(amount, total, e_foldings, tangents);
+                sizes.push((amount + of_decay) * self.g.constant(ERRORS_OF_SQUARINGS) + floor);
+            }
+        }
+        sizes
     }
 
     /// So many roundings, in units of the error that any value is allowed.
@@ -73,32 +93,15 @@ impl<'g> Guard<'g> {
         norms.reduce(|most, norm| most.with(Op::Max, norm)).expect("a system has components")
     }
 
-    /// It is given the components at the start and at the end, as they would be if nothing cancelled.
-    fn sizes_in_layers(
-        &mut self,
-        wiring: &Wiring,
-        [initial, amounts]: [&[Value<'g>]; 2],
-        e_foldings: Value<'g>,
-        tangents: &[f64],
-    ) -> Vec<Value<'g>> {
-        let g = self.g;
-        // The first layer keeps its total.
-        let total = |layer: &Range<usize>| {
-            g.sum(if layer.start == 0 { initial } else { amounts }[layer.clone()].iter().copied())
-        };
-        let totals: Vec<_> = wiring.layers.iter().map(total).collect();
-        let all = g.sum(totals.iter().copied());
-        self.require_not_large(all, |range| range.most_solution);
-        let floor = self.floor(wiring.size(), e_foldings) * (g.one() + all);
-
-        let mut sizes = Vec::new();
-        for (layer, &total) in wiring.layers.iter().zip(&totals) {
-            for &amount in &amounts[layer.clone()] {
-                let of_decay = self.times_its_logarithm(amount, total, e_foldings, tangents);
-                sizes.push((amount + of_decay) * g.constant(ERRORS_OF_SQUARINGS) + floor);
-            }
+    /// By layer, from the components at the start and at the end. The first layer keeps its total.
+    fn totals(&mut self, wiring: &Wiring, initial: &[Value<'g>], amounts: &[Value<'g>]) -> Vec<Value<'g>> {
+        let mut totals = Vec::new();
+        for layer in &wiring.layers {
+            let components = if layer.start == 0 { initial } else { amounts };
+            totals.push(self.g.sum(components[layer.clone()].iter().copied()));
         }
-        sizes
+        self.require_not_large(self.g.sum(totals.iter().copied()), |range| range.most_solution);
+        totals
     }
 
     /// At least an amount times the logarithm of its share in a total, or times the e-foldings if those are fewer.
@@ -122,13 +125,33 @@ impl<'g> Guard<'g> {
         others.iter().fold(least, |least, &slope| least.with(Op::Min, amount * g.constant(slope) + offset(slope)))
     }
 
-    /// The size of what underflow, or a series that leaves out long paths, may have taken from a probability.
-    fn floor(&self, components: usize, e_foldings: Value<'g>) -> Value<'g> {
+    /// By layer, the size of what underflow, or a series that leaves out long paths, may have taken from a component.
+    fn floors(
+        &self,
+        wiring: &Wiring,
+        couplings: &[Value<'g>],
+        totals: &[Value<'g>],
+        time: Value<'g>,
+        e_foldings: Value<'g>,
+    ) -> Vec<Value<'g>> {
+        let g = self.g;
         let in_each_step = match self.precision {
             _ if self.range.is_none() => 0.0,
             Precision::F64 => libm::exp2(-TRUNCATION_FLOOR_BITS as f64),
             Precision::F32 => UNDERFLOW_F32,
         };
-        (e_foldings + self.g.constant(components as f64)) * self.g.constant(in_each_step / self.precision.epsilon())
+        let steps = e_foldings + g.constant(wiring.size() as f64);
+        let own =
+            steps * g.constant(in_each_step / self.precision.epsilon()) * (g.one() + g.sum(totals.iter().copied()));
+        // What one layer has lost would have driven later ones too.
+        let mut floors: Vec<Value> = Vec::new();
+        for layer in &wiring.layers {
+            let arriving =
+                wiring.couplings.iter().zip(couplings).filter(|&(&(_, to), _)| layer.contains(&(to as usize)));
+            let driving = arriving
+                .filter_map(|(&(from, _), &rate)| Some((rate, *floors.get(wiring.layer_number(from as usize))?)));
+            floors.push(own + g.dot(driving) * time.apply(Op::Abs));
+        }
+        floors
     }
 }

@@ -48,8 +48,12 @@ impl Wiring {
         [couplings, decay, initial]
     }
 
+    pub fn layer_number(&self, component: usize) -> usize {
+        self.layers.partition_point(|layer| layer.end <= component)
+    }
+
     pub fn layer_of(&self, component: usize) -> Range<usize> {
-        self.layers[self.layers.partition_point(|layer| layer.end <= component)].clone()
+        self.layers[self.layer_number(component)].clone()
     }
 
     /// Where the couplings out of a component are among all.
@@ -92,7 +96,8 @@ impl<R: Real> Number for R {
     }
 
     fn larger(self, other: Self) -> Self {
-        if self.to_extended() > other.to_extended() { self } else { other }
+        // Any bound will do, so its own errors do not matter.
+        if other.to_extended() > self.to_extended() { other.as_exact() } else { self }
     }
 
     fn split(self) -> (Self, Self) {
