@@ -17,6 +17,13 @@ tests! {
     every_argument_has_a_value,
     a_comparison_of_the_duration_is_its_law,
     initial_weights_may_be_swept,
+    nothing_is_defined_without_a_start,
+    a_vast_weight_on_what_underflows_still_counts,
+    the_same_holds_in_f32: Gpu,
+    a_peak_is_found_from_far_out_in_its_tail,
+    what_is_infinite_at_once_has_no_slope_at_time_zero,
+    a_density_beyond_every_number_is_reported,
+    one_state_stays_as_it_is,
     mistakes_are_placed,
 }
 
@@ -175,7 +182,7 @@ fn every_argument_has_a_value() {
 }
 
 fn a_comparison_of_the_duration_is_its_law() {
-    let table = verified(&format!("{DOT}outputs = {{ late = 'P(T > 200)', early = 'P(T <= 1e-9)' }}"), &[]);
+    let table = verified(&format!("{DOT}outputs = {{ late = 'P(T > 200)', early = 'P(1e-9 >= T)' }}"), &[]);
     let [late, early] = columns(&table, ["late", "early"])[0];
     assert_close(late, (-400f64).exp(), 1e-12);
     assert_close(early, -(-2e-9f64).exp_m1(), 1e-12);
@@ -198,6 +205,80 @@ fn initial_weights_may_be_swept() {
     let folder = Folder::with("model = 'mixed.toml'\ninitial = 'b'\noutputs.b = \"transient(at('b'), 0)\"");
     folder.write("mixed.toml", format!("initial_weights = 1\n{DOT}"));
     assert_eq!(folder.run("").succeeds().csv().numbers("b"), [1.0]);
+}
+
+fn nothing_is_defined_without_a_start() {
+    for statistic in
+        ["transient(0, t)", "transient(at('b'), t)", "mean_until(n, t)", "var_until(n, t)", "quantum(transient(0, t))"]
+    {
+        let text = format!(
+            "initial_weights = \"w*at('a')\"\nparameters = {{ w = [0, inf], k = [0, 1], t = [1, inf] }}\n\
+             transition = [{{ from = 'a', to = 'b', rate = 'k', back = 1, count = {{ n = 0 }} }}]\noutputs.x = \"{statistic}\""
+        );
+        assert!(verified(&text, &[]).column("x").unwrap().iter().all(|x| x.is_nan()), "{statistic}");
+    }
+}
+
+/// The far end of a chain of slow steps, which is rarer than the least number of a kernel, has a weight that
+/// makes it count beside a nearer state.
+fn rare_and_heavy([nearer, states]: [u32; 2], rate: f64, weight: f64, statistic: &str) -> Folder {
+    Folder::with(format!(
+        "variables.x = {{ min = 1, max = {states} }}\ndwell.Z = '{weight:e}*(x == {states}) + (x == {nearer})'\n\
+         transition = [{{ when = 'x < {states}', set = {{ x = 'x + 1' }}, rate = {rate:e}, back = 1 }}]\n\
+         outputs.y = '{statistic}(Z, 1000)'"
+    ))
+}
+
+fn a_vast_weight_on_what_underflows_still_counts() {
+    let folder = rare_and_heavy([15, 25], 1e-9, 1e100, "mean_until");
+    assert_mentions(&folder.run("--backend cpu --verify all").succeeds().err, &["verified  1 point"]);
+}
+
+fn the_same_holds_in_f32() {
+    let folder = rare_and_heavy([3, 9], 3e-6, 1e17, "var_until");
+    assert_mentions(&folder.run("--backend gpu --precision f32 --verify all").succeeds().err, &["verified  1 point"]);
+}
+
+fn a_peak_is_found_from_far_out_in_its_tail() {
+    let text = "transition = [{ from = 'a', to = 'b', rate = 1 }, { from = 'b', to = 'c', rate = 1 }, { from = 'c', to = 'a', rate = 2 }]
+        excursion.A = ['a']
+        parameters.t = { maximize = 'pdf(t)', within = [0, 1e7] }
+        outputs.peak = 'pdf(t)'";
+    assert_close(verified(text, &[]).column("t").unwrap()[0], 2f64.ln(), 1e-9);
+}
+
+/// The jump without a reverse is not the first.
+fn what_is_infinite_at_once_has_no_slope_at_time_zero() {
+    let text = "transition = [
+          { from = 'a', to = 'b', rate = 1, back = 2 },
+          { from = 'b', to = 'c', rate = 1, back = 'r' },
+        ]
+        parameters = { r = [0, 1], t = 0 }
+        [outputs]
+        entropy = 'diff(mean_until(entropy, t), t)'
+        average = \"diff(transient(if(at('c'), 1/r, at('b')), t), t)\"";
+    let rows = columns(&verified(text, &[]), ["entropy", "average"]);
+    assert!(rows[0].iter().all(|slope| slope.is_nan()));
+    assert_close(rows[1][0], -2f64.ln(), 1e-12);
+    assert_close(rows[1][1], 1.0, 1e-12);
+}
+
+fn a_density_beyond_every_number_is_reported() {
+    let text = format!("{DOT}outputs = {{ mean = 'mean_given_T(n, 1e30)', never = 'P_given_T(n == 5, 1e30)' }}");
+    let outcome = Folder::with(text).run("").succeeds();
+    assert_eq!(outcome.csv().rows, [["nan", "nan", "not_finite"]]);
+    assert_mentions(&outcome.err, &["`mean_given_T(n, 1e30)` is at so late a time"]);
+}
+
+/// Its rates cancel out of the Lindblad equation.
+fn one_state_stays_as_it_is() {
+    let text = "transition = [{ from = 'a', to = 'a', rate = 3, count = { n = 1 } }]
+        parameters.t = [1e-300, 1, 1e9]
+        outputs = { whole = 'quantum(transient(1, t))', count = 'mean_until(n, t)' }";
+    for [t, whole, count] in columns(&verified(text, &[]), ["t", "whole", "count"]) {
+        assert_close(whole, 1.0, 1e-9);
+        assert_close(count, 3.0 * t, 1e-12);
+    }
 }
 
 fn mistakes_are_placed() {
