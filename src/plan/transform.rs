@@ -12,8 +12,9 @@ use crate::model::members;
 use crate::spec::statistic::{DURATION, Observable, Transform};
 
 /// Up to this much work, a complex elimination is spelt out in real arithmetic, which kernels can run and check.
-/// Over a longer one their bound on its errors would have grown too loose.
-const MOST_SPELT_OUT: u64 = 2000;
+const MOST_SPELT_OUT_WORK: u64 = 2000;
+/// Along a longer chain, their bound on its errors grows too loose to vouch for most points.
+const MOST_SPELT_OUT_STATES: usize = 32;
 
 /// The pieces of `⟨end| W_AB M W_BA |start⟩` under a tilt.
 struct Tilted<F> {
@@ -76,7 +77,8 @@ impl<'g> Planner<'g> {
             entries.into_iter().chain(layout.gathered(&tilted.exits).into_iter().map(of))
         };
         let operands = part(|z| z.re).zip(part(|z| z.im)).flat_map(|(re, im)| [re, im]);
-        let solved = if layout.pattern.work() <= MOST_SPELT_OUT {
+        let is_small = layout.pattern.work() <= MOST_SPELT_OUT_WORK && layout.states.len() <= MOST_SPELT_OUT_STATES;
+        let solved = if is_small {
             lu::complex_solve(&layout.pattern, &operands.collect::<Vec<_>>())
         } else {
             layout.node(g, Op::ComplexSolve, operands).items(2 * layout.states.len())

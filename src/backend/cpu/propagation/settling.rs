@@ -70,5 +70,19 @@ impl<'a> Thinning<'a> {
 
 /// The matrix times a column.
 fn applied(matrix: &[f64], stride: usize, column: &[f64]) -> Vec<f64> {
-    matrix.chunks_exact(stride).map(|row| row.iter().zip(column).map(|(entry, value)| entry * value).sum()).collect()
+    matrix.chunks_exact(stride).map(|row| dot(&row[..column.len()], column)).collect()
+}
+
+/// In several sums at once, so that each addition need not wait for the last.
+fn dot(row: &[f64], column: &[f64]) -> f64 {
+    const SUMS: usize = 8;
+    let (row, row_rest) = row.as_chunks::<SUMS>();
+    let (column, column_rest) = column.as_chunks::<SUMS>();
+    let mut sums = [0.0; SUMS];
+    for (entries, values) in row.iter().zip(column) {
+        for index in 0..SUMS {
+            sums[index] += entries[index] * values[index];
+        }
+    }
+    sums.into_iter().chain(row_rest.iter().zip(column_rest).map(|(entry, value)| entry * value)).sum()
 }
