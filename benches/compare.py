@@ -207,13 +207,18 @@ def laws_in_time(folder: Path) -> Iterator[Result]:
     np.testing.assert_allclose(np.load(theirs), np.load(ours)["extinct"], rtol=1e-4)
     yield Result("`extinction.toml`, 1,001 states", epidemic, "SciPy's dense `expm`", scipy, 1)
 
-    axes = {"t": "t = { from = 0.1, to = 10, points = 500 }", "f": "f = { from = 0.5, to = 3, points = 200 }"}
-    seconds = []
-    for order in ("tf", "ft"):
-        lines = [f"model = '{CASES}/large/dense32.toml'", "[parameters]", "b = 0.5", *map(axes.get, order)]
-        (folder / "times.toml").write_text("\n".join([*map(str, lines), "[outputs]", "density = 'pdf(t)'"]))
-        seconds.append(exsweep(folder / "times.toml", table=ours, repeats=3))
-    yield Result("`pdf` of `dense32`, with time as the first axis", seconds[0], "the last", seconds[1], 2, at_most=True)
+    times, rates = "t = { from = 0.1, to = 10, points = 500 }", "f = { from = 0.5, to = 3, points = 200 }"
+    first, last = (dense_density(folder, axes) for axes in ([times, rates], [rates, times]))
+    unshared = dense_density(folder, ["t = 5", rates.replace("200", "100000")])
+    yield Result("`pdf` of `dense32`, 500 times as the last axis", last, "as many rates at one time", unshared, 5)
+    yield Result("The same with the times as the first axis", first, "the last", last, 2, at_most=True)
+
+
+def dense_density(folder: Path, axes: list[str]) -> float:
+    """Without verification, which shares nothing and would take most of the time."""
+    lines = [f"model = '{CASES}/large/dense32.toml'", "[parameters]", "b = 0.5", *axes, "[outputs]", "pdf = 'pdf(t)'"]
+    (folder / "times.toml").write_text("\n".join(lines))
+    return exsweep(folder / "times.toml", "--verify", "0", table=folder / "ours.npy", repeats=3)
 
 
 def cold(folder: Path) -> Iterator[Result]:

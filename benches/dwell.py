@@ -47,7 +47,9 @@ def main() -> None:
 
     np.testing.assert_allclose(with_exsweep(1e-7), with_numpy(1e-7, times), rtol=1e-10)
     concentrations = (1e-7 * (1 + 1e-6 * step) for step in itertools.count())
-    ours, theirs = race(lambda: with_exsweep(next(concentrations)), lambda: with_numpy(next(concentrations), times), 200)
+    ours, theirs = race(
+        lambda: with_exsweep(next(concentrations)), lambda: with_numpy(next(concentrations), times), 200
+    )
     print(f"exsweep {ours} numpy {theirs}")
 
 
