@@ -131,7 +131,7 @@ def test_the_first_call_is_verified_and_then_only_some():
 
 
 def test_a_warning_comes_once():
-    sweep = exsweep.Sweep(model="birth_death", parameters={"N": 4, "t": 1}, outputs={"p": "cdf(t)"})
+    sweep = exsweep.Sweep(model="birth_death", parameters={"N": 4, "t": 1}, outputs={"p": "transient(x, t)"})
     model = sweep.compile("t")
     with pytest.warns(exsweep.SweepWarning, match="so late a time"):
         model(1e308)

@@ -95,8 +95,8 @@ CALLS = {
     "run": f"{ENDLESS}.run(where='0', progress=True)",
     "call": "exsweep.load('fridge_phase').compile('n_c', 'g', backend='reference', progress=True)(0.1, [1.0] * 10**7)",
     "one point": """exsweep.Sweep(
-        model='birth_death', parameters={'N': 1000, 'w_up': 2.9, 't': 1}, outputs={'p': 'cdf(t) + cdf(2*t) + cdf(3*t)'}
-    ).compile('t', progress=True, verify='all')(1e6)""",
+        model='birth_death', parameters={'N': 120, 't': 1}, outputs={'c': 'steady_cov(x, x, t)'}
+    ).compile('t', progress=True, verify='all')(1e4)""",
     "simulate": "exsweep.Sweep(model='birth_death', parameters={'N': 90, 'w_up': 99}).simulate(9, max_jumps=1e18, progress=True)",
     "from_rates": "exsweep.from_rates([[0, 1], [1, 0]], rows='to', parameters={'t': [9.0] * 10**7}, outputs={'p': 'transient(at(1), t)'}, backend='reference', progress=True)",
     "write": f"{ENDLESS}.write('t.npy', where='0', progress=True)",
