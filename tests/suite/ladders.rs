@@ -32,7 +32,7 @@ fn the_order_of_the_points_changes_no_bit() {
     let outputs = "f = 'pdf(t)'\nS = 'survival(2*t)'\nq = 'quantile(t/(1 + t))'\nm = 'mean_until(served, t)'";
     let times = "t = { from = 0.01, to = 300, points = 37, scale = 'log' }";
     let rates = "w_up = { from = 0.9, to = 1.3, points = 9 }";
-    for size in [2, 4, 8, 15, 70] {
+    for size in [2, 4, 8, 15, 120] {
         let sweep =
             |axes: [&str; 2]| Sweep::parse(&queue(&format!("N = {size}\n{}", axes.join("\n")), outputs), &[]).unwrap();
         let names = ["w_up", "t", "f", "S", "q", "m"];
@@ -42,7 +42,7 @@ fn the_order_of_the_points_changes_no_bit() {
             rows
         };
         let last = sweep([rates, times]).run(&on_the_cpu()).unwrap();
-        assert!(last.summary().repaired() < 10, "{size}");
+        assert_eq!(last.summary().repaired(), 0, "{size}");
         assert!(sorted(&last) == sorted(&sweep([times, rates]).run(&on_the_cpu()).unwrap()), "{size}");
 
         let model = sweep([rates, times]).compile(&["w_up", "t"], &on_the_cpu()).unwrap();
