@@ -36,10 +36,11 @@ impl Engine {
                 let cause = model.several_ends(&topology).filter(|_| is_classical);
                 let cause = cause.unwrap_or_else(|| "the Lindblad equation has several steady states".into());
                 format!(
-                    "{cause}, so where it settles depends on where it starts; `transient` follows it from `initial`"
+                    "{cause}, so where it settles depends on where it starts; `transient` follows it from `initial`{}",
+                    hint_of_weights(model)
                 )
             }
-            Status::NoExcursion => "no excursion leads from the start to the end".into(),
+            Status::NoExcursion => format!("no excursion leads from the start to the end{}", hint_of_weights(model)),
             Status::NoReturn => {
                 "an excursion can reach a trap, from which nothing leads back to A; to ask about those \
                                  that do return, put the trap in A too, and give `start` and `end`"
@@ -88,5 +89,14 @@ impl Engine {
         };
         let value = values[jump.rate];
         format!("the rate `{}` of {} is {value} ({})", formula.span.text(), model.describe(jump), formula.span.place())
+    }
+}
+
+fn hint_of_weights(model: &Model) -> &'static str {
+    match &model.regions {
+        Some(regions) if regions.start.is_given && regions.start.needs_steady_state() => {
+            "; several start states are weighted by the steady state, unless [excursion] gives `weights`"
+        }
+        _ => "",
     }
 }

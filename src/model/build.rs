@@ -1,15 +1,14 @@
 //! Reads a sweep's formulas in every state.
 
 use super::explore::{Arrow, explore};
-use super::{Jump, Model, Regions, Subregion, Weights, initial, members};
+use super::{Jump, Model, Weights, initial};
 use crate::graph::{Graph, Id, Op};
+use crate::spec::Problem;
 use crate::spec::formula::Expr;
 use crate::spec::lowering::{Lowering, State};
-use crate::spec::rules::{Counting, Excursion, Region, Weight};
+use crate::spec::rules::{Counting, Weight};
 use crate::spec::statistic::{ACTIVITY, DURATION, ENTROPY, Observable};
-use crate::spec::{Needs, Problem};
 use crate::support::error::{Error, Result};
-use crate::support::source::Placed;
 
 impl Model {
     /// The model at the structure that the inputs in `point` give, with the observables that the outputs use.
@@ -86,40 +85,20 @@ impl Model {
         model.differentiate(&problem.outputs.statistics);
         Ok(model)
     }
-
-    fn check_statistics(&self, problem: &Problem) -> Result<()> {
-        for statistic in problem.outputs.statistics.iter().filter(|statistic| statistic.entry.needs != Needs::Nothing) {
-            let text = statistic.span.text();
-            let Some(regions) = &self.regions else {
-                let error = statistic
-                    .span
-                    .error(format!("`{text}` is a statistic of excursions, and the sweep has no region A"));
-                return Err(
-                    error.help("add an [excursion] table with `A`, the states that excursions leave and return to")
-                );
-            };
-            if statistic.entry.needs == Needs::OneStateInA && regions.only_state_of_a().is_none() {
-                let count = members(&regions.in_a).count();
-                let error = statistic.span.error(format!("`{text}` needs a region A of one state, and A has {count}"));
-                return Err(error.note("with several, successive excursions are correlated; `D(X)` holds for any A"));
-            }
-        }
-        Ok(())
-    }
 }
 
-struct Reader<'a> {
-    problem: &'a Problem,
-    graph: Graph,
-    states: Vec<Lowering<'a>>,
+pub(super) struct Reader<'a> {
+    pub problem: &'a Problem,
+    pub graph: Graph,
+    pub states: Vec<Lowering<'a>>,
 }
 
 impl Reader<'_> {
-    fn read(&mut self, formula: &Expr, state: usize) -> Result<Id> {
+    pub fn read(&mut self, formula: &Expr, state: usize) -> Result<Id> {
         self.states[state].lower(&mut self.graph, formula)
     }
 
-    fn everywhere(&mut self, formula: &Expr) -> Result<Vec<Id>> {
+    pub fn everywhere(&mut self, formula: &Expr) -> Result<Vec<Id>> {
         (0..self.states.len()).map(|state| self.read(formula, state)).collect()
     }
 
@@ -169,48 +148,5 @@ impl Reader<'_> {
             weights[*observable].per_time = self.everywhere(formula)?;
         }
         Ok((jumps, weights))
-    }
-
-    fn regions(&mut self, excursion: &Excursion, names: &[String]) -> Result<Regions> {
-        let in_a = self.region(&excursion.a, "A")?;
-        if in_a.iter().all(|&inside| inside) {
-            return Err(excursion.a.span.error("the region A holds every state, so an excursion has nowhere to go"));
-        }
-        let mut part = |region: &Option<Placed<Region>>, key: &str| {
-            let Some(region) = region else { return Ok(Subregion { contains: in_a.clone(), is_given: false }) };
-            let contains = self.region(region, key)?;
-            let outside = members(&contains).find(|&state| !in_a[state]);
-            match outside {
-                Some(state) => Err(region
-                    .span
-                    .error(format!("`{key}` must lie inside the region A, and {} does not", names[state]))),
-                None => Ok(Subregion { contains, is_given: true }),
-            }
-        };
-        let start = part(&excursion.start, "start")?;
-        let end = part(&excursion.end, "end")?;
-        Ok(Regions { in_a, start, end })
-    }
-
-    fn region(&mut self, region: &Placed<Region>, key: &str) -> Result<Vec<bool>> {
-        let mut contains = vec![false; self.states.len()];
-        match &region.value {
-            Region::States(states) => {
-                for &state in states {
-                    contains[state] = true;
-                }
-            }
-            Region::Condition(condition) => {
-                for (state, truth) in self.everywhere(condition)?.into_iter().enumerate() {
-                    let truth = self.graph.as_extended(truth).filter(|truth| !truth.is_nan());
-                    contains[state] =
-                        truth.ok_or_else(|| region.span.error("this condition is not a number in some state"))? != 0.0;
-                }
-            }
-        }
-        match contains.contains(&true) {
-            true => Ok(contains),
-            false => Err(region.span.error(format!("the region `{key}` holds none of the model's states"))),
-        }
     }
 }

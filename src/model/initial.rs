@@ -1,8 +1,10 @@
-//! The weights of the states at time zero.
+//! The weights of the states at time zero, or where an excursion starts.
 
 use crate::graph::{Graph, Id, Op};
 use crate::spec::formula::Expr;
 use crate::support::error::Result;
+
+pub const REACH: &str = "with [variables], the states are those that can be reached from `initial`";
 
 /// Those of a model that starts in one state.
 pub fn certain(state: usize, states: usize) -> Vec<Id> {
@@ -27,7 +29,7 @@ pub fn checked(graph: &mut Graph, values: Vec<Id>, written: &Expr, names: &[Stri
     }
     if total == Id::ZERO {
         let error = written.span.error("the initial weight of every state is zero");
-        return Err(error.help("with [variables], the states are those that can be reached from `initial`"));
+        return Err(error.help(REACH));
     }
     let is_positive = graph.formula(Op::Less, &[Id::ZERO, total]);
     let is_valid = graph.formula(Op::Mul, &[is_valid, is_positive]);

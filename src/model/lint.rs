@@ -8,7 +8,9 @@ const MOST_NAMED: usize = 12;
 impl Model {
     pub fn suspicions(&self, problem: &Problem) -> Vec<String> {
         let links = self.links(problem);
-        let reached = links.reachable_from_any(self.starting_states().chain([self.initial]));
+        let passage = self.regions.as_ref().filter(|regions| regions.is_first_passage());
+        let starts = passage.into_iter().flat_map(|regions| members(&regions.start.contains));
+        let reached = links.reachable_from_any(self.starting_states().chain([self.initial]).chain(starts));
         let states = || 0..self.states.len();
         let mut warnings = Vec::new();
         if let Some(names) = self.list(states().filter(|&state| !reached[state])) {
@@ -17,7 +19,8 @@ impl Model {
         // A rule that stops at the end of a range is nothing odd.
         if problem.rules.variables.is_empty() {
             let is_quantum = problem.is_quantum();
-            let mut has_exit = vec![false; self.states.len()];
+            // Where a first passage stops, none is needed.
+            let mut has_exit = passage.map_or_else(|| vec![false; self.states.len()], |regions| regions.in_a.clone());
             for jump in &self.jumps {
                 has_exit[jump.from] = true;
                 has_exit[jump.to] |= jump.coherent.is_some() && is_quantum;

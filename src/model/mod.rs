@@ -7,6 +7,7 @@ mod entropy;
 mod explore;
 mod initial;
 mod lint;
+mod regions;
 mod slopes;
 mod topology;
 
@@ -18,6 +19,7 @@ use crate::math::refine::Depth;
 use crate::spec::Problem;
 use crate::spec::formula::Expr;
 use crate::spec::statistic::{Kind, OfProcess, PerExcursion};
+pub use regions::{Regions, StartWeights};
 pub use topology::{Passage, Topology};
 
 pub struct Model {
@@ -61,43 +63,9 @@ pub struct Weights {
     pub per_time: Vec<Id>,
 }
 
-pub struct Regions {
-    pub in_a: Vec<bool>,
-    pub start: Subregion,
-    pub end: Subregion,
-}
-
-pub struct Subregion {
-    pub contains: Vec<bool>,
-    /// Whether the file names it, rather than leaving it all of A.
-    pub is_given: bool,
-}
-
-impl Subregion {
-    pub fn only_state(&self) -> Option<usize> {
-        only(&self.contains)
-    }
-}
-
-impl Regions {
-    pub fn only_state_of_a(&self) -> Option<usize> {
-        only(&self.in_a)
-    }
-
-    /// Where excursions start and end.
-    pub fn ends(&self, reversed: bool) -> (&Subregion, &Subregion) {
-        if reversed { (&self.end, &self.start) } else { (&self.start, &self.end) }
-    }
-}
-
 /// The indices at which `mask` holds.
 pub fn members(mask: &[bool]) -> impl DoubleEndedIterator<Item = usize> + Clone + '_ {
     (0..mask.len()).filter(|&index| mask[index])
-}
-
-fn only(mask: &[bool]) -> Option<usize> {
-    let mut members = members(mask);
-    members.next().filter(|_| members.next().is_none())
 }
 
 impl Model {
@@ -121,8 +89,16 @@ impl Model {
     pub fn numbers(&self) -> impl Iterator<Item = Id> {
         let weights = self.weights.iter().flat_map(|weights| weights.per_jump.iter().chain(&weights.per_time));
         let others = weights.chain(self.state_values.iter().flatten()).chain(&self.energies);
-        let others = others.chain(&self.initial_weights).copied();
+        let ends = self.regions.iter().flat_map(|regions| [&regions.start, &regions.end]);
+        let start_weights = ends.flat_map(|part| &part.weights).flat_map(|weights| &weights.by_state);
+        let others = others.chain(&self.initial_weights).chain(start_weights).copied();
         self.jumps.iter().flat_map(|jump| std::iter::once(jump.rate).chain(jump.coherent)).chain(others)
+    }
+
+    /// Those that the file gives to the states where a statistic's excursions start.
+    pub fn start_weights(&self, statistic: &Kind) -> Option<&StartWeights> {
+        let Kind::Excursion { reversed, .. } = *statistic else { return None };
+        self.regions.as_ref()?.ends(reversed).0.weights.as_ref()
     }
 
     /// The states that the process may be in at time zero.

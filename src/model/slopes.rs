@@ -18,7 +18,7 @@ pub struct Slopes {
     still: FxHashMap<Id, Id>,
     /// The whole part of each threshold.
     floors: FxHashMap<Id, Id>,
-    /// Whether each share is above zero.
+    /// Whether each share, and each weight of a start state, is above zero.
     signs: FxHashMap<Id, Id>,
     /// For each statistic with a time, a formula that is not finite if it may be infinite right after the time zero.
     onsets: FxHashMap<Kind, Id>,
@@ -46,7 +46,9 @@ impl Model {
             for comparison in kind.comparisons() {
                 slopes.floors.insert(comparison.threshold, self.graph.formula(Op::Floor, &[comparison.threshold]));
             }
-            slopes.signs.extend(kind.share().map(|share| (share, self.graph.formula(Op::Less, &[Id::ZERO, share]))));
+            for number in self.numbers_from_zero_on(kind) {
+                slopes.signs.insert(number, self.graph.formula(Op::Less, &[Id::ZERO, number]));
+            }
             if let Some(time) = kind.time() {
                 let onset = self.onset(kind, &slopes.of[&time]);
                 slopes.onsets.insert(kind.clone(), onset);
@@ -101,15 +103,22 @@ impl Model {
         }
         numbers.extend(kind.state_formulas().into_iter().flat_map(|formula| &self.state_values[formula]));
         numbers.extend(self.initial_weights.iter().filter(|_| kind.begins_at_time_zero()));
+        numbers.extend(self.start_weights(kind).into_iter().flat_map(|weights| &weights.by_state));
         if kind.is_quantum() {
             numbers.extend(self.jumps.iter().filter_map(|jump| jump.coherent).chain(self.energies.iter().copied()));
         }
         numbers
     }
 
-    /// Those that a probability moves in steps with, and that which a quantile begins at.
+    /// The share of a quantile, and the weights of the start states. A statistic may jump as one leaves zero.
+    fn numbers_from_zero_on(&self, kind: &Kind) -> Vec<Id> {
+        let weights = self.start_weights(kind).into_iter().flat_map(|weights| &weights.by_state);
+        weights.copied().chain(kind.share()).collect()
+    }
+
+    /// Those that a statistic moves in steps with.
     fn whole_numbers(&self, kind: &Kind, slopes: &Slopes) -> Vec<Id> {
-        let mut numbers = Vec::from_iter(kind.share().map(|share| slopes.signs[&share]));
+        let mut numbers = Vec::from_iter(self.numbers_from_zero_on(kind).iter().map(|number| slopes.signs[number]));
         for comparison in kind.comparisons() {
             numbers.push(slopes.floors[&comparison.threshold]);
             numbers.extend(&self.weights[comparison.observable].per_jump);

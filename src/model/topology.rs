@@ -1,6 +1,7 @@
 //! What follows from which jumps can happen, whatever their rates: closed classes, excursions, statuses.
 
 use super::{Jump, Model, Regions, members};
+use crate::graph::Id;
 use crate::support::status::Status;
 
 /// A directed graph over states.
@@ -116,15 +117,19 @@ impl Topology {
     }
 
     /// `inside` is empty where excursions start and return, but none to `end`.
-    pub fn passage(&self, regions: &Regions, reversed: bool) -> Result<Passage, Status> {
+    /// `is_zero` says which formulas of start weights are zero at this point.
+    pub fn passage(&self, regions: &Regions, reversed: bool, is_zero: impl Fn(Id) -> bool) -> Result<Passage, Status> {
         let (start, end) = regions.ends(reversed);
         let in_b = |state: usize| !regions.in_a[state];
-        let starts = match start.only_state() {
-            Some(_) => start.contains.clone(),
+        let starts: Vec<bool> = match &start.weights {
+            Some(weights) => weights.by_state.iter().map(|&weight| weight != Id::ZERO && !is_zero(weight)).collect(),
+            None if start.only_state().is_some() => start.contains.clone(),
             None => self.closed_class()?.iter().zip(&start.contains).map(|(&closed, &start)| closed && start).collect(),
         };
-        let entered: Vec<usize> =
-            members(&starts).flat_map(|state| &self.next[state]).copied().filter(|&state| in_b(state)).collect();
+        let entered: Vec<usize> = match regions.is_first_passage() {
+            true => members(&starts).collect(),
+            false => members(&starts).flat_map(|state| &self.next[state]).copied().filter(|&to| in_b(to)).collect(),
+        };
         if entered.is_empty() {
             return Err(Status::NoExcursion);
         }
@@ -151,9 +156,9 @@ impl Passage {
         self.inside.contains(&true)
     }
 
-    /// Whether the jump begins an excursion that can end as asked.
+    /// Whether the jump begins an excursion that can end as asked. None begins a first passage.
     pub fn enters(&self, jump: &Jump) -> bool {
-        self.starts[jump.from] && self.inside[jump.to]
+        self.starts[jump.from] && !self.inside[jump.from] && self.inside[jump.to]
     }
 
     /// Whether the jump continues or ends such an excursion.

@@ -7,7 +7,6 @@ use super::resolvent::Resolvent;
 use super::window::{UNDECIDED, Window};
 use super::{Answer, Obstacle, Planned, Planner, Truncation};
 use crate::graph::{Id, Op, Value};
-use crate::model::Passage;
 use crate::spec::formula::Operator;
 use crate::spec::statistic::{Comparison, Observable};
 use crate::support::cancel::checkpoint;
@@ -23,18 +22,13 @@ const OUTSIDE: usize = usize::MAX;
 #[derive(Default)]
 pub struct Expanded {
     pub size: usize,
-    pub entries: Vec<Entry>,
+    /// For each of the excursion's entries, the state that it leads to.
+    pub entered: Vec<usize>,
     pub steps: Vec<Step>,
     /// The steps that end as asked. Each leads `to` an outcome.
     pub endings: Vec<Step>,
     /// The final counts.
     pub outcomes: Vec<Vec<i64>>,
-}
-
-/// A jump of the model that begins an excursion in a state of the chain.
-pub struct Entry {
-    pub jump: usize,
-    pub to: usize,
 }
 
 /// A jump of the model, from a state of the chain.
@@ -55,7 +49,7 @@ impl<'g> Planner<'g> {
         observables.sort_unstable();
         observables.dedup();
         let windows: Vec<Window> = observables.iter().map(|&x| self.window(&excursion.passage, x, condition)).collect();
-        let chain = self.expand(&excursion.passage, &windows)?;
+        let chain = self.expand(excursion, &windows)?;
         let weights = match time {
             Some(time) => self.outcome_densities(excursion, &chain, time),
             None => self.outcome_weights(excursion, &chain),
@@ -103,7 +97,8 @@ impl<'g> Planner<'g> {
         holds
     }
 
-    fn expand(&self, passage: &Passage, windows: &[Window]) -> Planned<Expanded> {
+    fn expand(&self, excursion: &Excursion<'g>, windows: &[Window]) -> Planned<Expanded> {
+        let passage = &excursion.passage;
         let is_lattice = windows.iter().filter(|window| window.is_two_way()).count() > 1;
         let limit = if is_lattice { MOST_LATTICE_STATES } else { MOST_STATES };
         let weights: Vec<&[i64]> = windows.iter().map(|window| self.regime.counts(window.observable)).collect();
@@ -120,8 +115,9 @@ impl<'g> Planner<'g> {
         let mut states = Numbering::default();
         let mut outcomes = Numbering::default();
         let nothing_yet = vec![0; windows.len()];
-        for (index, jump) in self.jumps().filter(|(_, jump)| passage.enters(jump)) {
-            chain.entries.push(Entry { jump: index, to: states.number((jump.to, after(&nothing_yet, index))) });
+        for entry in &excursion.entries {
+            let counts = entry.jump.map_or_else(|| nothing_yet.clone(), |jump| after(&nothing_yet, jump));
+            chain.entered.push(states.number((entry.to, counts)));
         }
         while let Some((state, counts)) = states.all.get(chain.size).cloned() {
             checkpoint();
@@ -146,8 +142,8 @@ impl<'g> Planner<'g> {
 
     /// The rate of excursions that begin in each state of the chain.
     pub(super) fn entry_rates(&self, excursion: &Excursion<'g>, chain: &Expanded) -> Vec<Value<'g>> {
-        let entry = |&Entry { jump, to }| (to, excursion.start[self.model.jumps[jump].from], self.rates[jump]);
-        self.by_state(chain.size, chain.entries.iter().map(entry))
+        let entries = excursion.entries.iter().zip(&chain.entered);
+        self.by_state(chain.size, entries.map(|(entry, &to)| (to, entry.weight, entry.rate)))
     }
 
     fn outcome_weights(&self, excursion: &Excursion<'g>, chain: &Expanded) -> Vec<Value<'g>> {

@@ -87,10 +87,10 @@ impl<'g> Planner<'g> {
         let (entries, steps): (Vec<&Move>, Vec<&Move>) = flow.moves.iter().partition(|step| step.is_entry);
         let share = g.one() / flow.total;
         let entering =
-            entries.iter().map(|step| (places[step.to], step.flux * share, self.weight(observable, step.jump)));
+            entries.iter().map(|step| (places[step.to], step.flux * share, self.weight_if_any(observable, step.jump)));
         let carrier = system.append(System { initial: self.by_state(ended + 1, entering), ..system.clone() });
         for step in steps {
-            let gathered = step.rate * self.weight(observable, step.jump);
+            let gathered = step.rate * self.weight_if_any(observable, step.jump);
             system.couplings.push((places[step.from], carrier + places[step.to], gathered));
         }
         for state in members(&flow.inside) {

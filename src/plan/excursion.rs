@@ -5,17 +5,29 @@ use super::flow::{Expansion, Flow, Move};
 use super::{Answer, IfInfinite, Planned, Planner};
 use crate::graph::Value;
 use crate::math::binomial;
-use crate::model::{Passage, Regions};
+use crate::model::{Jump, Passage, Regions, members};
 use crate::spec::statistic::{DURATION, Observable, PerExcursion, Term};
 use crate::support::status::Status;
 
 pub struct Excursion<'g> {
     pub passage: Passage,
-    /// The weight of each start state: 1 if there is only one, and otherwise its time in the steady flow.
-    pub start: Vec<Value<'g>>,
+    /// Those that can end as asked.
+    pub entries: Vec<Entry<'g>>,
     /// The rate at which excursions start, wherever they end.
     pub departures: Value<'g>,
     pub flow: Flow<'g>,
+}
+
+/// A way for an excursion to begin.
+#[derive(Clone, Copy)]
+pub struct Entry<'g> {
+    /// A first passage has none. It is in its start state at once, as if by a rate of 1.
+    pub jump: Option<usize>,
+    pub from: usize,
+    pub to: usize,
+    /// That of the start state.
+    pub weight: Value<'g>,
+    pub rate: Value<'g>,
 }
 
 impl<'g> Planner<'g> {
@@ -23,8 +35,8 @@ impl<'g> Planner<'g> {
         let regions = self.model.regions.as_ref().ok_or(Status::NoExcursion)?;
         // A missing steady state takes precedence over whatever is wrong with the excursions.
         let start = regions.ends(reversed).0;
-        let is_given_one = start.is_given && start.only_state().is_some();
-        if *statistic == PerExcursion::Normalisation && !is_given_one {
+        let is_normalised = start.weights.is_some() || start.is_given && start.only_state().is_some();
+        if *statistic == PerExcursion::Normalisation && !is_normalised {
             self.steady()?;
         } else if *statistic == PerExcursion::CycleMean && regions.only_state_of_a().is_none() {
             return Ok(self.time_between_excursions(regions)?.into());
@@ -48,7 +60,7 @@ impl<'g> Planner<'g> {
             PerExcursion::Cumulant(x, order) => self.cumulant(flow, x, order),
             PerExcursion::Covariance(DURATION, DURATION) => self.duration_variance(flow),
             PerExcursion::Covariance(x, y) => return Ok(self.fluctuation(flow, self.covariance(flow, x, y), [x, y])),
-            PerExcursion::Normalisation if is_given_one => g.one() / flow.total,
+            PerExcursion::Normalisation if is_normalised => g.one() / flow.total,
             PerExcursion::Normalisation => {
                 let steady = self.steady()?;
                 steady.total / (flow.total * start.only_state().map_or(g.one(), |state| steady.time[state]))
@@ -80,25 +92,47 @@ impl<'g> Planner<'g> {
     }
 
     fn excursion(&self, regions: &Regions, reversed: bool) -> Result<&Excursion<'g>, Status> {
-        let new = || {
-            let passage = self.topology.passage(regions, reversed)?;
-            let weights = match regions.ends(reversed).0.only_state() {
-                Some(_) => self.ones(),
-                None => self.steady()?.time.clone(),
-            };
-            let start: Vec<_> = weights
-                .into_iter()
-                .zip(&passage.starts)
-                .map(|(weight, &starts)| if starts { weight } else { self.g.zero() })
-                .collect();
-            Ok(Excursion {
-                departures: self.departures(regions, &start),
-                flow: self.excursion_flow(&passage, &start),
-                passage,
-                start,
-            })
-        };
+        let new = || self.new_excursion(regions, reversed);
         self.excursions[usize::from(reversed)].get_or_init(new).as_ref().map_err(|&status| status)
+    }
+
+    fn new_excursion(&self, regions: &Regions, reversed: bool) -> Result<Excursion<'g>, Status> {
+        let g = self.g;
+        let passage = self.topology.passage(regions, reversed, |weight| self.regime.start_weights[&weight])?;
+        let start = self.start_weights(regions, reversed, &passage)?;
+        let mut entries = Vec::new();
+        for (index, jump) in self.jumps().filter(|(_, jump)| passage.enters(jump)) {
+            let Jump { from, to, .. } = *jump;
+            entries.push(Entry { jump: Some(index), from, to, weight: start[from], rate: self.rates[index] });
+        }
+        for state in members(&passage.starts).filter(|&state| passage.inside[state]) {
+            entries.push(Entry { jump: None, from: state, to: state, weight: start[state], rate: g.one() });
+        }
+        let departures = if regions.is_first_passage() { g.sum(start) } else { self.departures(regions, &start) };
+        Ok(Excursion { departures, flow: self.excursion_flow(&passage, &entries), passage, entries })
+    }
+
+    /// By state: 1 if there is only one, the file's weights normalised, or else its time in the steady flow.
+    fn start_weights(&self, regions: &Regions, reversed: bool, passage: &Passage) -> Result<Vec<Value<'g>>, Status> {
+        let g = self.g;
+        let start = regions.ends(reversed).0;
+        let on_starts = |weight: &dyn Fn(usize) -> Value<'g>| -> Vec<_> {
+            (0..passage.starts.len())
+                .map(|state| if passage.starts[state] { weight(state) } else { g.zero() })
+                .collect()
+        };
+        Ok(match &start.weights {
+            Some(weights) => {
+                let weights = on_starts(&|state| g.rate(weights.by_state[state]));
+                let total = g.sum(members(&passage.starts).map(|state| weights[state]));
+                on_starts(&|state| weights[state] / total)
+            }
+            None if start.only_state().is_some() => on_starts(&|_| g.one()),
+            None => {
+                let steady = self.steady()?;
+                on_starts(&|state| steady.time[state])
+            }
+        })
     }
 
     fn departures(&self, regions: &Regions, weights: &[Value<'g>]) -> Value<'g> {
@@ -113,9 +147,9 @@ impl<'g> Planner<'g> {
     }
 
     /// Conditioning on the end multiplies each rate by the chance after the jump over the chance before it (Doob).
-    fn excursion_flow(&self, passage: &Passage, start: &[Value<'g>]) -> Flow<'g> {
+    fn excursion_flow(&self, passage: &Passage, entries: &[Entry<'g>]) -> Flow<'g> {
         let g = self.g;
-        let size = start.len();
+        let size = passage.inside.len();
         let resolvent = self.resolvent(&passage.inside);
         let chance = (!passage.is_certain).then(|| {
             let ending = self.jumps().filter(|(_, jump)| passage.ends[jump.to]);
@@ -125,19 +159,19 @@ impl<'g> Planner<'g> {
         });
         let chance_at =
             |state: usize| chance.as_ref().filter(|_| passage.inside[state]).map_or(g.one(), |chance| chance[state]);
-        let entering = self.jumps().filter(|(_, jump)| passage.enters(jump));
-        let entries = self.by_state(size, entering.map(|(index, jump)| (jump.to, start[jump.from], self.rates[index])));
-        let unconditioned_time = resolvent.time_spent(&entries);
+        let entering = self.by_state(size, entries.iter().map(|entry| (entry.to, entry.weight, entry.rate)));
+        let unconditioned_time = resolvent.time_spent(&entering);
 
-        let taken = self.jumps().filter(|(_, jump)| passage.enters(jump) || passage.continues(jump));
-        let moves = taken.map(|(index, jump)| {
-            let is_entry = passage.enters(jump);
-            let onward = self.rates[index] * chance_at(jump.to);
-            let (rate, held) =
-                if is_entry { (g.zero(), start) } else { (onward / chance_at(jump.from), &unconditioned_time[..]) };
-            Move { jump: index, from: jump.from, to: jump.to, rate, flux: held[jump.from] * onward, is_entry }
-        });
-        let moves: Vec<Move> = moves.collect();
+        let mut moves = Vec::new();
+        for &Entry { jump, from, to, weight, rate } in entries {
+            moves.push(Move { jump, from, to, rate: g.zero(), flux: weight * (rate * chance_at(to)), is_entry: true });
+        }
+        for (index, &Jump { from, to, .. }) in self.jumps().filter(|(_, jump)| passage.continues(jump)) {
+            let onward = self.rates[index] * chance_at(to);
+            let flux = unconditioned_time[from] * onward;
+            moves.push(Move { jump: Some(index), from, to, rate: onward / chance_at(from), flux, is_entry: false });
+        }
+        moves.sort_by_key(|step| step.jump);
         let time = unconditioned_time.iter().enumerate().map(|(state, &time)| time * chance_at(state)).collect();
         let total = g.sum(moves.iter().filter(|step| step.is_entry).map(|step| step.flux));
         Flow {

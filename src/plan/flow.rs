@@ -32,7 +32,8 @@ pub struct Flow<'g> {
 
 #[derive(Clone, Copy)]
 pub struct Move<'g> {
-    pub jump: usize,
+    /// `None` for the beginning of a first passage.
+    pub jump: Option<usize>,
     pub from: usize,
     pub to: usize,
     /// Zero for the jump that begins an excursion.
@@ -84,7 +85,8 @@ impl<'g> Planner<'g> {
                 if flow.time[state].is_nothing() { self.g.zero() } else { self.dwell(observable, state) }
             };
             let per_time: Vec<_> = (0..flow.time.len()).map(held).collect();
-            let mut per_move: Vec<_> = flow.moves.iter().map(|step| self.weight(observable, step.jump)).collect();
+            let mut per_move: Vec<_> =
+                flow.moves.iter().map(|step| self.weight_if_any(observable, step.jump)).collect();
             let is_finite = per_move.iter().all(|weight| weight.as_constant().is_none_or(f64::is_finite));
             let mut scale = self.g.one();
             if is_finite && self.regime.has_finite_weights {

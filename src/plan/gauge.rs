@@ -74,7 +74,9 @@ pub(super) fn shifted<'g>(
     let node = |state: usize| if flow.inside[state] { state } else { ground };
     let mut move_of = vec![None; model.jumps.len()];
     for (index, step) in flow.moves.iter().enumerate() {
-        move_of[step.jump] = Some(index);
+        if let Some(jump) = step.jump {
+            move_of[jump] = Some(index);
+        }
     }
     let busiest: Vec<usize> = planner.tuning.busiest.iter().filter_map(|&jump| move_of[jump]).collect();
     let ends = busiest.iter().map(|&index| (node(flow.moves[index].from), node(flow.moves[index].to)));
@@ -82,7 +84,7 @@ pub(super) fn shifted<'g>(
     let mut branches = vec![Vec::new(); ground + 1];
     for (rank, from, to) in spanning_tree(ground + 1, ends) {
         let weight = weights[busiest[rank]];
-        let reverse = model.jumps[flow.moves[busiest[rank]].jump].reverse;
+        let reverse = flow.moves[busiest[rank]].jump.and_then(|jump| model.jumps[jump].reverse);
         let is_current = reverse
             .is_some_and(|reverse| planner.regime.alive[reverse] && planner.weight(observable, reverse) == -weight);
         let rise = if is_current { Linear::of(weight) } else { Linear::default() };
@@ -98,7 +100,8 @@ pub(super) fn shifted<'g>(
         }
     }
     let shift = |(step, weight): (&super::flow::Move, Value)| {
-        Linear::of(weight).plus(1.0, &potential[node(step.from)].plus(-1.0, &potential[node(step.to)])).value(planner.g)
+        let from = if step.is_entry { ground } else { node(step.from) };
+        Linear::of(weight).plus(1.0, &potential[from].plus(-1.0, &potential[node(step.to)])).value(planner.g)
     };
     flow.moves.iter().zip(weights).map(shift).collect()
 }

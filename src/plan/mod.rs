@@ -159,7 +159,9 @@ impl Plan {
             Err(Obstacle::Limit(limit)) => Err(statistic.span.error(format!("`{}` {limit}", statistic.span.text()))),
         };
         let answers = statistics.iter().map(answer).collect::<Result<_>>()?;
-        let rates = planner.jumps().map(|(index, _)| planner.rates[index].id).collect();
+        let mut rates: Vec<Id> = planner.jumps().map(|(index, _)| planner.rates[index].id).collect();
+        let start_weights = regime.start_weights.iter().filter(|(_, is_zero)| !**is_zero);
+        rates.extend(start_weights.map(|(&weight, _)| builder.rate(weight).id));
         let assumptions = planner.into_assumptions();
         Ok(Self { graph: builder.finish(), answers, assumptions, rates, wants_bounds: false })
     }
@@ -297,6 +299,7 @@ impl<'g> Planner<'g> {
         }?;
         // Without a start nothing is defined, not even what would be the same from any.
         let validity = if kind.begins_at_time_zero() { self.model.initial_validity } else { Id::ZERO };
+        let validity = self.model.start_weights(kind).map_or(validity, |weights| weights.validity);
         Ok(Answer { value: (self.g.value(answer.value) + self.g.given(validity)).id, ..answer })
     }
 
@@ -329,6 +332,11 @@ impl<'g> Planner<'g> {
             std::cmp::Ordering::Less => (forward / backward).apply(Op::Log),
             std::cmp::Ordering::Greater => -(backward / forward).apply(Op::Log),
         }
+    }
+
+    /// The same for a move, which has no jump if it begins a first passage.
+    fn weight_if_any(&self, observable: Observable, jump: Option<usize>) -> Value<'g> {
+        jump.map_or(self.g.zero(), |jump| self.weight(observable, jump))
     }
 
     /// What a unit of time in a state adds to an observable.
@@ -392,6 +400,9 @@ impl<'g> Planner<'g> {
         let dead = self.model.jumps.iter().zip(&self.regime.alive).filter(|(_, alive)| !**alive);
         for (jump, _) in dead {
             self.assume(Op::Equal, jump.rate, Id::ZERO);
+        }
+        for (&weight, _) in self.regime.start_weights.iter().filter(|(_, is_zero)| **is_zero) {
+            self.assume(Op::Equal, weight, Id::ZERO);
         }
         let mut assumptions = self.assumptions.into_inner();
         assumptions.sort_unstable();

@@ -1,5 +1,7 @@
 //! The facts about a point that decide the form of its plan, rather than just the numbers in it.
 
+use std::collections::BTreeMap;
+
 use crate::graph::{ByNode, Id};
 use crate::math::Extended;
 use crate::model::Model;
@@ -17,6 +19,8 @@ pub struct Regime {
     /// Which jumps have a rate above zero.
     pub alive: Vec<bool>,
     pub has_finite_weights: bool,
+    /// The formulas of the start states' weights, and whether each is zero.
+    pub(super) start_weights: BTreeMap<Id, bool>,
     /// The weight of each jump, for each observable in a probability.
     counts: Vec<(Observable, Vec<i64>)>,
     /// A range around each threshold in a probability, and around zero.
@@ -89,6 +93,7 @@ impl Regime {
         let mut regime = Self {
             alive,
             has_finite_weights,
+            start_weights: BTreeMap::new(),
             counts: Vec::new(),
             thresholds: Vec::new(),
             times: Vec::new(),
@@ -98,6 +103,10 @@ impl Regime {
             (formula, points.iter().map(|values| extent(values[formula])).min().unwrap_or(Extent::Ordinary))
         };
         for statistic in statistics {
+            let weights = model.start_weights(&statistic.kind).into_iter().flat_map(|weights| &weights.by_state);
+            for &weight in weights.filter(|&&weight| weight != Id::ZERO) {
+                regime.start_weights.insert(weight, points.iter().all(|values| values[weight] == 0.0));
+            }
             regime.times.extend(statistic.kind.time().map(|time| placed(time, Extent::of_time)));
             regime.shares.extend(statistic.kind.share().map(|share| placed(share, Extent::of_share)));
             for comparison in statistic.kind.comparisons() {

@@ -53,7 +53,8 @@ impl<'g> Planner<'g> {
             time[root] = self.g.one();
             let moves = self.jumps().filter(|(_, jump)| closed[jump.from]).map(|(index, jump)| {
                 let rate = self.rates[index];
-                Move { jump: index, from: jump.from, to: jump.to, rate, flux: time[jump.from] * rate, is_entry: false }
+                let flux = time[jump.from] * rate;
+                Move { jump: Some(index), from: jump.from, to: jump.to, rate, flux, is_entry: false }
             });
             let moves = moves.collect();
             let total = self.g.sum(time.iter().copied());

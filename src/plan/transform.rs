@@ -103,12 +103,14 @@ impl<'g> Planner<'g> {
             |weight: &dyn Fn(Observable) -> Value<'g>| g.dot(fields.iter().map(|&(x, s)| (g.given(s), weight(x))));
         let zeros = vec![real(g.zero()); passage.inside.len()];
         let mut tilted = Tilted { rates: Vec::new(), extra_leaks: Vec::new(), entries: zeros.clone(), exits: zeros };
-        for (index, jump) in self.jumps().filter(|(_, jump)| passage.enters(jump) || passage.inside[jump.from]) {
+        for entry in &excursion.entries {
+            let (factor, _) = tilt(field(&|x| self.weight_if_any(x, entry.jump)));
+            tilted.entries[entry.to] = tilted.entries[entry.to] + real(entry.weight) * real(entry.rate) * factor;
+        }
+        for (index, jump) in self.jumps().filter(|(_, jump)| passage.inside[jump.from]) {
             let rate = real(self.rates[index]);
             let (factor, excess) = tilt(field(&|x| self.weight(x, index)));
-            if passage.enters(jump) {
-                tilted.entries[jump.to] = tilted.entries[jump.to] + real(excursion.start[jump.from]) * rate * factor;
-            } else if passage.inside[jump.to] {
+            if passage.inside[jump.to] {
                 tilted.rates.push((jump.from, jump.to, rate * factor));
                 tilted.extra_leaks.push((jump.from, -(rate * excess)));
             } else {

@@ -65,6 +65,10 @@ impl Chain {
         let mut chain = Self::default();
         let mut outcomes = Numbering::default();
         for from in (0..course.starts.len()).filter(|&state| course.starts[state]) {
+            if course.inside[from] {
+                chain.entries.push(Hop { jump: ways.standstill, from, to: from });
+                continue;
+            }
             let entering = ways.leaving[from].iter().filter(|&&(_, to)| course.inside[to]);
             chain.entries.extend(entering.map(|&(jump, to)| Hop { jump, from, to }));
         }

@@ -8,7 +8,7 @@ use super::chain::Chain;
 use super::laws::Laws;
 use super::reach::Course;
 use super::resolvent::Resolvent;
-use super::vectors::{add_scaled, weighted};
+use super::vectors::{add_scaled, scaled, total, weighted};
 use super::{Attempt, Counted, Point, Vector, zeros};
 use crate::math::{Complex, Field, Real, Wide, binomial};
 use crate::model::Regions;
@@ -17,7 +17,7 @@ use crate::support::status::Status;
 
 pub struct Excursion<const N: usize> {
     pub course: Course,
-    /// `|x⟩` is one state, or the steady state on several.
+    /// `|x⟩` is one state, the file's weights, or the steady state on several.
     pub blocks: Blocks<N>,
     pub m: Resolvent<Wide<N>>,
     /// `M W_BA |x⟩`
@@ -43,7 +43,9 @@ impl<const N: usize> Point<'_, N> {
             };
         }
         let weight_of_start = match (statistic, start.only_state()) {
-            (PerExcursion::Normalisation, Some(state)) if !start.is_given => self.steady()?.p[state],
+            (PerExcursion::Normalisation, Some(state)) if !start.is_given && start.weights.is_none() => {
+                self.steady()?.p[state]
+            }
             _ => one,
         };
         let excursion = self.excursion(regions, reversed)?;
@@ -57,7 +59,10 @@ impl<const N: usize> Point<'_, N> {
         let cumulant = |x: &Counted<N>, order| cumulants(&excursion.moments(x, order))[order];
         let mean = |x| cumulant(&self.counted(x), 1);
         let covariance = |x, y| self.polarised(x, y, &|sum| cumulant(sum, 2));
-        let escape = self.departures(regions, &excursion.blocks.start);
+        let escape = match regions.is_first_passage() {
+            true => total(excursion.blocks.start.as_slice()),
+            false => self.departures(regions, &excursion.blocks.start),
+        };
         let mu = || mean(DURATION) + one / escape;
         let delta_squared = || covariance(DURATION, DURATION) + one / (escape * escape);
         let value = match *statistic {
@@ -123,11 +128,18 @@ impl<const N: usize> Point<'_, N> {
 
     fn excursion(&self, regions: &Regions, reversed: bool) -> Result<&Excursion<N>, Status> {
         let new = || {
-            let course = self.ways.course(regions, reversed)?;
-            let is_only_one = regions.ends(reversed).0.only_state().is_some();
+            let course = self.ways.course(regions, reversed, self.values)?;
+            let part = regions.ends(reversed).0;
             let mut start = zeros(course.starts.len());
             for state in (0..start.len()).filter(|&state| course.starts[state]) {
-                start[state] = if is_only_one { 1.0.into() } else { self.steady()?.p[state] };
+                start[state] = match &part.weights {
+                    Some(weights) => self.number(weights.by_state[state]),
+                    None if part.only_state().is_some() => 1.0.into(),
+                    None => self.steady()?.p[state],
+                };
+            }
+            if part.weights.is_some() {
+                start = scaled(&start, Wide::from(1.0) / total(start.as_slice()));
             }
             let blocks = Blocks { chain: Chain::plain(self.ways, &course), rates: self.rates.clone(), start };
             let m = blocks.resolvent();

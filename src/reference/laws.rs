@@ -105,7 +105,7 @@ impl Tracker {
         let mut trackers = Vec::new();
         for comparison in condition {
             let weights = &point.model.weights[comparison.observable].per_jump;
-            let weights = weights.iter().map(|&weight| point.argument(weight).to_f64() as i64).collect();
+            let weights = weights.iter().map(|&weight| point.argument(weight).to_f64() as i64).chain([0]).collect();
             trackers.push(Self::new(
                 weights,
                 comparison.relation,

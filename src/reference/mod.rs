@@ -35,7 +35,7 @@ use crate::spec::statistic::{ENTROPY, Kind, Observable, Statistic};
 use crate::support::status::Status;
 use differences::Differences;
 use reach::Ways;
-use vectors::{Vector, add_scaled, zeros};
+use vectors::{Vector, add_scaled, total, zeros};
 
 /// What the reference makes of a statistic at a point.
 #[derive(Clone, Copy, Debug)]
@@ -182,6 +182,7 @@ struct Point<'a, const N: usize> {
     values: &'a ByNode<Extended>,
     /// The numbers that differ a little from their `values`, at a corner of a difference.
     moved: FxHashMap<Id, Wide<N>>,
+    /// By jump, with the standstill.
     rates: Vec<Wide<N>>,
     ways: &'a Ways,
     /// Whether the precision is high enough for a pivot that cancelled completely to be zero.
@@ -224,7 +225,7 @@ impl<'a, const N: usize> Point<'a, N> {
         Self {
             model,
             values,
-            rates: rates.collect(),
+            rates: rates.chain([1.0.into()]).collect(),
             moved,
             negligible_bits: NEGLIGIBLE_BITS,
             ways,
@@ -238,7 +239,14 @@ impl<'a, const N: usize> Point<'a, N> {
 
     fn statistic(&self, kind: &Kind) -> Attempt<(Wide<N>, Status)> {
         match kind {
-            Kind::Excursion { of, reversed } => self.per_excursion(of, *reversed),
+            Kind::Excursion { of, reversed } => {
+                let (value, status) = self.per_excursion(of, *reversed)?;
+                let weights = self.model.start_weights(kind).map(|weights| self.vector(&weights.by_state));
+                Ok((
+                    if weights.is_none_or(|weights| total(weights.as_slice()).is_finite()) { value } else { Wide::NAN },
+                    status,
+                ))
+            }
             Kind::Process(of) => Ok((self.of_process(of)?, Status::Ok)),
             Kind::Interval(over, time) => Ok((self.over_interval(*over, self.number(*time))?, Status::Ok)),
             Kind::Quantum(of) => Ok((self.quantum(of)?, Status::Ok)),
@@ -268,7 +276,10 @@ impl<'a, const N: usize> Point<'a, N> {
             return Counted { per_jump, per_time: zeros(self.model.states.len()) };
         }
         let weights = &self.model.weights[observable];
-        Counted { per_jump: self.vector(&weights.per_jump), per_time: self.vector(&weights.per_time) }
+        Counted {
+            per_jump: self.vector(&[&weights.per_jump[..], &[Id::ZERO]].concat()),
+            per_time: self.vector(&weights.per_time),
+        }
     }
 
     /// By jump.
@@ -281,7 +292,7 @@ impl<'a, const N: usize> Point<'a, N> {
             let first = *first_with_rate.entry(jump.rate).or_insert(index);
             logarithms.push(if first < index { logarithms[first] } else { self.rates[index].log() });
         }
-        let mut entropies = zeros(jumps.len());
+        let mut entropies = zeros(self.rates.len());
         for (index, jump) in jumps.iter().enumerate() {
             entropies[index] = match jump.reverse {
                 Some(reverse) if self.rates[reverse] == self.rates[index] => Wide::ZERO,

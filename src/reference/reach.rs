@@ -15,6 +15,8 @@ pub struct Ways {
     pub leaving: Vec<Vec<(usize, usize)>>,
     /// By state: each jump into it, and its source.
     arriving: Vec<Vec<(usize, usize)>>,
+    /// The jump after the model's last, which begins a first passage. It has a rate of 1, and counts for nothing.
+    pub standstill: usize,
 }
 
 /// Where the excursions that count begin, pass and end.
@@ -39,7 +41,7 @@ impl Ways {
                 arriving[jump.to].push((index, jump.from));
             }
         }
-        Ok(Self { leaving, arriving })
+        Ok(Self { leaving, arriving, standstill: model.jumps.len() })
     }
 
     /// The states that the process ends up among, wherever it starts.
@@ -77,15 +79,18 @@ impl Ways {
         grounds
     }
 
-    pub fn course(&self, regions: &Regions, reversed: bool) -> Result<Course, Status> {
+    pub fn course(&self, regions: &Regions, reversed: bool, values: &ByNode<Extended>) -> Result<Course, Status> {
         let size = self.leaving.len();
         let (start, end) = if reversed { (&regions.end, &regions.start) } else { (&regions.start, &regions.end) };
         let in_b: Vec<bool> = regions.in_a.iter().map(|in_a| !in_a).collect();
         let mut starts = start.contains.clone();
-        if starts.iter().filter(|&&starts| starts).count() > 1 {
+        if let Some(weights) = &start.weights {
+            starts = weights.by_state.iter().map(|&weight| values[weight] != 0.0).collect();
+        } else if starts.iter().filter(|&&starts| starts).count() > 1 {
             starts = both(&starts, &self.recurrent()?);
         }
-        let first_steps = neighbours(&self.leaving, &starts, &in_b);
+        let mut first_steps = neighbours(&self.leaving, &both(&starts, &regions.in_a), &in_b);
+        first_steps.extend((0..size).filter(|&state| starts[state] && in_b[state]));
         if first_steps.is_empty() {
             return Err(Status::NoExcursion);
         }

@@ -41,6 +41,8 @@ pub enum Argument {
 pub enum Needs {
     Nothing,
     RegionA,
+    /// Excursions that begin in A, and so are no first passage.
+    Returns,
     OneStateInA,
 }
 
@@ -151,7 +153,7 @@ pub const ALL: &[Entry] = &[
     Entry {
         name: "C",
         arguments: &[],
-        needs: Needs::RegionA,
+        needs: Needs::Returns,
         runs: Runs::OnKernels,
         help: "the normalisation of the excursions from `start` to `end`",
         meaning: Meaning::Excursion(|_| PerExcursion::Normalisation),
@@ -167,7 +169,7 @@ pub const ALL: &[Entry] = &[
     Entry {
         name: "cycle_mean",
         arguments: &[],
-        needs: Needs::RegionA,
+        needs: Needs::Returns,
         runs: Runs::OnKernels,
         help: "the mean time from the start of one excursion to the next",
         meaning: Meaning::Excursion(|_| PerExcursion::CycleMean),

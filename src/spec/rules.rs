@@ -67,6 +67,8 @@ pub struct Excursion<R = usize> {
     pub a: Placed<Region<R>>,
     pub start: Option<Placed<Region<R>>>,
     pub end: Option<Placed<Region<R>>>,
+    /// A formula of the state, which weights the start states in place of the steady state.
+    pub weights: Option<Expr>,
 }
 
 #[derive(Clone)]
@@ -96,7 +98,7 @@ impl<R> Rules<R> {
                 formulas.extend(set.iter().map(|(_, value)| value));
             }
         }
-        if let Some(Excursion { a, start, end }) = &self.excursion {
+        if let Some(Excursion { a, start, end, .. }) = &self.excursion {
             for region in std::iter::once(a).chain(start).chain(end) {
                 if let Region::Condition(condition) = &region.value {
                     formulas.push(condition);
@@ -122,7 +124,12 @@ impl<R> Rules<R> {
     }
 
     pub fn formulas(&self) -> Vec<&Expr> {
-        [self.structural_formulas(), self.numeric_formulas(), Vec::from_iter(&self.initial_weights)].concat()
+        let weights_of_states = self.initial_weights.iter().chain(self.start_weights()).collect();
+        [self.structural_formulas(), self.numeric_formulas(), weights_of_states].concat()
+    }
+
+    fn start_weights(&self) -> Option<&Expr> {
+        self.excursion.as_ref()?.weights.as_ref()
     }
 }
 
@@ -142,6 +149,7 @@ impl Rules {
         formulas.extend(self.dwell.iter().filter(|(x, _)| observables.contains(x)).map(|(_, formula)| formula));
         formulas.extend(self.energy.iter().filter(|_| statistic.is_quantum()));
         formulas.extend(self.initial_weights.iter().filter(|_| statistic.begins_at_time_zero()));
+        formulas.extend(self.start_weights().filter(|_| matches!(statistic, Kind::Excursion { .. })));
         formulas
     }
 }
@@ -242,7 +250,12 @@ impl Resolver<'_> {
 
     fn excursion(&self, written: &Excursion<Name>) -> Result<Excursion> {
         let optional = |region: &Option<_>| region.as_ref().map(|region| self.region(region)).transpose();
-        Ok(Excursion { a: self.region(&written.a)?, start: optional(&written.start)?, end: optional(&written.end)? })
+        Ok(Excursion {
+            a: self.region(&written.a)?,
+            start: optional(&written.start)?,
+            end: optional(&written.end)?,
+            weights: written.weights.clone(),
+        })
     }
 
     fn region(&self, written: &Placed<Region<Name>>) -> Result<Placed<Region>> {

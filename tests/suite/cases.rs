@@ -7,7 +7,7 @@ use libtest_mimic::Trial;
 use crate::needs::{Need, SWIFTSHADER, trial};
 use crate::support::{Csv, assert_mentions, exsweep, files_in};
 
-pub const GROUPS: [&str; 8] = ["core", "edges", "hard", "paper", "large", "quantum", "search", "timed"];
+pub const GROUPS: [&str; 9] = ["core", "edges", "hard", "paper", "large", "passage", "quantum", "search", "timed"];
 
 #[derive(Clone, Copy)]
 struct Setting {

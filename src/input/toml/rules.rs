@@ -105,10 +105,11 @@ fn assignments(entries: &[(Name, Item)]) -> Result<Vec<NamedFormula>> {
 
 fn excursion(item: &Item, transitions: &[Transition<Name>]) -> Result<Excursion<Name>> {
     let table = item.table()?;
-    table.allow_only(&["A", "start", "end"], "[excursion]")?;
+    table.allow_only(&["A", "start", "end", "weights"], "[excursion]")?;
     let optional = |key| table.get(key).map(|item| region(item, transitions)).transpose();
     let a = optional("A")?.ok_or_else(|| item.span.error("[excursion] needs the region `A`"))?;
-    Ok(Excursion { a, start: optional("start")?, end: optional("end")? })
+    let weights = table.get("weights").map(Item::formula).transpose()?;
+    Ok(Excursion { a, start: optional("start")?, end: optional("end")?, weights })
 }
 
 /// Among named states, one text is a state's name, unless no state has it and it is a formula with `at(...)`.

@@ -150,6 +150,14 @@ impl<'a> Inspection<'a> {
             let given =
                 [("start", &regions.start), ("end", &regions.end)].into_iter().filter(|(_, part)| part.is_given);
             sections.extend(given.map(|(label, part)| (label, self.states(&part.contains))));
+            if let Some(weights) = &regions.start.weights {
+                let weight =
+                    |state: usize| format!("{}: {}", model.states[state], short(self.values[weights.by_state[state]]));
+                sections.push(("weights", self.listed(members(&regions.start.contains).map(weight))));
+            }
+            if regions.is_first_passage() {
+                sections.push(("excursion", vec!["a first passage from `start` to A, with no jump out".into()]));
+            }
         }
         let width = model.jumps.iter().map(|jump| model.describe(jump).chars().count()).max().unwrap_or(0).min(60);
         let line = |(index, jump): (usize, &Jump)| {
@@ -232,7 +240,8 @@ impl<'a> Inspection<'a> {
                 self.values[jump.rate]
             ));
         }
-        let several_ends = model.several_ends(&model.links(&sweep.problem));
+        let is_first_passage = model.regions.as_ref().is_some_and(|regions| regions.is_first_passage());
+        let several_ends = model.several_ends(&model.links(&sweep.problem)).filter(|_| !is_first_passage);
         warnings.extend(several_ends.map(|cause| format!("{cause}, so it has no single steady state")));
         warnings.extend(
             sweep
