@@ -11,7 +11,7 @@ use crate::math::propagation::MOST_STEPS;
 use crate::math::refine::{BELOW_EVERY_F64, Depth, MOST_BITS, Refinable, is_last, refine};
 use crate::math::{Extended, Real, Wide};
 use crate::model::Model;
-use crate::plan::{Answer, Plan, Proviso};
+use crate::plan::{Answer, Excess, Plan, Proviso};
 use crate::spec::statistic::Statistic;
 use crate::support::error::grouped;
 use crate::support::status::Status;
@@ -32,7 +32,7 @@ pub enum Outcome {
 
 #[derive(Clone, Copy)]
 pub enum Limit {
-    Combinations(usize),
+    Planned(Excess),
     Propagation,
     Precision,
 }
@@ -40,7 +40,8 @@ pub enum Limit {
 impl fmt::Display for Limit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match *self {
-            Self::Combinations(most) => {
+            Self::Planned(Excess::Lag) => write!(f, "is at a lag that is beyond the limit for a model of this size"),
+            Self::Planned(Excess::Combinations(most)) => {
                 write!(f, "needs more combinations of state and counts than the limit of {}", grouped(most as u64))
             }
             Self::Propagation => write!(
@@ -195,8 +196,8 @@ fn settled<const N: usize>(
 
 /// What an answer's accurate `value` is worth, given the limits that it may have met.
 fn judged<R: Real>(evaluation: &Evaluation<R>, answer: &Answer, value: Extended, negligible: f64) -> Outcome {
-    if let Some(most) = answer.exceeded {
-        return Outcome::Beyond(Limit::Combinations(most));
+    if let Some(excess) = answer.exceeded {
+        return Outcome::Beyond(Limit::Planned(excess));
     } else if value.is_nan() && evaluation.is_abandoned(answer.value) {
         return Outcome::Beyond(Limit::Propagation);
     }

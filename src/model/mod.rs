@@ -123,7 +123,7 @@ impl Model {
                 }
                 Some(bounds)
             }
-            Kind::Excursion { .. } | Kind::Interval(..) => None,
+            Kind::Excursion { .. } | Kind::Cycles(_) | Kind::Interval(..) => None,
         }
     }
 
@@ -137,6 +137,9 @@ impl Model {
         };
         let time = largest(statistics.iter().filter_map(|statistic| statistic.time()).collect());
         let count = largest(statistics.iter().flat_map(|it| it.comparisons()).map(|it| it.threshold).collect());
+        // Each excursion that a correlation outlasts may cost it a factor for every state.
+        let lag = largest(statistics.iter().filter_map(|statistic| statistic.lag()).collect());
+        let count = count.max(lag * self.states.len() as f64);
         let all_rates: f64 = self.jumps.iter().map(|jump| values[jump.rate].to_f64()).sum();
         // Each derivative of a quotient has one more factor of the divisor.
         let degree = self.states.len() * (order + 1);

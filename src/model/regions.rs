@@ -52,6 +52,11 @@ impl Regions {
         only(&self.in_a)
     }
 
+    /// Those of all excursions, whatever the file selects.
+    pub fn whole(&self) -> Self {
+        Self { in_a: self.in_a.clone(), start: Subregion::all_of(&self.in_a), end: Subregion::all_of(&self.in_a) }
+    }
+
     /// Where excursions start and end.
     pub fn ends(&self, reversed: bool) -> (&Subregion, &Subregion) {
         if reversed { (&self.end, &self.start) } else { (&self.start, &self.end) }
@@ -169,10 +174,10 @@ impl Model {
                 let error = refusal("needs excursions that leave A, and `start` outside A makes this a first passage");
                 return Err(error.help("a first passage has `P_end()`, moments, probabilities and laws in time"));
             }
-            if statistic.entry.needs == Needs::OneStateInA && regions.only_state_of_a().is_none() {
-                let count = members(&regions.in_a).count();
-                let error = statistic.span.error(format!("`{text}` needs a region A of one state, and A has {count}"));
-                return Err(error.note("with several, successive excursions are correlated; `D(X)` holds for any A"));
+            let is_selective = regions.start.is_given || regions.end.is_given || regions.start.weights.is_some();
+            if statistic.entry.needs == Needs::Succession && is_selective {
+                let error = refusal("is of all excursions in turn, so `start`, `end` and `weights` must not be given");
+                return Err(error.help("leave only `A` in [excursion]"));
             }
         }
         Ok(())

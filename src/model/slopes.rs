@@ -119,6 +119,7 @@ impl Model {
     /// Those that a statistic moves in steps with.
     fn whole_numbers(&self, kind: &Kind, slopes: &Slopes) -> Vec<Id> {
         let mut numbers = Vec::from_iter(self.numbers_from_zero_on(kind).iter().map(|number| slopes.signs[number]));
+        numbers.extend(kind.lag());
         for comparison in kind.comparisons() {
             numbers.push(slopes.floors[&comparison.threshold]);
             numbers.extend(&self.weights[comparison.observable].per_jump);

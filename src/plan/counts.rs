@@ -5,7 +5,7 @@
 use super::excursion::Excursion;
 use super::resolvent::Resolvent;
 use super::window::{UNDECIDED, Window};
-use super::{Answer, Obstacle, Planned, Planner, Truncation};
+use super::{Answer, Excess, Obstacle, Planned, Planner, Truncation};
 use crate::graph::{Id, Op, Value};
 use crate::spec::formula::Operator;
 use crate::spec::statistic::{Comparison, Observable};
@@ -122,7 +122,7 @@ impl<'g> Planner<'g> {
         while let Some((state, counts)) = states.all.get(chain.size).cloned() {
             checkpoint();
             if states.all.len() > limit {
-                return Err(Obstacle::TooManyCounts(limit));
+                return Err(Obstacle::Excess(Excess::Combinations(limit)));
             }
             let from = chain.size;
             for &(jump, target) in &leaving[state] {

@@ -6,7 +6,7 @@ use super::{Answer, IfInfinite, Planned, Planner};
 use crate::graph::Value;
 use crate::math::binomial;
 use crate::model::{Jump, Passage, Regions, members};
-use crate::spec::statistic::{DURATION, Observable, PerExcursion, Term};
+use crate::spec::statistic::{DURATION, Observable, PerExcursion};
 use crate::support::status::Status;
 
 pub struct Excursion<'g> {
@@ -38,8 +38,6 @@ impl<'g> Planner<'g> {
         let is_normalised = start.weights.is_some() || start.is_given && start.only_state().is_some();
         if *statistic == PerExcursion::Normalisation && !is_normalised {
             self.steady()?;
-        } else if *statistic == PerExcursion::CycleMean && regions.only_state_of_a().is_none() {
-            return Ok(self.time_between_excursions(regions)?.into());
         }
         let excursion = self.excursion(regions, reversed)?;
         if !excursion.passage.is_possible() {
@@ -48,9 +46,6 @@ impl<'g> Planner<'g> {
         }
         let g = self.g;
         let flow = &excursion.flow;
-        let rest = g.one() / excursion.departures;
-        let cycle_mean = || self.mean(flow, DURATION) + rest;
-        let cycle_variance = || self.duration_variance(flow) + rest * rest;
         Ok(Answer::from(match *statistic {
             PerExcursion::Moment(x, order) => {
                 let rule = |mean: Value| IfInfinite { witness: mean.id, value: mean.powi(order).id };
@@ -58,8 +53,9 @@ impl<'g> Planner<'g> {
                 return Ok(Answer { if_infinite: self.mean_if_risky(flow, x).map(rule), ..value.into() });
             }
             PerExcursion::Cumulant(x, order) => self.cumulant(flow, x, order),
-            PerExcursion::Covariance(DURATION, DURATION) => self.duration_variance(flow),
-            PerExcursion::Covariance(x, y) => return Ok(self.fluctuation(flow, self.covariance(flow, x, y), [x, y])),
+            PerExcursion::Covariance(x, y) => {
+                return Ok(self.fluctuation(flow, self.excursion_covariance(flow, x, y), [x, y]));
+            }
             PerExcursion::Normalisation if is_normalised => g.one() / flow.total,
             PerExcursion::Normalisation => {
                 let steady = self.steady()?;
@@ -67,17 +63,6 @@ impl<'g> Planner<'g> {
             }
             PerExcursion::EndProbability if excursion.passage.is_certain => g.one(),
             PerExcursion::EndProbability => flow.total / excursion.departures,
-            PerExcursion::CycleMean => cycle_mean(),
-            PerExcursion::CycleVariance => cycle_variance(),
-            PerExcursion::NoiseTerm(term, x) => {
-                let current = self.mean(flow, x) / cycle_mean();
-                let per_cycle = match term {
-                    Term::Variance => self.covariance(flow, x, x),
-                    Term::Mean => current * current * cycle_variance(),
-                    Term::Covariance => g.constant(-2.0) * current * self.covariance(flow, DURATION, x),
-                };
-                per_cycle / cycle_mean()
-            }
             PerExcursion::Density(time) => return Ok(self.law_of_duration(flow, Law::Density, time)),
             PerExcursion::Distribution(time) => return Ok(self.law_of_duration(flow, Law::Distribution, time)),
             PerExcursion::Survival(time) => return Ok(self.law_of_duration(flow, Law::Survival, time)),
@@ -96,7 +81,7 @@ impl<'g> Planner<'g> {
         self.excursions[usize::from(reversed)].get_or_init(new).as_ref().map_err(|&status| status)
     }
 
-    fn new_excursion(&self, regions: &Regions, reversed: bool) -> Result<Excursion<'g>, Status> {
+    pub(super) fn new_excursion(&self, regions: &Regions, reversed: bool) -> Result<Excursion<'g>, Status> {
         let g = self.g;
         let passage = self.topology.passage(regions, reversed, |weight| self.regime.start_weights[&weight])?;
         let start = self.start_weights(regions, reversed, &passage)?;
@@ -135,15 +120,9 @@ impl<'g> Planner<'g> {
         })
     }
 
-    fn departures(&self, regions: &Regions, weights: &[Value<'g>]) -> Value<'g> {
+    pub(super) fn departures(&self, regions: &Regions, weights: &[Value<'g>]) -> Value<'g> {
         let leaving = self.jumps().filter(|(_, jump)| regions.in_a[jump.from] && !regions.in_a[jump.to]);
         self.g.dot(leaving.map(|(index, jump)| (weights[jump.from], self.rates[index])))
-    }
-
-    fn time_between_excursions(&self, regions: &Regions) -> Result<Value<'g>, Status> {
-        let steady = self.steady()?;
-        let departures = self.departures(regions, &steady.time);
-        if departures == self.g.zero() { Err(Status::NoExcursion) } else { Ok(steady.total / departures) }
     }
 
     /// Conditioning on the end multiplies each rate by the chance after the jump over the chance before it (Doob).
@@ -209,10 +188,13 @@ impl<'g> Planner<'g> {
             * self.moments(flow, &amounts.per_move, &amounts.per_time, vec![self.ones()], order)[order - 1]
     }
 
-    /// The one variance that is safe as a difference: with n states in B it is at least `mean²/n` (Aldous and Shepp),
-    /// whereas differences of the time to come lose their digits when leaving is slow.
-    fn duration_variance(&self, flow: &Flow<'g>) -> Value<'g> {
-        self.moment(flow, DURATION, 2) - self.moment(flow, DURATION, 1).powi(2)
+    /// The duration's is the one variance that is safe as a difference: with n states in B it is at least `mean²/n`
+    /// (Aldous and Shepp), whereas differences of the time to come lose their digits when leaving is slow.
+    pub(super) fn excursion_covariance(&self, flow: &Flow<'g>, x: Observable, y: Observable) -> Value<'g> {
+        match (x, y) {
+            (DURATION, DURATION) => self.moment(flow, DURATION, 2) - self.moment(flow, DURATION, 1).powi(2),
+            _ => self.covariance(flow, x, y),
+        }
     }
 
     /// With surprises for weights, the moments are the central ones.

@@ -204,15 +204,20 @@ impl<'g> Planner<'g> {
         let (Some(of_x), Some(of_y)) = (self.surprises(flow, &x), self.surprises(flow, &y)) else {
             return self.g.constant(f64::NAN);
         };
-        // A jump and its reverse often have the same product, and then count as one term.
+        x.scale * y.scale * self.per_unit(flow, of_x.into_iter().zip(of_y).map(|(a, b)| a * b))
+    }
+
+    /// The sum of an amount for each move, per unit time or per excursion.
+    pub(super) fn per_unit(&self, flow: &Flow<'g>, amounts: impl Iterator<Item = Value<'g>>) -> Value<'g> {
+        // A jump and its reverse often have the same amount, and then count as one term.
         let mut terms: Vec<(Value, Value)> = Vec::new();
         let mut places = FxHashMap::default();
-        for (step, product) in flow.moves.iter().zip(of_x.into_iter().zip(of_y).map(|(a, b)| a * b)) {
-            match *places.entry(product.id).or_insert(terms.len()) {
-                place if place == terms.len() => terms.push((step.flux, product)),
+        for (step, amount) in flow.moves.iter().zip(amounts) {
+            match *places.entry(amount.id).or_insert(terms.len()) {
+                place if place == terms.len() => terms.push((step.flux, amount)),
                 place => terms[place].0 = terms[place].0 + step.flux,
             }
         }
-        x.scale * y.scale * (self.g.dot(terms) / flow.total)
+        self.g.dot(terms) / flow.total
     }
 }

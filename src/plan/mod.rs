@@ -2,17 +2,21 @@
 //!
 //! Every fast back end runs these graphs, and so does the repair of doubtful points. Nothing here knows how.
 
+mod answer;
 mod counts;
+mod cycles;
 mod derivative;
 mod duration;
 mod excursion;
 mod fate;
 mod flow;
 mod gauge;
+mod lag;
 mod lindblad;
 mod quantum;
 mod regime;
 mod resolvent;
+mod spectrum;
 mod steady;
 mod system;
 mod timed;
@@ -26,12 +30,14 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use crate::graph::{Builder, Graph, Id, Op, Value, Variable};
+use crate::graph::{Builder, Graph, Id, Op, Special, Value, Variable};
 use crate::math::propagation::Wiring;
 use crate::model::{Jump, Model, Passage, Topology};
 use crate::spec::statistic::{ENTROPY, Kind, Observable, Statistic};
 use crate::support::error::Result;
 use crate::support::status::Status;
+pub use answer::{Answer, Excess, Proviso};
+use answer::{IfInfinite, Truncation};
 pub use regime::Regime;
 pub use tuning::{Probe, Traffic, Tuning};
 
@@ -50,82 +56,10 @@ pub struct Plan {
     pub wants_bounds: bool,
 }
 
-#[derive(Clone, Copy)]
-pub struct Answer {
-    pub value: Id,
-    /// What the graph of the jumps says about this statistic.
-    pub status: Status,
-    /// Zero where the value is zero by construction, and so needs no guarding against underflow.
-    pub presence: Id,
-    pub truncation: Option<Truncation>,
-    /// The limit on states with counts, if it has left the statistic without a value.
-    pub exceeded: Option<usize>,
-    pub proviso: Option<Proviso>,
-    pub if_infinite: Option<IfInfinite>,
-    /// For a probability, one less it, if that is known as accurately.
-    pub complement: Option<Id>,
-    /// For a statistic given the duration, the density that it is divided by.
-    pub density: Option<Id>,
-}
-
-/// What an answer is where the `witness` is infinite or undefined, as under an infinite weight. The usual formula would
-/// give its value there by accident. No check in fixed precision passes there, so only wide numbers look at this.
-#[derive(Clone, Copy)]
-pub struct IfInfinite {
-    pub witness: Id,
-    pub value: Id,
-}
-
-impl Answer {
-    /// The nodes that it is read from.
-    pub fn roots(&self) -> impl Iterator<Item = Id> + use<> {
-        let factor = self.proviso.map(|(Proviso::Converges { factor, .. } | Proviso::Regular(factor))| factor);
-        let bound = self.truncation.into_iter().flat_map(|it| it.underlying.into_iter().flatten().chain([it.bound]));
-        let if_infinite = self.if_infinite.into_iter().flat_map(|rule| [rule.witness, rule.value]);
-        std::iter::once(self.value).chain(bound).chain(factor).chain(if_infinite).chain(self.density)
-    }
-}
-
-/// What a probability may be missing, because its counts were not followed all the way.
-#[derive(Clone, Copy)]
-pub struct Truncation {
-    pub bound: Id,
-    /// Whether a probability of zero is final, whatever the bound.
-    pub is_exhaustive: bool,
-    /// If the answer and the bound are derivatives, the bound and the probability that they are taken of.
-    pub underlying: Option<[Id; 2]>,
-}
-
-/// A condition on the pivots of a factor.
-#[derive(Clone, Copy)]
-pub enum Proviso {
-    /// Unless they are all positive, a sum over paths diverges.
-    Converges { factor: Id, otherwise: f64 },
-    /// There is no single steady state if one is zero.
-    Regular(Id),
-}
-
-impl From<Value<'_>> for Answer {
-    fn from(value: Value) -> Self {
-        Self {
-            value: value.id,
-            status: Status::Ok,
-            presence: Id::ONE,
-            truncation: None,
-            exceeded: None,
-            proviso: None,
-            if_infinite: None,
-            complement: None,
-            density: None,
-        }
-    }
-}
-
 /// Why a statistic has no value.
 enum Obstacle {
     Status(Status),
-    /// At this point, it needs more states with counts than this.
-    TooManyCounts(usize),
+    Excess(Excess),
     /// At every point, it is beyond this limit.
     Limit(String),
 }
@@ -153,9 +87,7 @@ impl Plan {
             Ok(answer) if statistic.by.is_empty() => Ok(answer),
             Ok(answer) => Ok(planner.differentiated(answer, statistic)),
             Err(Obstacle::Status(status)) => Ok(Answer { status, ..builder.constant(f64::NAN).into() }),
-            Err(Obstacle::TooManyCounts(limit)) => {
-                Ok(Answer { exceeded: Some(limit), ..builder.constant(f64::NAN).into() })
-            }
+            Err(Obstacle::Excess(excess)) => Ok(Answer { exceeded: Some(excess), ..builder.constant(f64::NAN).into() }),
             Err(Obstacle::Limit(limit)) => Err(statistic.span.error(format!("`{}` {limit}", statistic.span.text()))),
         };
         let answers = statistics.iter().map(answer).collect::<Result<_>>()?;
@@ -260,6 +192,7 @@ struct Planner<'g> {
     steady: OnceCell<std::result::Result<flow::Flow<'g>, Status>>,
     /// Forward, then reversed.
     excursions: [OnceCell<std::result::Result<excursion::Excursion<'g>, Status>>; 2],
+    cycles: OnceCell<std::result::Result<cycles::Cycles<'g>, Status>>,
     lindblad: OnceCell<Option<lindblad::Lindblad<'g>>>,
     assumptions: RefCell<Vec<Id>>,
     derivatives: RefCell<FxHashMap<Variable, derivative::Derivatives<'g>>>,
@@ -287,12 +220,14 @@ impl<'g> Planner<'g> {
             assumptions,
             derivatives: RefCell::default(),
             fate: OnceCell::new(),
+            cycles: OnceCell::new(),
         }
     }
 
     fn answer(&self, kind: &Kind) -> Planned<Answer> {
         let answer = match kind {
             Kind::Excursion { of, reversed } => self.per_excursion(of, *reversed),
+            Kind::Cycles(of) => self.of_cycles(*of),
             Kind::Process(of) => self.of_process(of),
             Kind::Interval(over, time) => self.over_interval(*over, *time),
             Kind::Quantum(of) => self.quantum(of),
@@ -375,6 +310,11 @@ impl<'g> Planner<'g> {
 
     fn assume(&self, comparison: Op, left: Id, right: Id) {
         self.assumptions.borrow_mut().push(self.formula(comparison, &[left, right]));
+    }
+
+    /// The same whole number, computed by the host. A GPU could not vouch for the ties that such formulas are full of.
+    fn on_host(&self, whole: Id) -> Id {
+        self.formula(Op::Special(Special::Round), &[whole])
     }
 
     /// No kernel then vouches for any point of this plan.

@@ -40,6 +40,9 @@ impl<'g> Planner<'g> {
             OfProcess::Steady(formula) => steady(formula),
             OfProcess::Current(x) => with_steady_state(&|stationary| stationary.perturbed(x, 1).0[1]),
             OfProcess::Noise(x, y) => fluctuation(with_steady_state(&|stationary| stationary.noise(x, y)), [x, y]),
+            OfProcess::Spectrum(x, frequency) => {
+                fluctuation(with_steady_state(&|stationary| stationary.spectrum(x, frequency)), [x, x])
+            }
             OfProcess::ScaledCumulant(x, order) => {
                 fluctuation(with_steady_state(&|stationary| stationary.perturbed(x, order).0[order]), [x, x])
             }
@@ -122,5 +125,41 @@ impl<'a, 'g> Stationary<'a, 'g> {
     fn noise(&self, x: Observable, y: Observable) -> Value<'g> {
         let response = |a, b| self.trace(&self.derivative(&[a], &self.perturbed(b, 1).1[1]));
         self.trace(&self.derivative(&[x, y], &self.state)) + (response(x, y) + response(y, x))
+    }
+
+    /// The shot noise, and twice the real part of the response to a count.
+    fn spectrum(&self, x: Observable, frequency: Id) -> Value<'g> {
+        let planner = self.planner;
+        let response = match planner.extent_of_frequency(frequency) {
+            Extent::Ordinary => self.trace(&self.derivative(&[x], &self.response(x, planner.g.given(frequency)))),
+            Extent::Last => planner.g.zero(),
+            Extent::Negative | Extent::First | Extent::Undefined => planner.undefined(),
+        };
+        self.trace(&self.derivative(&[x, x], &self.state)) + (response + response)
+    }
+
+    /// The real part of the traceless `u` with `(ℒ − iω) u = (J − ℒ′) ρ`. The imaginary part doubles the unknowns.
+    fn response(&self, x: Observable, frequency: Value<'g>) -> Vec<Value<'g>> {
+        let g = self.planner.g;
+        let size = self.state.len();
+        let push = self.derivative(&[x], &self.state);
+        let current = self.trace(&push);
+        let mut matrix = vec![g.zero(); 4 * size * size];
+        let mut source = vec![g.zero(); 2 * size];
+        for (row, entries) in self.factor.operands().chunks(size).enumerate() {
+            let of_real = 2 * size * row;
+            let of_imaginary = 2 * size * (size + row);
+            matrix[of_real..][..size].copy_from_slice(entries);
+            matrix[of_imaginary + size..][..size].copy_from_slice(entries);
+            // The first row is the trace.
+            if row > 0 {
+                matrix[of_real + size + row] = frequency;
+                matrix[of_imaginary + row] = -frequency;
+                source[row] = current * self.state[row] - push[row];
+            }
+        }
+        let mut both_parts = g.solve(Op::PivotedSolve, g.node(Op::PivotedFactor, matrix, 0), &source);
+        both_parts.truncate(size);
+        both_parts
     }
 }

@@ -23,21 +23,22 @@ pub struct Regime {
     pub(super) start_weights: BTreeMap<Id, bool>,
     /// The weight of each jump, for each observable in a probability.
     counts: Vec<(Observable, Vec<i64>)>,
-    /// A range around each threshold in a probability, and around zero.
+    /// A range around each threshold in a probability, or each lag, and around zero.
     thresholds: Vec<(Id, (i64, i64))>,
-    /// Where each time is, and each share.
+    /// Where each time is, each share, and each frequency.
     times: Vec<(Id, Extent)>,
     shares: Vec<(Id, Extent)>,
+    frequencies: Vec<(Id, Extent)>,
 }
 
 /// The parts of an argument's range that differ in their formulas. The commonest come first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) enum Extent {
-    /// A finite time from zero on, or a share between 0 and 1.
+    /// A finite time from zero on, a share between 0 and 1, or a finite frequency.
     Ordinary,
     /// A finite time before zero.
     Negative,
-    /// A time of `inf`, or a share of 1.
+    /// A time of `inf`, a share of 1, or an infinite frequency.
     Last,
     /// A time of `-inf`, or a share of 0.
     First,
@@ -53,6 +54,10 @@ impl Extent {
             ..0.0 => Self::Negative,
             _ => Self::Undefined,
         }
+    }
+
+    fn of_frequency(frequency: Extended) -> Self {
+        Self::of_time(frequency.abs())
     }
 
     fn of_share(share: Extended) -> Self {
@@ -98,6 +103,7 @@ impl Regime {
             thresholds: Vec::new(),
             times: Vec::new(),
             shares: Vec::new(),
+            frequencies: Vec::new(),
         };
         let placed = |formula: Id, extent: fn(Extended) -> Extent| {
             (formula, points.iter().map(|values| extent(values[formula])).min().unwrap_or(Extent::Ordinary))
@@ -109,17 +115,16 @@ impl Regime {
             }
             regime.times.extend(statistic.kind.time().map(|time| placed(time, Extent::of_time)));
             regime.shares.extend(statistic.kind.share().map(|share| placed(share, Extent::of_share)));
+            regime.frequencies.extend(statistic.kind.frequency().map(|it| placed(it, Extent::of_frequency)));
+            regime
+                .thresholds
+                .extend(statistic.kind.lag().map(|lag| (lag, span(points.iter().map(|values| values[lag])))));
             for comparison in statistic.kind.comparisons() {
                 let weights = |values| whole_weights(problem, model, statistic, comparison.observable, values);
                 let weights: Vec<Vec<i64>> = points.iter().map(weights).collect::<Result<_>>()?;
                 regime.counts.extend(weights.into_iter().take(1).map(|weights| (comparison.observable, weights)));
-                let thresholds = points
-                    .iter()
-                    .map(|values| values[comparison.threshold].to_f64_off_zero())
-                    .filter(|k| k.is_finite());
-                let thresholds = thresholds.map(|k| k.clamp(-LARGEST_COUNT, LARGEST_COUNT));
-                let (low, high) = thresholds.fold((0f64, 0f64), |(low, high), k| (low.min(k), high.max(k)));
-                regime.thresholds.push((comparison.threshold, (low.floor() as i64, high.ceil() as i64)));
+                let thresholds = points.iter().map(|values| values[comparison.threshold]);
+                regime.thresholds.push((comparison.threshold, span(thresholds)));
             }
         }
         Ok(regime)
@@ -137,9 +142,21 @@ impl Regime {
         self.shares.iter().find(|(known, _)| *known == share).expect("the regime is of this statistic").1
     }
 
+    pub(super) fn frequency(&self, frequency: Id) -> Extent {
+        self.frequencies.iter().find(|(known, _)| *known == frequency).expect("the regime is of this statistic").1
+    }
+
     pub(super) fn range(&self, threshold: Id) -> (i64, i64) {
         self.thresholds.iter().find(|(known, _)| *known == threshold).map_or((0, 0), |(_, range)| *range)
     }
+}
+
+/// The whole numbers that enclose zero and all those values that are finite.
+fn span(values: impl Iterator<Item = Extended>) -> (i64, i64) {
+    let values = values.map(Extended::to_f64_off_zero).filter(|k| k.is_finite());
+    let values = values.map(|k| k.clamp(-LARGEST_COUNT, LARGEST_COUNT));
+    let (low, high) = values.fold((0f64, 0f64), |(low, high), k| (low.min(k), high.max(k)));
+    (low.floor() as i64, high.ceil() as i64)
 }
 
 fn whole_weights(

@@ -5,8 +5,14 @@ use std::sync::Arc;
 
 use super::Planner;
 use crate::graph::{Builder, Op, Value};
-use crate::math::lu::Pattern;
+use crate::math::Complex;
+use crate::math::lu::{self, Pattern};
 use crate::model::members;
+
+/// Up to this much work, a complex elimination is spelt out in real arithmetic, which kernels can run and check.
+const MOST_SPELT_OUT_WORK: u64 = 2000;
+/// Along a longer chain, their bound on its errors grows too loose to vouch for most points.
+const MOST_SPELT_OUT_STATES: usize = 32;
 
 /// The place of some states, and of the rates between them, in an LU factorisation.
 pub struct Layout {
@@ -95,6 +101,43 @@ impl<'g> Resolvent<'g> {
 
     fn solve(&self, op: Op, given: &[Value<'g>]) -> Vec<Value<'g>> {
         self.layout.scattered(&self.g.solve(op, self.factor, &self.layout.gathered(given)), self.g.zero())
+    }
+}
+
+/// The same with complex rates and leaks.
+pub struct ComplexResolvent<'g> {
+    g: &'g Builder,
+    layout: Layout,
+    entries: Vec<Complex<Value<'g>>>,
+}
+
+impl<'g> ComplexResolvent<'g> {
+    pub fn new(
+        g: &'g Builder,
+        inside: &[bool],
+        rates: &[(usize, usize, Complex<Value<'g>>)],
+        extra_leaks: &[(usize, Complex<Value<'g>>)],
+    ) -> Self {
+        let layout = Layout::new(inside, rates.iter().map(|&(from, to, _)| (from, to)));
+        let part = |of: fn(Complex<Value<'g>>) -> Value<'g>| {
+            let rates = rates.iter().map(|&(from, to, rate)| (from, to, of(rate)));
+            layout.entries(g, rates, extra_leaks.iter().map(|&(state, leak)| (state, of(leak))))
+        };
+        let entries = part(|z| z.re).into_iter().zip(part(|z| z.im)).map(|(re, im)| Complex { re, im }).collect();
+        Self { g, layout, entries }
+    }
+
+    /// Equal nodes are one, so the solves that are spelt out share their factors.
+    pub fn still_to_come(&self, per_time: &[Complex<Value<'g>>]) -> Vec<Complex<Value<'g>>> {
+        let Self { g, layout, entries } = self;
+        let operands = entries.iter().copied().chain(layout.gathered(per_time)).flat_map(|z| [z.re, z.im]);
+        let is_small = layout.pattern.work() <= MOST_SPELT_OUT_WORK && layout.states.len() <= MOST_SPELT_OUT_STATES;
+        let solved = match is_small {
+            true => lu::complex_solve(&layout.pattern, &operands.collect::<Vec<_>>()),
+            false => layout.node(g, Op::ComplexSolve, operands).items(2 * layout.states.len()),
+        };
+        let by_step: Vec<_> = solved.chunks(2).map(|z| Complex { re: z[0], im: z[1] }).collect();
+        layout.scattered(&by_step, Complex::real(g.zero()))
     }
 }
 

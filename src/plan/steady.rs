@@ -22,6 +22,7 @@ impl<'g> Planner<'g> {
                 let flow = self.steady()?;
                 return Ok(self.fluctuation(flow, self.covariance(flow, x, y), [x, y]));
             }
+            OfProcess::Spectrum(x, frequency) => return Ok(self.spectrum(self.steady()?, x, frequency)),
             OfProcess::ScaledCumulant(x, order) => {
                 let flow = self.steady()?;
                 return Ok(self.fluctuation(flow, self.scaled_cumulant(flow, x, order), [x, x]));

@@ -4,17 +4,12 @@
 //! `r e^x` and an extra leak of `−r (e^x − 1)`, which stays accurate for small `x`.
 
 use super::excursion::Excursion;
-use super::resolvent::{Layout, Resolvent};
+use super::resolvent::{ComplexResolvent, Resolvent};
 use super::{Answer, Planner, Proviso};
 use crate::graph::{Id, Op, Value};
-use crate::math::{Complex, Field, lu};
+use crate::math::{Complex, Field};
 use crate::model::members;
 use crate::spec::statistic::{DURATION, Observable, Transform};
-
-/// Up to this much work, a complex elimination is spelt out in real arithmetic, which kernels can run and check.
-const MOST_SPELT_OUT_WORK: u64 = 2000;
-/// Along a longer chain, their bound on its errors grows too loose to vouch for most points.
-const MOST_SPELT_OUT_STATES: usize = 32;
 
 /// The pieces of `⟨end| W_AB M W_BA |start⟩` under a tilt.
 struct Tilted<F> {
@@ -70,21 +65,9 @@ impl<'g> Planner<'g> {
             (Complex { re: g.one() + cosine_less_one, im: sine }, Complex { re: cosine_less_one, im: sine })
         };
         let tilted = self.tilted(excursion, fields, Complex::real, |x| Complex { re: g.zero(), im: x }, phase);
-        let layout = Layout::new(&excursion.passage.inside, tilted.rates.iter().map(|&(from, to, _)| (from, to)));
-        let part = |of: fn(Complex<Value<'g>>) -> Value<'g>| {
-            let rates = tilted.rates.iter().map(|&(from, to, rate)| (from, to, of(rate)));
-            let entries = layout.entries(g, rates, tilted.extra_leaks.iter().map(|&(state, leak)| (state, of(leak))));
-            entries.into_iter().chain(layout.gathered(&tilted.exits).into_iter().map(of))
-        };
-        let operands = part(|z| z.re).zip(part(|z| z.im)).flat_map(|(re, im)| [re, im]);
-        let is_small = layout.pattern.work() <= MOST_SPELT_OUT_WORK && layout.states.len() <= MOST_SPELT_OUT_STATES;
-        let solved = if is_small {
-            lu::complex_solve(&layout.pattern, &operands.collect::<Vec<_>>())
-        } else {
-            layout.node(g, Op::ComplexSolve, operands).items(2 * layout.states.len())
-        };
-        let terms = layout.gathered(&tilted.entries).into_iter().zip(solved.chunks(2));
-        let sum = terms.fold(Complex::real(g.zero()), |sum, (entry, z)| sum + entry * Complex { re: z[0], im: z[1] });
+        let resolvent = ComplexResolvent::new(g, &excursion.passage.inside, &tilted.rates, &tilted.extra_leaks);
+        let terms = tilted.entries.into_iter().zip(resolvent.still_to_come(&tilted.exits));
+        let sum = terms.fold(Complex::real(g.zero()), |sum, (entry, ahead)| sum + entry * ahead);
         Complex { re: sum.re / excursion.flow.total, im: sum.im / excursion.flow.total }
     }
 

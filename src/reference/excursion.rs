@@ -12,7 +12,7 @@ use super::vectors::{add_scaled, scaled, total, weighted};
 use super::{Attempt, Counted, Point, Vector, zeros};
 use crate::math::{Complex, Field, Real, Wide, binomial};
 use crate::model::Regions;
-use crate::spec::statistic::{DURATION, Observable, PerExcursion, Term, Transform};
+use crate::spec::statistic::{DURATION, Observable, PerExcursion, Transform};
 use crate::support::status::Status;
 
 pub struct Excursion<const N: usize> {
@@ -34,14 +34,6 @@ impl<const N: usize> Point<'_, N> {
         let regions = self.model.regions.as_ref().ok_or(Status::NoExcursion)?;
         let one = Wide::from(1.0);
         let start = regions.ends(reversed).0;
-        if *statistic == PerExcursion::CycleMean && regions.only_state_of_a().is_none() {
-            let departures = self.departures(regions, &self.steady()?.p);
-            return if departures.is_nothing() {
-                Err(Status::NoExcursion.into())
-            } else {
-                Ok((one / departures, Status::Ok))
-            };
-        }
         let weight_of_start = match (statistic, start.only_state()) {
             (PerExcursion::Normalisation, Some(state)) if !start.is_given && start.weights.is_none() => {
                 self.steady()?.p[state]
@@ -56,32 +48,21 @@ impl<const N: usize> Point<'_, N> {
             ));
         }
 
-        let cumulant = |x: &Counted<N>, order| cumulants(&excursion.moments(x, order))[order];
-        let mean = |x| cumulant(&self.counted(x), 1);
-        let covariance = |x, y| self.polarised(x, y, &|sum| cumulant(sum, 2));
+        let mean = |x| excursion.cumulant(&self.counted(x), 1);
         let escape = match regions.is_first_passage() {
             true => total(excursion.blocks.start.as_slice()),
             false => self.departures(regions, &excursion.blocks.start),
         };
-        let mu = || mean(DURATION) + one / escape;
-        let delta_squared = || covariance(DURATION, DURATION) + one / (escape * escape);
         let value = match *statistic {
             PerExcursion::Moment(x, order) => {
                 let moments = excursion.moments(&self.counted(x), order);
                 // Excursions with an infinite amount outweigh all the others.
                 if moments[1].is_finite() { moments[order] } else { moments[1].powi(order as u64) }
             }
-            PerExcursion::Cumulant(x, order) => cumulant(&self.counted(x), order),
-            PerExcursion::Covariance(x, y) => covariance(x, y),
+            PerExcursion::Cumulant(x, order) => excursion.cumulant(&self.counted(x), order),
+            PerExcursion::Covariance(x, y) => self.polarised(x, y, &|sum| excursion.cumulant(sum, 2)),
             PerExcursion::Normalisation => excursion.normalisation / weight_of_start,
             PerExcursion::EndProbability => one / (excursion.normalisation * escape),
-            PerExcursion::CycleMean => mu(),
-            PerExcursion::CycleVariance => delta_squared(),
-            PerExcursion::NoiseTerm(Term::Variance, x) => covariance(x, x) / mu(),
-            PerExcursion::NoiseTerm(Term::Mean, x) => delta_squared() * mean(x).powi(2) / mu().powi(3),
-            PerExcursion::NoiseTerm(Term::Covariance, x) => {
-                Wide::from(-2.0) * mean(x) * covariance(x, DURATION) / mu().powi(2)
-            }
             PerExcursion::Density(time) => excursion.laws(self.number(time))?.density,
             PerExcursion::Distribution(time) => excursion.laws(self.number(time))?.distribution,
             PerExcursion::Survival(time) => excursion.laws(self.number(time))?.survival,
@@ -127,32 +108,34 @@ impl<const N: usize> Point<'_, N> {
     }
 
     fn excursion(&self, regions: &Regions, reversed: bool) -> Result<&Excursion<N>, Status> {
-        let new = || {
-            let course = self.ways.course(regions, reversed, self.values)?;
-            let part = regions.ends(reversed).0;
-            let mut start = zeros(course.starts.len());
-            for state in (0..start.len()).filter(|&state| course.starts[state]) {
-                start[state] = match &part.weights {
-                    Some(weights) => self.number(weights.by_state[state]),
-                    None if part.only_state().is_some() => 1.0.into(),
-                    None => self.steady()?.p[state],
-                };
-            }
-            if part.weights.is_some() {
-                start = scaled(&start, Wide::from(1.0) / total(start.as_slice()));
-            }
-            let blocks = Blocks { chain: Chain::plain(self.ways, &course), rates: self.rates.clone(), start };
-            let m = blocks.resolvent();
-            let mut time = blocks.enter(&plain);
-            m.apply(time.as_mut_slice());
-            let normalisation = Wide::from(1.0) / blocks.leave(&plain, time.as_slice());
-            Ok(Excursion { course, blocks, m, time, normalisation, most_work: self.most_work, latest: Cell::new(None) })
-        };
+        let new = || self.new_excursion(regions, reversed);
         self.excursions[usize::from(reversed)].get_or_init(new).as_ref().map_err(|&status| status)
     }
 
+    pub(super) fn new_excursion(&self, regions: &Regions, reversed: bool) -> Result<Excursion<N>, Status> {
+        let course = self.ways.course(regions, reversed, self.values)?;
+        let part = regions.ends(reversed).0;
+        let mut start = zeros(course.starts.len());
+        for state in (0..start.len()).filter(|&state| course.starts[state]) {
+            start[state] = match &part.weights {
+                Some(weights) => self.number(weights.by_state[state]),
+                None if part.only_state().is_some() => 1.0.into(),
+                None => self.steady()?.p[state],
+            };
+        }
+        if part.weights.is_some() {
+            start = scaled(&start, Wide::from(1.0) / total(start.as_slice()));
+        }
+        let blocks = Blocks { chain: Chain::plain(self.ways, &course), rates: self.rates.clone(), start };
+        let m = blocks.resolvent();
+        let mut time = blocks.enter(&plain);
+        m.apply(time.as_mut_slice());
+        let normalisation = Wide::from(1.0) / blocks.leave(&plain, time.as_slice());
+        Ok(Excursion { course, blocks, m, time, normalisation, most_work: self.most_work, latest: Cell::new(None) })
+    }
+
     /// `⟨1_B| W_BA |x⟩`
-    fn departures(&self, regions: &Regions, x: &Vector<N>) -> Wide<N> {
+    pub(super) fn departures(&self, regions: &Regions, x: &Vector<N>) -> Wide<N> {
         let mut departures = Wide::ZERO;
         for (index, jump) in self.model.jumps.iter().enumerate() {
             if regions.in_a[jump.from] && !regions.in_a[jump.to] {
@@ -164,6 +147,10 @@ impl<const N: usize> Point<'_, N> {
 }
 
 impl<const N: usize> Excursion<N> {
+    pub(super) fn cumulant(&self, x: &Counted<N>, order: usize) -> Wide<N> {
+        cumulants(&self.moments(x, order))[order]
+    }
+
     /// `E(Xⁿ)` up to `order`, by Leibniz's rule: `v[n]` is the n-th derivative of `M W_BA |x⟩` in the counting field.
     fn moments(&self, x: &Counted<N>, order: usize) -> Vec<Wide<N>> {
         let blocks = &self.blocks;

@@ -3,7 +3,7 @@
 use super::exponential::{Entry, evolve, is_for_ever};
 use super::liouvillian::{Amount, Liouvillian};
 use super::process::Stationary;
-use super::vectors::{Matrix, from_columns, times, total, unit, zero_matrix};
+use super::vectors::{Matrix, add_scaled, from_columns, times, total, unit, zero_matrix};
 use super::{Attempt, Counted, Point, Vector, zeros};
 use crate::math::{Field, Real, Wide};
 use crate::spec::statistic::OfProcess;
@@ -126,5 +126,19 @@ impl<const N: usize> Stationary<N> for Solved<N> {
     fn relax(&self, mut v: Vector<N>) -> Vector<N> {
         v[0] = Wide::ZERO;
         times(&self.inverse, v.as_slice())
+    }
+
+    /// With `R` for relaxing, that is `(1 + ω² R²)⁻¹ R v`.
+    fn respond(&self, v: Vector<N>, frequency: Wide<N>) -> Vector<N> {
+        let size = v.len();
+        let column = |index: usize| {
+            let mut column = unit(size, index);
+            add_scaled(&mut column, &self.relax(self.relax(unit(size, index))), frequency * frequency);
+            column
+        };
+        match inverse(from_columns(size, &column)) {
+            Some(inverse) => times(&inverse, self.relax(v).as_slice()),
+            None => vec![Wide::UNKNOWN; size].into(),
+        }
     }
 }

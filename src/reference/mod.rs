@@ -8,6 +8,7 @@
 
 mod blocks;
 mod chain;
+mod cycles;
 mod differences;
 mod excursion;
 mod exponential;
@@ -247,6 +248,7 @@ impl<'a, const N: usize> Point<'a, N> {
                     status,
                 ))
             }
+            Kind::Cycles(of) => Ok((self.of_cycles(*of)?, Status::Ok)),
             Kind::Process(of) => Ok((self.of_process(of)?, Status::Ok)),
             Kind::Interval(over, time) => Ok((self.over_interval(*over, self.number(*time))?, Status::Ok)),
             Kind::Quantum(of) => Ok((self.quantum(of)?, Status::Ok)),

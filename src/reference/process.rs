@@ -7,7 +7,7 @@ use super::reach::Course;
 use super::resolvent::Resolvent;
 use super::vectors::{add_scaled, scaled, total, unit, weighted};
 use super::{Attempt, Counted, Point, Vector, zeros};
-use crate::math::{Real, Wide, binomial};
+use crate::math::{Complex, Field, Real, Wide, binomial};
 use crate::spec::statistic::OfProcess;
 use crate::support::status::Status;
 
@@ -22,10 +22,28 @@ pub trait Stationary<const N: usize> {
     fn tilt(&self, x: &Counted<N>, k: usize, v: &Vector<N>) -> Vector<N>;
     /// The traceless `u` with `−𝕎 u = v`, for a traceless `v`.
     fn relax(&self, v: Vector<N>) -> Vector<N>;
+    /// The real part of the `u` with `(iω − 𝕎) u = v`, for a traceless `v`.
+    fn respond(&self, v: Vector<N>, frequency: Wide<N>) -> Vector<N>;
+}
+
+/// The shot noise, and the transform of the correlation between a count and a later one.
+fn spectrum<const N: usize>(generator: &dyn Stationary<N>, x: &Counted<N>, frequency: Wide<N>) -> Wide<N> {
+    let p = generator.state();
+    let mut after_count = generator.tilt(x, 1, p);
+    let current = generator.trace(&after_count);
+    let shot_noise = generator.trace(&generator.tilt(x, 2, p));
+    if !current.is_finite() || frequency.to_f64().is_nan() {
+        return Wide::NAN;
+    } else if !frequency.is_finite() {
+        return shot_noise;
+    }
+    add_scaled(&mut after_count, p, -current);
+    let correlation = generator.trace(&generator.tilt(x, 1, &generator.respond(after_count, frequency)));
+    shot_noise + correlation + correlation
 }
 
 /// Differentiates `𝕎(s) p(s) = λ(s) p(s)` again and again.
-fn scaled_cumulant<const N: usize>(generator: &dyn Stationary<N>, x: &Counted<N>, order: usize) -> Wide<N> {
+pub(super) fn scaled_cumulant<const N: usize>(generator: &dyn Stationary<N>, x: &Counted<N>, order: usize) -> Wide<N> {
     let size = generator.state().len();
     let mut lambda = vec![Wide::ZERO];
     let mut p = vec![generator.state().clone()];
@@ -110,6 +128,7 @@ impl<const N: usize> Point<'_, N> {
             OfProcess::Current(x) => scaled_cumulant(generator, &self.counted(x), 1),
             OfProcess::Noise(x, y) => self.polarised(x, y, &|sum| scaled_cumulant(generator, sum, 2)),
             OfProcess::ScaledCumulant(x, order) => scaled_cumulant(generator, &self.counted(x), order),
+            OfProcess::Spectrum(x, frequency) => spectrum(generator, &self.counted(x), self.number(frequency)),
             OfProcess::Transient(..) => unreachable!("a transient needs no steady state"),
         }
     }
@@ -162,6 +181,26 @@ impl<const N: usize> Stationary<N> for (&Point<'_, N>, &Steady<N>) {
         let mut u = blocks.at_states(&solved);
         let trace = total(u.as_slice());
         add_scaled(&mut u, p, -trace);
+        u
+    }
+
+    /// The ground state's part of `u` follows from the trace.
+    fn respond(&self, v: Vector<N>, frequency: Wide<N>) -> Vector<N> {
+        let blocks = &self.1.blocks;
+        let zero = Complex::real(Wide::ZERO);
+        let leaks = blocks.leaks().into_iter().map(|re| Complex { re, im: frequency }).collect();
+        let m = Resolvent::new(&blocks.chain, &|jump| Complex::real(blocks.rates[jump]), leaks, zero);
+        let solved = |source: Vector<N>| {
+            let mut solved: Vec<_> = source.iter().map(|&entry| Complex::real(entry)).collect();
+            m.apply(&mut solved);
+            (solved.iter().fold(zero, |sum, &entry| sum + entry), solved)
+        };
+        let (trace_of_own, own) = solved(blocks.at_places(&v));
+        let (trace_of_fed, fed) = solved(blocks.enter(&plain));
+        let ground = -trace_of_own / (trace_of_fed + zero.lift(1.0));
+        let real_parts: Vec<_> = own.into_iter().zip(fed).map(|(own, fed)| (own + fed * ground).re).collect();
+        let mut u = blocks.at_states(&real_parts.into());
+        add_scaled(&mut u, &blocks.start, ground.re);
         u
     }
 }

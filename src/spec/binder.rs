@@ -182,7 +182,7 @@ impl<'a> Binder<'a> {
                 let given = self.given(call, entry, arguments, context)?;
                 Kind::Interval(make(&given), given.time())
             }
-            catalogue::Meaning::Excursion(_) if quantum => {
+            catalogue::Meaning::Excursion(_) | catalogue::Meaning::Cycles(_) if quantum => {
                 let cause =
                     format!("`{}` is an excursion statistic, and has no meaning inside `quantum(...)`", entry.name);
                 let reason = "a coherent transition leaves and enters A with no jump to mark the moment";
@@ -191,6 +191,7 @@ impl<'a> Binder<'a> {
             catalogue::Meaning::Excursion(make) => {
                 Kind::Excursion { of: make(self.given(call, entry, arguments, context)?), reversed }
             }
+            catalogue::Meaning::Cycles(make) => Kind::Cycles(make(self.given(call, entry, arguments, context)?)),
         };
         let index = self.add(Statistic {
             kind,
@@ -258,7 +259,8 @@ impl<'a> Binder<'a> {
                 Argument::Observable | Argument::SecondObservable => given.observables.push(self.observable(argument)?),
                 Argument::Order => given.order = self.order(argument, context)?,
                 Argument::StateFormula => given.state_formulas.push(self.state_formula(argument, context)?),
-                Argument::Share => given.numbers.push(self.number(argument, context)?),
+                Argument::Share | Argument::Frequency => given.numbers.push(self.number(argument, context)?),
+                Argument::Lag => given.numbers.push(self.lag(argument, context)?),
                 Argument::Condition => given.comparisons = self.comparisons(argument, context)?,
                 Argument::Time => {
                     given.numbers.push(self.number(argument, context)?);
@@ -302,6 +304,16 @@ impl<'a> Binder<'a> {
             _ => {
                 Err(argument.span.error(format!("the order must be a whole number from 1 to the limit of {MAX_ORDER}")))
             }
+        }
+    }
+
+    fn lag(&mut self, argument: &Expr, context: Context) -> Result<Id> {
+        let node = self.number(argument, context)?;
+        match self.outputs.graph.as_constant(node) {
+            Some(lag) if lag.is_finite() && lag.fract() != 0.0 => {
+                Err(argument.span.error(format!("the lag must be a whole number of excursions, and is {lag}")))
+            }
+            _ => Ok(node),
         }
     }
 

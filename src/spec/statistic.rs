@@ -37,6 +37,7 @@ pub enum Kind {
         of: PerExcursion,
         reversed: bool,
     },
+    Cycles(OfCycles),
     Process(OfProcess),
     /// Of the classical process alone.
     Interval(OverInterval, Id),
@@ -51,9 +52,6 @@ pub enum PerExcursion {
     Covariance(Observable, Observable),
     Normalisation,
     EndProbability,
-    CycleMean,
-    CycleVariance,
-    NoiseTerm(Term, Observable),
     Probability(Vec<Comparison>),
     Density(Id),
     Distribution(Id),
@@ -64,6 +62,16 @@ pub enum PerExcursion {
     Transform(Transform, Vec<(Observable, Id)>),
 }
 
+/// Of all the excursions of a steady process in turn. A cycle is one of them, and the rest in A after it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum OfCycles {
+    Mean,
+    Variance,
+    NoiseTerm(Term, Observable),
+    /// Of the first observable over one excursion, and the second over one so many later.
+    LagCovariance([Observable; 2], Id),
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum OfProcess {
     Steady(StateFormula),
@@ -71,6 +79,7 @@ pub enum OfProcess {
     Noise(Observable, Observable),
     /// Of order 3 or more.
     ScaledCumulant(Observable, usize),
+    Spectrum(Observable, Id),
     Transient(StateFormula, Id),
 }
 
@@ -88,6 +97,7 @@ pub enum Term {
     Variance,
     Mean,
     Covariance,
+    Correlation,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -118,8 +128,6 @@ impl Kind {
         match self {
             Self::Excursion { of: statistic, .. } => match statistic {
                 Moment(x, _) | Cumulant(x, _) => of(&[*x]),
-                NoiseTerm(_, x) => of(&[DURATION, *x]),
-                CycleMean | CycleVariance => of(&[DURATION]),
                 Covariance(x, y) => of(&[*x, *y]),
                 Normalisation | EndProbability => of(&[]),
                 Density(time) | Distribution(time) | Survival(time) => at(time, of(&[])),
@@ -132,7 +140,13 @@ impl Kind {
                     Parts { observables, fields, ..Parts::default() }
                 }
             },
+            Self::Cycles(statistic) => match statistic {
+                OfCycles::Mean | OfCycles::Variance => of(&[DURATION]),
+                OfCycles::NoiseTerm(_, x) => of(&[DURATION, *x]),
+                OfCycles::LagCovariance(observables, lag) => Parts { lag: Some(*lag), ..of(observables) },
+            },
             Self::Process(statistic) | Self::Quantum(statistic) => match statistic {
+                Spectrum(x, frequency) => Parts { frequency: Some(*frequency), ..of(&[*x]) },
                 Current(x) | ScaledCumulant(x, _) => of(&[*x]),
                 Noise(x, y) => of(&[*x, *y]),
                 Steady(formula) => averaging(&[*formula]),
@@ -152,10 +166,10 @@ impl Kind {
         self.parts().observables
     }
 
-    /// Its time, its share or its counting fields.
+    /// The numbers that it takes, other than thresholds.
     pub fn arguments(&self) -> Vec<Id> {
-        let Parts { mut fields, time, share, .. } = self.parts();
-        fields.extend(time.into_iter().chain(share));
+        let Parts { mut fields, time, share, lag, frequency, .. } = self.parts();
+        fields.extend([time, share, lag, frequency].into_iter().flatten());
         fields
     }
 
@@ -168,13 +182,21 @@ impl Kind {
         match self {
             Self::Process(of) | Self::Quantum(of) => matches!(of, OfProcess::Transient(..)),
             Self::Interval(over, _) => matches!(over, OverInterval::Mean(_) | OverInterval::Variance(_)),
-            Self::Excursion { .. } => false,
+            Self::Excursion { .. } | Self::Cycles(_) => false,
         }
     }
 
     /// The probability that a quantile is asked for.
     pub fn share(&self) -> Option<Id> {
         self.parts().share
+    }
+
+    pub fn lag(&self) -> Option<Id> {
+        self.parts().lag
+    }
+
+    pub fn frequency(&self) -> Option<Id> {
+        self.parts().frequency
     }
 
     /// The time at which it is taken, if it has one.
@@ -190,6 +212,8 @@ struct Parts<'a> {
     fields: Vec<Id>,
     time: Option<Id>,
     share: Option<Id>,
+    lag: Option<Id>,
+    frequency: Option<Id>,
     state_formulas: Vec<StateFormula>,
 }
 

@@ -122,8 +122,11 @@ fn mistakes_are_placed_and_explained() {
         &["weight 0.5", "cf_re"],
     );
     assert_mentions(
-        &refusal("model = 'fridge8'\nexcursion.A = 'c == 0'\noutputs.v = 'cycle_var()'", &[]),
-        &["one state"],
+        &refusal(
+            "model = 'fridge8'\nexcursion = { A = 'c == 0', end = 'c + h == 0' }\noutputs.v = 'lag_cov(T, T, 1)'",
+            &[],
+        ),
+        &["must not be given"],
     );
     assert_mentions(&refusal("model = 'frige8'", &[]), &["did you mean `fridge8`"]);
     assert_mentions(&refusal("model = 'fridge8'\noutputs.m = 'mean(c)'", &[]), &["`steady(c)`"]);

@@ -1,109 +1,7 @@
-//! The one table of statistics: what each is called, what it takes, what it needs, and where it runs.
+//! A row for each statistic.
 
-use std::ops::RangeInclusive;
-
-use super::statistic::{Comparison, Observable, OfProcess, OverInterval, PerExcursion, StateFormula, Term, Transform};
-use crate::graph::Id;
-
-#[derive(Debug)]
-pub struct Entry {
-    pub name: &'static str,
-    pub arguments: &'static [Argument],
-    pub needs: Needs,
-    pub runs: Runs,
-    pub help: &'static str,
-    pub meaning: Meaning,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Argument {
-    Observable,
-    /// An observable that, if left out, is the same as the one before.
-    SecondObservable,
-    /// A small whole number.
-    Order,
-    Time,
-    /// A probability.
-    Share,
-    StateFormula,
-    /// Comparisons of counts, joined by `and`.
-    Condition,
-    /// All the rest: pairs of an observable and a number.
-    Fields,
-    /// A formula of statistics.
-    Formula,
-    /// The name of a parameter.
-    Parameter,
-}
-
-/// What a model must have.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Needs {
-    Nothing,
-    RegionA,
-    /// Excursions that begin in A, and so are no first passage.
-    Returns,
-    OneStateInA,
-}
-
-/// Where a statistic runs, unless its plan has something that only a slower way can do.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Runs {
-    OnKernels,
-    /// On a kernel apart from the others, which then neither grow nor share its doubts.
-    Apart,
-    /// On the kernels where the counts are few and bounded, and otherwise point by point.
-    OnKernelsIfSmall,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub enum Meaning {
-    Excursion(fn(Given) -> PerExcursion),
-    Process(fn(Given) -> OfProcess),
-    /// Its last argument is the length of the interval.
-    Interval(fn(&Given) -> OverInterval),
-    /// Its formula, with `start` and `end` swapped.
-    Reversed,
-    /// Its formula, under the Lindblad equation.
-    Quantum,
-    /// The derivative of its formula.
-    Derivative,
-}
-
-/// The arguments of a call, sorted by kind.
-#[derive(Default)]
-pub struct Given {
-    pub observables: Vec<Observable>,
-    /// The time, the share, or the counting fields.
-    pub numbers: Vec<Id>,
-    pub order: usize,
-    pub state_formulas: Vec<StateFormula>,
-    pub comparisons: Vec<Comparison>,
-}
-
-impl Given {
-    fn x(&self) -> Observable {
-        self.observables[0]
-    }
-
-    pub fn time(&self) -> Id {
-        self.numbers[0]
-    }
-
-    /// The first and the last observable, in an order that makes symmetric statistics equal.
-    fn symmetric<T>(&self, make: fn(Observable, Observable) -> T) -> T {
-        let y = self.observables[self.observables.len() - 1];
-        make(self.x().min(y), self.x().max(y))
-    }
-
-    fn transform(self, transform: Transform) -> PerExcursion {
-        PerExcursion::Transform(transform, self.observables.into_iter().zip(self.numbers).collect())
-    }
-}
-
-pub const DERIVATIVE: &str = "diff";
-pub const DISTRIBUTION: &str = "cdf";
-pub const SURVIVAL: &str = "survival";
+use super::{Argument, DERIVATIVE, DISTRIBUTION, Entry, Meaning, Needs, Runs, SURVIVAL};
+use crate::spec::statistic::{OfCycles, OfProcess, OverInterval, PerExcursion, Term, Transform};
 
 pub const ALL: &[Entry] = &[
     Entry {
@@ -172,39 +70,55 @@ pub const ALL: &[Entry] = &[
         needs: Needs::Returns,
         runs: Runs::OnKernels,
         help: "the mean time from the start of one excursion to the next",
-        meaning: Meaning::Excursion(|_| PerExcursion::CycleMean),
+        meaning: Meaning::Cycles(|_| OfCycles::Mean),
     },
     Entry {
         name: "cycle_var",
         arguments: &[],
-        needs: Needs::OneStateInA,
+        needs: Needs::Returns,
         runs: Runs::OnKernels,
         help: "the variance of the time from the start of one excursion to the next",
-        meaning: Meaning::Excursion(|_| PerExcursion::CycleVariance),
+        meaning: Meaning::Cycles(|_| OfCycles::Variance),
     },
     Entry {
         name: "D_var",
         arguments: &[Argument::Observable],
-        needs: Needs::OneStateInA,
+        needs: Needs::Returns,
         runs: Runs::OnKernels,
         help: "the part of the noise of X that comes from its variance",
-        meaning: Meaning::Excursion(|given| PerExcursion::NoiseTerm(Term::Variance, given.x())),
+        meaning: Meaning::Cycles(|given| OfCycles::NoiseTerm(Term::Variance, given.x())),
     },
     Entry {
         name: "D_mean",
         arguments: &[Argument::Observable],
-        needs: Needs::OneStateInA,
+        needs: Needs::Returns,
         runs: Runs::OnKernels,
         help: "the part of the noise of X that comes from the cycle's variance",
-        meaning: Meaning::Excursion(|given| PerExcursion::NoiseTerm(Term::Mean, given.x())),
+        meaning: Meaning::Cycles(|given| OfCycles::NoiseTerm(Term::Mean, given.x())),
     },
     Entry {
         name: "D_cov",
         arguments: &[Argument::Observable],
-        needs: Needs::OneStateInA,
+        needs: Needs::Returns,
         runs: Runs::OnKernels,
-        help: "the part of the noise of X that comes from its covariance with T",
-        meaning: Meaning::Excursion(|given| PerExcursion::NoiseTerm(Term::Covariance, given.x())),
+        help: "the part of the noise of X that comes from its covariance with the cycle's length",
+        meaning: Meaning::Cycles(|given| OfCycles::NoiseTerm(Term::Covariance, given.x())),
+    },
+    Entry {
+        name: "D_corr",
+        arguments: &[Argument::Observable],
+        needs: Needs::Returns,
+        runs: Runs::OnKernels,
+        help: "the part of the noise of X that comes from correlations between cycles",
+        meaning: Meaning::Cycles(|given| OfCycles::NoiseTerm(Term::Correlation, given.x())),
+    },
+    Entry {
+        name: "lag_cov",
+        arguments: &[Argument::Observable, Argument::Observable, Argument::Lag],
+        needs: Needs::Succession,
+        runs: Runs::Apart,
+        help: "the steady covariance of X over one excursion, and of Y over the k-th next one",
+        meaning: Meaning::Cycles(|given| OfCycles::LagCovariance([given.x(), given.observables[1]], given.numbers[0])),
     },
     Entry {
         name: "P",
@@ -333,6 +247,14 @@ pub const ALL: &[Entry] = &[
         }),
     },
     Entry {
+        name: "spectrum",
+        arguments: &[Argument::Observable, Argument::Frequency],
+        needs: Needs::Nothing,
+        runs: Runs::Apart,
+        help: "the two-sided noise power of the rate of X, at the angular frequency w",
+        meaning: Meaning::Process(|given| OfProcess::Spectrum(given.x(), given.numbers[0])),
+    },
+    Entry {
         name: "transient",
         arguments: &[Argument::StateFormula, Argument::Time],
         needs: Needs::Nothing,
@@ -383,50 +305,3 @@ pub const ALL: &[Entry] = &[
         meaning: Meaning::Derivative,
     },
 ];
-
-pub fn named(name: &str) -> Option<&'static Entry> {
-    ALL.iter().find(|entry| entry.name == name)
-}
-
-impl Entry {
-    pub fn arity(&self) -> RangeInclusive<usize> {
-        let count = self.arguments.len();
-        match self.arguments.last() {
-            Some(Argument::SecondObservable) => count - 1..=count,
-            Some(Argument::Fields) => count + 1..=usize::MAX,
-            _ => count..=count,
-        }
-    }
-
-    /// How it is called, and what it gives.
-    pub fn usage(&self) -> String {
-        let placeholder = |(index, argument): (usize, &Argument)| match argument {
-            Argument::Observable if index == 0 => "X",
-            Argument::Observable | Argument::SecondObservable => "Y",
-            Argument::Order => "n",
-            Argument::Time => "t",
-            Argument::StateFormula if index > 0 => "g",
-            Argument::StateFormula | Argument::Formula => "f",
-            Argument::Parameter | Argument::Share => "p",
-            Argument::Condition => "condition",
-            Argument::Fields => "X, s, ...",
-        };
-        let arguments: Vec<&str> = self.arguments.iter().enumerate().map(placeholder).collect();
-        format!("`{}({})` is {}", self.name, arguments.join(", "), self.help)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn the_manual_has_every_statistic_and_function() {
-        let statistics = include_str!("../../docs/statistics.md");
-        for entry in super::ALL {
-            assert!(statistics.contains(&format!("`{}(", entry.name)), "{}", entry.name);
-        }
-        let (_, formulas) = include_str!("../../docs/sweep-files.md").split_once("## Formulas").unwrap();
-        for name in crate::spec::functions::names() {
-            assert!(formulas.split(|c: char| !c.is_alphanumeric()).any(|word| word == name), "{name}");
-        }
-    }
-}
