@@ -12,7 +12,7 @@ use crate::plan::Plan;
 pub use guard::{ACCURATE, NEGLIGIBLE};
 pub use hoist::{Layout, Run, Varies};
 pub use range::{range_checks, regime_checks};
-pub use schedule::{DISCARDED, Propagation, Propagator, Slot, Step, System, Tape, VOUCHED, is_arithmetic};
+pub use schedule::{DISCARDED, Loop, Propagation, Propagator, Slot, Step, System, Tape, VOUCHED, is_arithmetic};
 pub use unroll::{Pivoting, Style};
 
 /// The arithmetic of a kernel.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use crate::graph::{ByNode, Graph, Id, Op, not_scalar};
+use crate::graph::{ByNode, Graph, Id, Iteration, Op, USUAL_ROUNDS, not_scalar};
 use crate::math::lu::Pattern;
 use crate::math::propagation::Wiring;
 use crate::support::cancel::checkpoint;
@@ -23,6 +23,7 @@ pub struct Tape {
     pub systems: Vec<System>,
     pub propagators: Vec<Propagator>,
     pub propagations: Vec<Propagation>,
+    pub loops: Vec<Loop>,
     pub constants: Vec<(f64, Slot)>,
     /// What the caller provides. These slots and those of the constants are never overwritten.
     pub leaves: Vec<(Id, Slot)>,
@@ -35,7 +36,7 @@ pub struct Tape {
 #[derive(Clone, Copy, Debug)]
 pub struct Step {
     pub op: Op,
-    /// For an operation with items, an index into the systems, the propagators or the propagations.
+    /// For an operation with items, an index into the systems, the propagators, the propagations or the loops.
     pub target: Slot,
     pub operands: [Slot; 3],
     /// The last step that reads the result.
@@ -69,6 +70,24 @@ pub struct Propagation {
     pub propagator: usize,
     pub given: Vec<Slot>,
     pub items: Vec<Slot>,
+}
+
+/// An `Iterate`.
+pub struct Loop {
+    /// Its results are the next state, and then the verdict.
+    pub round: Tape,
+    /// The round's leaves in order, each after its place among the `given`. The place beyond those is the resolution's.
+    pub inputs: Vec<(usize, Slot)>,
+    pub given: Vec<Slot>,
+    pub items: Vec<Slot>,
+}
+
+impl Loop {
+    fn new(iteration: &Iteration, given: Vec<Slot>) -> Self {
+        let round = Tape::new(&iteration.graph, &iteration.results, &[], |_| false);
+        let inputs = round.leaves.iter().map(|&(id, slot)| (iteration.graph.detail(id), slot)).collect();
+        Self { round, inputs, given, items: vec![DISCARDED; iteration.carried()] }
+    }
 }
 
 /// Whether an operation is a single machine instruction on any SIMD unit.
@@ -111,9 +130,15 @@ impl Tape {
             Op::Propagate | Op::Quantile => {
                 self.propagators[self.propagations[step.target as usize].propagator].wiring.work()
             }
+            Op::Iterate => USUAL_ROUNDS * self.loops[step.target as usize].round.operations(),
             _ => 1,
         };
         self.steps.iter().map(of_step).sum()
+    }
+
+    /// Its steps, with those of one round of each loop.
+    pub fn length(&self) -> usize {
+        self.steps.len() + self.loops.iter().map(|inner| inner.round.length()).sum::<usize>()
     }
 
     /// What factoring or solving the largest system needs: three entries for each state.
@@ -158,6 +183,7 @@ impl Tape {
                     let source = self.steps.last().expect("an item follows its source");
                     let items = match source.op {
                         Op::Propagate | Op::Quantile => &mut self.propagations[source.target as usize].items,
+                        Op::Iterate => &mut self.loops[source.target as usize].items,
                         _ => &mut self.systems[source.target as usize].items,
                     };
                     items[graph.detail(id)] = slots[id];
@@ -180,6 +206,10 @@ impl Tape {
                         given: operands[1..].iter().map(|&id| slots[id]).collect(),
                         items: vec![DISCARDED; items],
                     });
+                }
+                Op::Iterate => {
+                    step.target = self.loops.len() as Slot;
+                    self.loops.push(Loop::new(graph.iteration(id), operands.iter().map(|&id| slots[id]).collect()));
                 }
                 Op::Factor | Op::Solve | Op::SolveTransposed => {
                     let (factor, given) = if op == Op::Factor { (id, operands) } else { (operands[0], &operands[1..]) };

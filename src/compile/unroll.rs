@@ -1,9 +1,11 @@
 //! Rewrites a guarded plan in the operations that a kernel has: contractions become chains of fused multiply-adds,
 //! and small factorisations straight-line code in which every zero has vanished.
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 
-use crate::graph::{Builder, ByNode, Graph, Id, Op, Value};
+use crate::graph::{Builder, ByNode, Graph, Id, Iteration, Op, Value};
 use crate::math::Field;
 use crate::math::lu::{self, pivoted::Pivoted};
 
@@ -45,7 +47,7 @@ pub fn unroll(g: &Builder, roots: &[Id], style: Style, pivoting: Pivoting) -> Un
         let op = old.op();
         let sources = old.operands();
         let operands: Vec<Value> = sources.iter().map(|source| g.value(nodes[source.id])).collect();
-        is_solved[id] = matches!(op, Op::Factor | Op::PivotedFactor | Op::Propagator)
+        is_solved[id] = matches!(op, Op::Factor | Op::PivotedFactor | Op::Propagator | Op::Iterate)
             || sources.iter().any(|source| is_solved[source.id]);
         let expansion = match op {
             Op::Factor if style == Style::Straight => {
@@ -79,6 +81,13 @@ pub fn unroll(g: &Builder, roots: &[Id], style: Style, pivoting: Pivoting) -> Un
             (Op::Given | Op::Rate, ..) => sources[0],
             (Op::Item, _, Some(Expansion::Items(items) | Expansion::Factors { pivots: items, .. })) => items[detail],
             (Op::Item, _, Some(Expansion::Pivoted(factors))) => factors.pivots[detail],
+            (Op::Trial | Op::Within, ..) => operands[0],
+            (Op::Branch, &[sign, a, b], _) => g.zero().is_below(sign).choose(a, b),
+            (Op::Iterate, ..) => {
+                let round = unrolled_round(g.graph().iteration(id), style, pivoting);
+                let detail = g.edit().add_iteration(Arc::new(round));
+                g.node(op, operands, detail)
+            }
             (Op::Neg, &[x], _) => -x,
             (Op::Abs, &[x], _) => x.signed().1.apply(op),
             (Op::Add, &[a, b], _) => a + b,
@@ -92,6 +101,12 @@ pub fn unroll(g: &Builder, roots: &[Id], style: Style, pivoting: Pivoting) -> Un
     }
     let prepared = needed.into_iter().filter(|&id| !is_solved[id]).map(|id| nodes[id]).collect();
     Unrolled { nodes, prepared }
+}
+
+fn unrolled_round(iteration: &Iteration, style: Style, pivoting: Pivoting) -> Iteration {
+    let g = Builder::new(iteration.graph.clone());
+    let Unrolled { nodes, .. } = unroll(&g, &iteration.results, style, pivoting);
+    Iteration { results: iteration.results.iter().map(|&id| nodes[id]).collect(), graph: g.finish() }
 }
 
 /// Long sums get several accumulators, so that each addition need not wait for the last.

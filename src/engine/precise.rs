@@ -4,14 +4,14 @@ use std::cmp::Ordering;
 use std::collections::BTreeSet;
 use std::fmt;
 
-use crate::backend::scalar::Evaluation;
+use crate::backend::scalar::{Evaluation, Setback};
 use crate::compile::Guarded;
 use crate::graph::Id;
 use crate::math::propagation::MOST_STEPS;
 use crate::math::refine::{BELOW_EVERY_F64, Depth, MOST_BITS, Refinable, is_last, refine};
 use crate::math::{Extended, Real, Wide};
 use crate::model::Model;
-use crate::plan::{Answer, Excess, Plan, Proviso};
+use crate::plan::{Answer, Excess, IfInfinite, Plan, Proviso};
 use crate::spec::statistic::Statistic;
 use crate::support::error::grouped;
 use crate::support::status::Status;
@@ -34,6 +34,7 @@ pub enum Outcome {
 pub enum Limit {
     Planned(Excess),
     Propagation,
+    Search,
     Precision,
 }
 
@@ -49,6 +50,7 @@ impl fmt::Display for Limit {
                 "is at so late a time that it is beyond a limit: {MOST_STEPS:e} steps, a density of exp(-1e17), or for so \
                  many states and digits, about a minute or 2 GB; a time of `inf` gives the limit"
             ),
+            Self::Search => write!(f, "needs a search that takes longer than the limit of about a minute"),
             Self::Precision => write!(f, "cancels by more than the limit of {} bits", grouped(MOST_BITS as u64)),
         }
     }
@@ -168,12 +170,16 @@ fn settled<const N: usize>(
 ) -> Option<Outcome> {
     // A density is a sum of positive terms, and turns to noise this far down only once it is beyond every number.
     let has_vanished = |density: Wide<N>| density.is_noise() && density.order() < 2 * BELOW_EVERY_F64;
-    if answer.roots().any(|root| evaluation.is_abandoned(root))
-        || answer.density.is_some_and(|density| has_vanished(evaluation.value(density)))
-    {
+    let is_infinite = |rule: &IfInfinite| {
+        evaluation.setback(rule.witness) == Setback::None && !evaluation.value(rule.witness).is_finite()
+    };
+    let setback = answer.roots().map(|root| evaluation.setback(root)).fold(Setback::None, Setback::max);
+    if setback == Setback::Abandoned || answer.density.is_some_and(|density| has_vanished(evaluation.value(density))) {
         return Some(Outcome::Beyond(Limit::Propagation));
-    } else if let Some(rule) = answer.if_infinite.filter(|rule| !evaluation.value(rule.witness).is_finite()) {
+    } else if let Some(rule) = answer.if_infinite.filter(is_infinite) {
         return Some(Outcome::Value(evaluation.value(rule.value).to_extended(), Status::Ok));
+    } else if setback != Setback::None {
+        return (setback == Setback::Exhausted).then_some(Outcome::Beyond(Limit::Search));
     }
     let breach = match answer.proviso {
         Some(Proviso::Converges { factor, otherwise }) => {
@@ -198,7 +204,7 @@ fn settled<const N: usize>(
 fn judged<R: Real>(evaluation: &Evaluation<R>, answer: &Answer, value: Extended, negligible: f64) -> Outcome {
     if let Some(excess) = answer.exceeded {
         return Outcome::Beyond(Limit::Planned(excess));
-    } else if value.is_nan() && evaluation.is_abandoned(answer.value) {
+    } else if value.is_nan() && evaluation.setback(answer.value) == Setback::Abandoned {
         return Outcome::Beyond(Limit::Propagation);
     }
     let Some(truncation) = answer.truncation else { return Outcome::Value(value, Status::Ok) };

@@ -19,7 +19,7 @@ pub enum Route {
     Kernel,
     /// The same, for the statistics that run apart.
     SecondKernel,
-    /// The same, for quantiles, which only one kind of shader can search for.
+    /// The same, for those that search, which only one kind of shader can.
     SearchingKernel,
     /// SIMD lanes, with the pivots of a trial point.
     PivotedKernel,
@@ -39,10 +39,10 @@ impl Route {
             return Ok(Self::Kernel);
         }
         let plan = plan()?;
-        let apart = match statistic.kind.share() {
+        let apart = match plan.searches() {
             _ if is_quantum || !gpu::can_run(&plan) => Self::CpuKernel,
-            Some(_) => Self::SearchingKernel,
-            None => Self::SecondKernel,
+            true => Self::SearchingKernel,
+            false => Self::SecondKernel,
         };
         let preferred = match statistic.entry.runs {
             Runs::OnKernels => Self::PivotedKernel,

@@ -7,9 +7,11 @@
 mod derivative;
 mod flatness;
 mod formula;
+mod iteration;
 mod op;
 mod special;
 mod value;
+mod work;
 
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;
@@ -23,10 +25,12 @@ use crate::support::cancel::checkpoint;
 pub use derivative::{Dependents, Differentiator, Variable};
 pub use flatness::{Flatness, is_stepwise};
 pub use formula::Formula;
+pub use iteration::{FOUND, Iteration, Round, resolution};
 pub use op::Op;
-pub(crate) use op::{formulas_only, not_scalar, with_fixed_op, with_items};
+pub(crate) use op::{formulas_only, not_scalar, steering, with_fixed_op, with_items};
 pub use special::{Special, is_in_safe_range};
 pub use value::{Builder, Value};
+pub use work::USUAL_ROUNDS;
 
 /// A node of a [`Graph`]. Operands always come before their users.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, bytemuck::Pod, bytemuck::Zeroable)]
@@ -45,7 +49,7 @@ struct Node {
     words: [Id; 3],
 }
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct Graph {
     nodes: Vec<Node>,
     known: FxHashMap<Node, Id>,
@@ -53,12 +57,13 @@ pub struct Graph {
     known_lists: FxHashMap<u128, u32>,
     patterns: Vec<Arc<Pattern>>,
     wirings: Vec<Arc<Wiring>>,
+    iterations: Vec<Arc<Iteration>>,
 }
 
 impl Default for Graph {
     fn default() -> Self {
-        let (nodes, known, lists, known_lists, patterns, wirings) = Default::default();
-        let mut graph = Self { nodes, known, lists, known_lists, patterns, wirings };
+        let (nodes, known, lists, known_lists, patterns, wirings, iterations) = Default::default();
+        let mut graph = Self { nodes, known, lists, known_lists, patterns, wirings, iterations };
         graph.constant(0.0);
         graph.constant(1.0);
         graph
@@ -113,6 +118,10 @@ impl Graph {
 
     pub fn wiring(&self, propagator: Id) -> &Arc<Wiring> {
         &self.wirings[self.detail(propagator)]
+    }
+
+    pub fn iteration(&self, id: Id) -> &Arc<Iteration> {
+        &self.iterations[self.detail(id)]
     }
 
     fn node(&self, id: Id) -> &Node {
@@ -173,6 +182,10 @@ impl Graph {
 
     pub fn add_wiring(&mut self, wiring: Wiring) -> usize {
         index_of(&mut self.wirings, Arc::new(wiring))
+    }
+
+    pub fn add_iteration(&mut self, iteration: Arc<Iteration>) -> usize {
+        index_of(&mut self.iterations, iteration)
     }
 
     /// Adds an operation of a formula, simplified only in ways that its arithmetic cannot tell.
@@ -240,6 +253,11 @@ impl Graph {
     /// Whether a node is where the statistics take over from the formulas.
     pub fn is_boundary(&self, id: Id) -> bool {
         matches!(self.op(id), Op::Given | Op::Rate)
+    }
+
+    /// Whether the statistics take a node as exact, however it came about.
+    pub fn is_trusted(&self, id: Id) -> bool {
+        self.is_boundary(id) || self.op(id) == Op::Trial
     }
 
     /// One `value` for each node.

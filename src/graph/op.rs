@@ -75,6 +75,17 @@ pub enum Op {
     /// Operands: the propagator of a process that ends in its last state, a share, and the mean duration.
     /// Its one item is the time by which that share has ended.
     Quantile,
+    /// Repeats an iteration until it has found what it seeks. Operands: its first state, and then what it reads from
+    /// outside. Its items are the last state.
+    Iterate,
+    /// Stands for a part of that state, until the iteration has a graph of its own.
+    Carried,
+    /// A guess, which counts as exact and has no slope. Nothing that leads to it is checked, so any operation may.
+    Trial,
+    /// `a`, which a method has left within `|b|` of what it stands for.
+    Within,
+    /// `b` if `a` is positive, and `c` if it is negative. At zero it has a value only if they agree.
+    Branch,
     /// One of the several results of its operand.
     Item,
 }
@@ -91,17 +102,17 @@ macro_rules! formulas_only {
             | Op::Cosh
             | Op::Tanh
             | Op::Floor
-            | Op::Not
             | Op::Pow
             | Op::Mod
-            | Op::Less
-            | Op::LessEq
-            | Op::Equal
             | Op::NotEqual
-            | Op::And
-            | Op::Or
-            | Op::If
             | Op::Special(_)
+    };
+}
+
+/// A pattern for those that choose, which checks and searches may have too.
+macro_rules! steering {
+    () => {
+        Op::Min | Op::Max | Op::Less | Op::LessEq | Op::Equal | Op::And | Op::Or | Op::Not | Op::If
     };
 }
 
@@ -117,16 +128,25 @@ macro_rules! with_items {
             | Op::Propagator
             | Op::Propagate
             | Op::Quantile
+            | Op::Iterate
     };
 }
 
 /// A pattern for the operations that [`Op::apply`] gives no meaning.
 macro_rules! not_scalar {
     () => {
-        Op::Const | Op::Input | Op::Dot | Op::Item | $crate::graph::with_items!()
+        Op::Const
+            | Op::Input
+            | Op::Carried
+            | Op::Trial
+            | Op::Within
+            | Op::Branch
+            | Op::Dot
+            | Op::Item
+            | $crate::graph::with_items!()
     };
 }
-pub(crate) use {formulas_only, not_scalar, with_items};
+pub(crate) use {formulas_only, not_scalar, steering, with_items};
 
 impl Op {
     pub fn has_items(self) -> bool {
@@ -137,13 +157,12 @@ impl Op {
     pub fn arity(self) -> Option<usize> {
         use Op::*;
         match self {
-            Const | Input => Some(0),
+            Const | Input | Carried => Some(0),
             Given | Rate | Neg | Abs | Sqrt | Exp | Expm1 | Log | Log1p | Log10 | Sin | Cos | Sinh | Cosh | Tanh
-            | Floor | Not | Item => Some(1),
-            Add | Sub | Mul | Div | Pow | Min | Max | Mod | Less | LessEq | Equal | NotEqual | And | Or | Require => {
-                Some(2)
-            }
-            If | MulAdd | MulSub | NegMulAdd => Some(3),
+            | Floor | Not | Item | Trial => Some(1),
+            Add | Sub | Mul | Div | Pow | Min | Max | Mod | Less | LessEq | Equal | NotEqual | And | Or | Require
+            | Within => Some(2),
+            If | Branch | MulAdd | MulSub | NegMulAdd => Some(3),
             Special(special) => Some(special.arity()),
             Dot | with_items!() => None,
         }

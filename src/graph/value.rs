@@ -3,14 +3,18 @@
 //! Zeros and ones vanish, and signs move outward, so that `a - b` and `b - a` share one node. Constants are combined
 //! only where the result is exact, because the same graph is also evaluated at high precision.
 
-use std::cell::{Ref, RefCell, RefMut};
+use std::cell::{Cell, Ref, RefCell, RefMut};
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use super::{Graph, Id, Op};
 use crate::math::Field;
 
 /// A graph that [`Value`]s are adding to.
-pub struct Builder(RefCell<Graph>);
+pub struct Builder {
+    graph: RefCell<Graph>,
+    /// How many iterations are being built, one inside the other.
+    pub(super) depth: Cell<usize>,
+}
 
 #[derive(Clone, Copy)]
 pub struct Value<'g> {
@@ -20,19 +24,19 @@ pub struct Value<'g> {
 
 impl Builder {
     pub fn new(graph: Graph) -> Self {
-        Self(RefCell::new(graph))
+        Self { graph: RefCell::new(graph), depth: Cell::new(0) }
     }
 
     pub fn finish(self) -> Graph {
-        self.0.into_inner()
+        self.graph.into_inner()
     }
 
     pub fn graph(&self) -> Ref<'_, Graph> {
-        self.0.borrow()
+        self.graph.borrow()
     }
 
     pub fn edit(&self) -> RefMut<'_, Graph> {
-        self.0.borrow_mut()
+        self.graph.borrow_mut()
     }
 
     pub fn value(&self, id: Id) -> Value<'_> {
@@ -151,7 +155,7 @@ impl<'g> Value<'g> {
         }
     }
 
-    fn raw(self, op: Op, operands: &[Id]) -> Self {
+    pub(super) fn raw(self, op: Op, operands: &[Id]) -> Self {
         let id = self.builder.edit().add(op, operands, 0);
         self.builder.value(id)
     }

@@ -18,7 +18,7 @@ use crate::math::Extended;
 use crate::math::refine::Depth;
 use crate::spec::Problem;
 use crate::spec::formula::Expr;
-use crate::spec::statistic::{Kind, OfProcess, PerExcursion};
+use crate::spec::statistic::{ENTROPY, Kind, LargeDeviation, OfProcess, PerExcursion};
 pub use regions::{Regions, StartWeights};
 pub use topology::{Passage, Topology};
 
@@ -123,7 +123,7 @@ impl Model {
                 }
                 Some(bounds)
             }
-            Kind::Excursion { .. } | Kind::Cycles(_) | Kind::Interval(..) => None,
+            Kind::Excursion { .. } | Kind::Cycles(_) | Kind::Deviation(_) | Kind::Interval(..) => None,
         }
     }
 
@@ -141,8 +141,24 @@ impl Model {
         let lag = largest(statistics.iter().filter_map(|statistic| statistic.lag()).collect());
         let count = count.max(lag * self.states.len() as f64);
         let all_rates: f64 = self.jumps.iter().map(|jump| values[jump.rate].to_f64()).sum();
+        let tilt = statistics.iter().map(|statistic| self.tilt(statistic, values)).fold(0.0, f64::max);
         // Each derivative of a quotient has one more factor of the divisor.
         let degree = self.states.len() * (order + 1);
-        Depth::of(numbers.chain(slopes).map(|formula| values[formula]), degree).decaying(time * all_rates, count)
+        Depth::of(numbers.chain(slopes).map(|formula| values[formula]), degree).decaying(time * all_rates + tilt, count)
+    }
+
+    /// By how many e-foldings the counting fields of an eigenvalue can suppress a way through the states.
+    fn tilt(&self, statistic: &Kind, values: &ByNode<Extended>) -> f64 {
+        let Kind::Deviation(LargeDeviation::Generating(fields)) = statistic else { return 0.0 };
+        let mut tilt = 0.0;
+        for &(x, field) in fields {
+            let weights: Vec<Extended> = match x {
+                ENTROPY => self.jumps.iter().map(|jump| values[jump.rate].log()).collect(),
+                _ => self.weights[x].per_jump.iter().map(|&weight| values[weight]).collect(),
+            };
+            let tilts = weights.into_iter().map(|weight| (weight * values[field]).to_f64().abs());
+            tilt += tilts.filter(|tilt| tilt.is_finite()).sum::<f64>();
+        }
+        tilt
     }
 }

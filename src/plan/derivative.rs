@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::regime::Extent;
 use super::system::System;
 use super::{Answer, IfInfinite, Planner, Proviso, Truncation};
-use crate::graph::{Builder, Dependents, Differentiator, Id, Op, Value, Variable, formulas_only};
+use crate::graph::{Builder, Dependents, Differentiator, Id, Op, Value, Variable, formulas_only, steering};
 use crate::math::lu::Pattern;
 use crate::math::{Complex, Field};
 use crate::spec::statistic::Statistic;
@@ -35,6 +35,10 @@ impl<'g> Planner<'g> {
         // A limit that is finite only because a current is zero has no slope, if that current has one.
         let is_limit = kind.time().is_some_and(|time| self.regime.time(time) == Extent::Last);
         witnesses.extend(is_limit.then(|| g.value(slope(plain.value))));
+        for fixed in self.fixed_at_an_edge(kind) {
+            let slopes = by.iter().map(|&variable| self.slope(fixed, variable)).chain([g.value(slope(fixed.id))]);
+            witnesses.extend(slopes.filter(|slope| !slope.is_nothing()).map(|slope| slope * g.constant(f64::INFINITY)));
+        }
         let if_infinite = self.undefined_unless_finite(witnesses.into_iter());
         let truncated = |truncation: Truncation| Truncation {
             bound: slope(truncation.bound),
@@ -77,7 +81,7 @@ impl<'g> Derivatives<'g> {
     fn of(&mut self, value: Value<'g>) -> Value<'g> {
         let pending = {
             let graph = self.g.graph();
-            graph.still_needed(value.id, |id| self.slopes.contains_key(&id), |id| graph.is_boundary(id))
+            graph.still_needed(value.id, |id| self.slopes.contains_key(&id), |id| graph.is_trusted(id))
         };
         for id in pending {
             let slope = self.of_node(self.g.value(id));
@@ -101,12 +105,14 @@ impl<'g> Derivatives<'g> {
         let a = operands.first().copied().unwrap_or(y);
         let b = operands.get(1).copied().unwrap_or(y);
         let items = match y.op() {
-            Op::Const | Op::Factor | Op::PivotedFactor | Op::Propagator => return g.zero(),
+            Op::Const | Op::Factor | Op::PivotedFactor | Op::Propagator | Op::Trial => return g.zero(),
             Op::Given | Op::Rate => {
                 let slope = self.formulas.slope(&mut g.edit(), self.dependents, a.id);
                 return g.given(slope);
             }
             Op::Item => return self.items[&a.id][g.graph().detail(y.id)],
+            Op::Within => return self.known(a),
+            Op::Branch => return g.node(Op::Branch, [a, self.known(b), self.known(operands[2])], 0),
             Op::Neg => return -self.known(a),
             Op::Add => return self.known(a) + self.known(b),
             Op::Sub => return self.known(a) - self.known(b),
@@ -132,9 +138,10 @@ impl<'g> Derivatives<'g> {
             Op::Propagate => self.of_propagation(a, b),
             Op::Quantile => vec![self.of_quantile(y.items(1)[0], a, b)],
             op @ (Op::Input
+            | Op::Iterate
+            | Op::Carried
             | Op::Abs
-            | Op::Min
-            | Op::Max
+            | steering!()
             | Op::Require
             | Op::MulAdd
             | Op::MulSub

@@ -64,6 +64,16 @@ pub struct Expansion<'g> {
 }
 
 impl<'g> Flow<'g> {
+    /// Those in which time is spent.
+    pub fn states(&self) -> impl Iterator<Item = usize> {
+        (0..self.time.len()).filter(|&state| !self.time[state].is_nothing())
+    }
+
+    /// The state that a steady flow is measured from.
+    pub fn root(&self) -> usize {
+        self.states().find(|&state| !self.inside[state]).expect("the flow is a steady one")
+    }
+
     pub fn still_to_come(&self, per_time: &[Value<'g>]) -> Vec<Value<'g>> {
         let Some(chance) = &self.chance else { return self.resolvent.still_to_come(per_time) };
         let weighted: Vec<_> = per_time.iter().zip(chance).map(|(&amount, &chance)| amount * chance).collect();

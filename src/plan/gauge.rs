@@ -84,9 +84,7 @@ pub(super) fn shifted<'g>(
     let mut branches = vec![Vec::new(); ground + 1];
     for (rank, from, to) in spanning_tree(ground + 1, ends) {
         let weight = weights[busiest[rank]];
-        let reverse = flow.moves[busiest[rank]].jump.and_then(|jump| model.jumps[jump].reverse);
-        let is_current = reverse
-            .is_some_and(|reverse| planner.regime.alive[reverse] && planner.weight(observable, reverse) == -weight);
+        let is_current = flow.moves[busiest[rank]].jump.is_some_and(|jump| planner.is_current(observable, jump));
         let rise = if is_current { Linear::of(weight) } else { Linear::default() };
         branches[from].push((to, 1.0, rise.clone()));
         branches[to].push((from, -1.0, rise));

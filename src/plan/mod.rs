@@ -3,15 +3,20 @@
 //! Every fast back end runs these graphs, and so does the repair of doubtful points. Nothing here knows how.
 
 mod answer;
+mod attainable;
+mod bracket;
 mod counts;
 mod cycles;
 mod derivative;
+mod deviations;
 mod duration;
+mod eigenvalue;
 mod excursion;
 mod fate;
 mod flow;
 mod gauge;
 mod lag;
+mod legendre;
 mod lindblad;
 mod quantum;
 mod regime;
@@ -36,8 +41,8 @@ use crate::model::{Jump, Model, Passage, Topology};
 use crate::spec::statistic::{ENTROPY, Kind, Observable, Statistic};
 use crate::support::error::Result;
 use crate::support::status::Status;
-pub use answer::{Answer, Excess, Proviso};
-use answer::{IfInfinite, Truncation};
+use answer::Truncation;
+pub use answer::{Answer, Excess, IfInfinite, Proviso};
 pub use regime::Regime;
 pub use tuning::{Probe, Traffic, Tuning};
 
@@ -83,7 +88,7 @@ impl Plan {
     ) -> Result<Self> {
         let builder = Builder::new(model.graph.clone());
         let planner = Planner::new(&builder, model, regime, tuning, widening);
-        let answer = |statistic: &&Statistic| match planner.answer(&statistic.kind) {
+        let answer = |statistic: &&Statistic| match planner.answer(statistic) {
             Ok(answer) if statistic.by.is_empty() => Ok(answer),
             Ok(answer) => Ok(planner.differentiated(answer, statistic)),
             Err(Obstacle::Status(status)) => Ok(Answer { status, ..builder.constant(f64::NAN).into() }),
@@ -117,6 +122,16 @@ impl Plan {
         self.graph.needed(self.roots(), |id| self.graph.is_boundary(id))
     }
 
+    /// The same without the searches for trials, whose errors do not matter.
+    pub fn checked_nodes(&self) -> Vec<Id> {
+        self.graph.needed(self.roots(), |id| self.graph.is_trusted(id))
+    }
+
+    /// Whether it repeats something for as long as each point needs.
+    pub fn searches(&self) -> bool {
+        self.has(Op::Quantile) || self.has(Op::Iterate)
+    }
+
     /// The formulas whose values the statistics, and the conditions on them, take over.
     pub fn given_formulas(&self) -> Vec<Id> {
         let nodes = self.nodes();
@@ -126,23 +141,7 @@ impl Plan {
 
     /// Roughly the multiplications that one point takes.
     pub fn work(&self) -> u64 {
-        self.nodes().into_iter().map(|id| self.work_of(id)).sum()
-    }
-
-    pub fn work_of(&self, id: Id) -> u64 {
-        let graph = &self.graph;
-        let length = |id| self.graph.operands(id).len() as u64;
-        match graph.op(id) {
-            Op::Factor => graph.pattern(id).work(),
-            Op::ComplexSolve => 4 * graph.pattern(id).work(),
-            Op::Solve | Op::SolveTransposed => graph.pattern(graph.operands(id)[0]).entries() as u64,
-            Op::PivotedFactor => length(id) * length(id).isqrt() / 3,
-            Op::PivotedSolve => length(id).pow(2),
-            Op::Propagator => graph.wiring(id).work(),
-            // Its trials share the squares.
-            Op::Quantile => graph.wiring(graph.operands(id)[0]).work(),
-            _ => length(id).div_ceil(2),
-        }
+        self.nodes().into_iter().map(|id| self.graph.work_of(id)).sum()
     }
 
     pub fn has(&self, op: Op) -> bool {
@@ -166,6 +165,8 @@ impl Plan {
             Op::Factor => self.graph.pattern(id).size(),
             Op::PivotedFactor => self.graph.operands(id).len().isqrt(),
             Op::Propagator | Op::Propagate | Op::Quantile => 0,
+            // The plan factors the same matrix, to check what it has found.
+            Op::Iterate => 0,
             // It is left to wide numbers.
             Op::ComplexSolve => 0,
             // These are as large as their factor.
@@ -224,10 +225,12 @@ impl<'g> Planner<'g> {
         }
     }
 
-    fn answer(&self, kind: &Kind) -> Planned<Answer> {
+    fn answer(&self, statistic: &Statistic) -> Planned<Answer> {
+        let kind = &statistic.kind;
         let answer = match kind {
             Kind::Excursion { of, reversed } => self.per_excursion(of, *reversed),
             Kind::Cycles(of) => self.of_cycles(*of),
+            Kind::Deviation(of) => self.large_deviation(of, statistic.by.len()),
             Kind::Process(of) => self.of_process(of),
             Kind::Interval(over, time) => self.over_interval(*over, *time),
             Kind::Quantum(of) => self.quantum(of),
@@ -269,7 +272,13 @@ impl<'g> Planner<'g> {
         }
     }
 
-    /// The same for a move, which has no jump if it begins a first passage.
+    /// Whether a jump's reverse can happen too, and takes back what it adds.
+    fn is_current(&self, observable: Observable, jump: usize) -> bool {
+        let reverse = self.model.jumps[jump].reverse.filter(|&reverse| self.regime.alive[reverse]);
+        reverse.is_some_and(|reverse| self.weight(observable, reverse) == -self.weight(observable, jump))
+    }
+
+    /// The weight of a move, which has no jump if it begins a first passage.
     fn weight_if_any(&self, observable: Observable, jump: Option<usize>) -> Value<'g> {
         jump.map_or(self.g.zero(), |jump| self.weight(observable, jump))
     }

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use super::attainable::Attainable;
 use crate::graph::{ByNode, Id};
 use crate::math::Extended;
 use crate::model::Model;
 use crate::spec::Problem;
-use crate::spec::statistic::{ENTROPY, Observable, Statistic};
+use crate::spec::statistic::{ENTROPY, Kind, LargeDeviation, Observable, Statistic};
 use crate::support::error::Result;
 
 /// No chain within the limits counts this far.
@@ -29,6 +30,8 @@ pub struct Regime {
     times: Vec<(Id, Extent)>,
     shares: Vec<(Id, Extent)>,
     frequencies: Vec<(Id, Extent)>,
+    /// For each observable and current of a rate function, where it has a value.
+    attainables: BTreeMap<(Observable, Id), Attainable>,
 }
 
 /// The parts of an argument's range that differ in their formulas. The commonest come first.
@@ -104,6 +107,7 @@ impl Regime {
             times: Vec::new(),
             shares: Vec::new(),
             frequencies: Vec::new(),
+            attainables: BTreeMap::new(),
         };
         let placed = |formula: Id, extent: fn(Extended) -> Extent| {
             (formula, points.iter().map(|values| extent(values[formula])).min().unwrap_or(Extent::Ordinary))
@@ -119,6 +123,11 @@ impl Regime {
             regime
                 .thresholds
                 .extend(statistic.kind.lag().map(|lag| (lag, span(points.iter().map(|values| values[lag])))));
+            if let Kind::Deviation(LargeDeviation::Rate(x, current)) = statistic.kind {
+                let usual =
+                    Attainable::usual(points.iter().map(|it| Attainable::at(model, &regime.alive, x, current, it)));
+                regime.attainables.extend(usual.map(|usual| ((x, current), usual)));
+            }
             for comparison in statistic.kind.comparisons() {
                 let weights = |values| whole_weights(problem, model, statistic, comparison.observable, values);
                 let weights: Vec<Vec<i64>> = points.iter().map(weights).collect::<Result<_>>()?;
@@ -144,6 +153,10 @@ impl Regime {
 
     pub(super) fn frequency(&self, frequency: Id) -> Extent {
         self.frequencies.iter().find(|(known, _)| *known == frequency).expect("the regime is of this statistic").1
+    }
+
+    pub(super) fn attainable(&self, observable: Observable, current: Id) -> Option<&Attainable> {
+        self.attainables.get(&(observable, current))
     }
 
     pub(super) fn range(&self, threshold: Id) -> (i64, i64) {

@@ -99,6 +99,11 @@ impl<'g> Resolvent<'g> {
         self.solve(Op::SolveTransposed, entries)
     }
 
+    /// Each after its state, in the order of the elimination.
+    pub fn pivots(&self) -> impl DoubleEndedIterator<Item = (usize, Value<'g>)> {
+        self.layout.states.iter().copied().zip(self.factor.items(self.layout.states.len()))
+    }
+
     fn solve(&self, op: Op, given: &[Value<'g>]) -> Vec<Value<'g>> {
         self.layout.scattered(&self.g.solve(op, self.factor, &self.layout.gathered(given)), self.g.zero())
     }

@@ -8,7 +8,7 @@ use super::regime::Extent;
 use super::resolvent::ComplexResolvent;
 use super::{Answer, BEYOND_USE, Planner};
 use crate::graph::{Id, Op, Value};
-use crate::math::{Complex, Field};
+use crate::math::Complex;
 use crate::model::members;
 use crate::spec::statistic::Observable;
 
@@ -52,9 +52,7 @@ impl<'g> Planner<'g> {
         frequency: Value<'g>,
     ) -> Vec<Complex<Value<'g>>> {
         let g = self.g;
-        let size = flow.time.len();
-        let root = (0..size).find(|&state| !flow.inside[state] && !flow.time[state].is_nothing());
-        let root = root.expect("a steady flow has a root");
+        let root = flow.root();
         let dwells = &self.amounts(flow, observable).per_time;
         let per_time: Vec<_> = dwells.iter().map(|&dwell| dwell - dwells[root]).collect();
         let gain = self.gain(flow, weights, &per_time, &[self.ones()]).by_state;

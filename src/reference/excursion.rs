@@ -80,14 +80,13 @@ impl<const N: usize> Point<'_, N> {
                 self.probability(excursion, condition, Some(self.number(time)))?
             }
             PerExcursion::Transform(transform, ref fields) => {
-                let mut sum = Counted { per_jump: zeros(self.rates.len()), per_time: zeros(self.model.states.len()) };
+                let sum = self.combined(fields);
                 let mut is_defined = true;
                 for &(x, field) in fields {
                     let leaks = excursion.blocks.at_places(&self.counted(x).per_time);
                     let is_finite = |&leak: &Wide<N>| (leak * self.number(field)).is_finite();
                     is_defined &= !self.argument(field).is_nan() && (x == DURATION || leaks.iter().all(is_finite));
                     is_defined &= !self.has_unknown_weight(excursion, x);
-                    sum = sum.plus(self.number(field), &self.counted(x));
                 }
                 match transform {
                     _ if !is_defined => Wide::NAN,

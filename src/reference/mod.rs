@@ -9,7 +9,9 @@
 mod blocks;
 mod chain;
 mod cycles;
+mod deviations;
 mod differences;
+mod eigenvalue;
 mod excursion;
 mod exponential;
 mod interval;
@@ -249,6 +251,7 @@ impl<'a, const N: usize> Point<'a, N> {
                 ))
             }
             Kind::Cycles(of) => Ok((self.of_cycles(*of)?, Status::Ok)),
+            Kind::Deviation(of) => Ok((self.large_deviation(of)?, Status::Ok)),
             Kind::Process(of) => Ok((self.of_process(of)?, Status::Ok)),
             Kind::Interval(over, time) => Ok((self.over_interval(*over, self.number(*time))?, Status::Ok)),
             Kind::Quantum(of) => Ok((self.quantum(of)?, Status::Ok)),
@@ -282,6 +285,12 @@ impl<'a, const N: usize> Point<'a, N> {
             per_jump: self.vector(&[&weights.per_jump[..], &[Id::ZERO]].concat()),
             per_time: self.vector(&weights.per_time),
         }
+    }
+
+    /// The sum of some observables, each times its field.
+    fn combined(&self, fields: &[(Observable, Id)]) -> Counted<N> {
+        let nothing = Counted { per_jump: zeros(self.rates.len()), per_time: zeros(self.model.states.len()) };
+        fields.iter().fold(nothing, |sum, &(x, field)| sum.plus(self.number(field), &self.counted(x)))
     }
 
     /// By jump.

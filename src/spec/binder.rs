@@ -174,10 +174,11 @@ impl<'a> Binder<'a> {
                 Kind::Quantum(make(self.given(call, entry, arguments, context)?))
             }
             catalogue::Meaning::Process(make) => Kind::Process(make(self.given(call, entry, arguments, context)?)),
-            catalogue::Meaning::Interval(_) if quantum => {
+            catalogue::Meaning::Interval(_) | catalogue::Meaning::Deviation(_) if quantum => {
                 let error = call.span.error(format!("`{}` is not available inside `quantum(...)`", entry.name));
-                return Err(error.help("under the Lindblad equation, `transient` is the statistic at a time t"));
+                return Err(error.help("it takes `steady`, `J`, `D`, `scaled_cumulant`, `spectrum` and `transient`"));
             }
+            catalogue::Meaning::Deviation(make) => Kind::Deviation(make(self.given(call, entry, arguments, context)?)),
             catalogue::Meaning::Interval(make) => {
                 let given = self.given(call, entry, arguments, context)?;
                 Kind::Interval(make(&given), given.time())
@@ -259,7 +260,9 @@ impl<'a> Binder<'a> {
                 Argument::Observable | Argument::SecondObservable => given.observables.push(self.observable(argument)?),
                 Argument::Order => given.order = self.order(argument, context)?,
                 Argument::StateFormula => given.state_formulas.push(self.state_formula(argument, context)?),
-                Argument::Share | Argument::Frequency => given.numbers.push(self.number(argument, context)?),
+                Argument::Share | Argument::Frequency | Argument::Current => {
+                    given.numbers.push(self.number(argument, context)?)
+                }
                 Argument::Lag => given.numbers.push(self.lag(argument, context)?),
                 Argument::Condition => given.comparisons = self.comparisons(argument, context)?,
                 Argument::Time => {

@@ -39,7 +39,8 @@ pub enum Kind {
     },
     Cycles(OfCycles),
     Process(OfProcess),
-    /// Of the classical process alone.
+    /// Like the next, of the classical process alone.
+    Deviation(LargeDeviation),
     Interval(OverInterval, Id),
     Quantum(OfProcess),
 }
@@ -81,6 +82,14 @@ pub enum OfProcess {
     ScaledCumulant(Observable, usize),
     Spectrum(Observable, Id),
     Transient(StateFormula, Id),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum LargeDeviation {
+    /// The scaled cumulant generating function, at these counting fields.
+    Generating(Vec<(Observable, Id)>),
+    /// The rate function, at this value of the current.
+    Rate(Observable, Id),
 }
 
 /// What happens between time zero and a later one.
@@ -135,10 +144,7 @@ impl Kind {
                 MeanGivenDuration(x, time) => at(time, of(&[*x])),
                 Probability(comparisons) => Parts::comparing(comparisons),
                 ProbabilityGivenDuration(comparisons, time) => at(time, Parts::comparing(comparisons)),
-                Transform(_, pairs) => {
-                    let (observables, fields) = pairs.iter().copied().unzip();
-                    Parts { observables, fields, ..Parts::default() }
-                }
+                Transform(_, pairs) => Parts::pairing(pairs),
             },
             Self::Cycles(statistic) => match statistic {
                 OfCycles::Mean | OfCycles::Variance => of(&[DURATION]),
@@ -152,6 +158,8 @@ impl Kind {
                 Steady(formula) => averaging(&[*formula]),
                 Transient(formula, time) => at(time, averaging(&[*formula])),
             },
+            Self::Deviation(LargeDeviation::Generating(pairs)) => Parts::pairing(pairs),
+            Self::Deviation(LargeDeviation::Rate(x, current)) => Parts::pairing(&[(*x, *current)]),
             Self::Interval(OverInterval::Mean(x) | OverInterval::Variance(x), time) => at(time, of(&[*x])),
             Self::Interval(OverInterval::SteadyCovariance(formulas), time) => at(time, averaging(formulas)),
         }
@@ -182,7 +190,7 @@ impl Kind {
         match self {
             Self::Process(of) | Self::Quantum(of) => matches!(of, OfProcess::Transient(..)),
             Self::Interval(over, _) => matches!(over, OverInterval::Mean(_) | OverInterval::Variance(_)),
-            Self::Excursion { .. } | Self::Cycles(_) => false,
+            Self::Excursion { .. } | Self::Cycles(_) | Self::Deviation(_) => false,
         }
     }
 
@@ -218,6 +226,11 @@ struct Parts<'a> {
 }
 
 impl<'a> Parts<'a> {
+    fn pairing(pairs: &[(Observable, Id)]) -> Self {
+        let (observables, fields) = pairs.iter().copied().unzip();
+        Self { observables, fields, ..Self::default() }
+    }
+
     fn comparing(comparisons: &'a [Comparison]) -> Self {
         let observables = comparisons.iter().map(|comparison| comparison.observable).collect();
         Self { observables, comparisons, ..Self::default() }

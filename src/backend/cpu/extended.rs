@@ -115,7 +115,7 @@ impl ExtendedProgram {
         let Tape { slots, factor_entries, propagators, steps, .. } = &self.tape;
         (slots + factor_entries) * size_of::<Lanes>() <= MOST_FRAME_BYTES
             && propagators.iter().all(|propagator| propagator.wiring.size() <= MOST_IN_LANES)
-            && steps.iter().all(|step| step.op != Op::Quantile)
+            && steps.iter().all(|step| !matches!(step.op, Op::Quantile | Op::Iterate))
     }
 
     /// Computes these `rows` from `input(index, row)`, and hands over the results of each. Returns those that fail a

@@ -2,6 +2,7 @@
 
 mod extended;
 mod formulas;
+mod iteration;
 mod jit;
 mod lanes;
 mod program;
@@ -82,7 +83,7 @@ impl Kernel {
 
     /// The arithmetic that each point takes.
     pub fn operations(&self) -> u64 {
-        self.program.tape.operations()
+        self.program.operations
     }
 
     /// Fills `results`, a column for each statistic, and returns the points that it cannot vouch for.

@@ -5,6 +5,7 @@ use std::sync::{Mutex, PoisonError};
 
 use bytemuck::{Pod, Zeroable};
 
+use super::iteration::{Progress, Repetition};
 use super::jit::Code;
 use super::lanes::{Interpretation, Memory, WIDTHS};
 use super::propagation::{Job, Source, Workspace};
@@ -19,13 +20,17 @@ const MOST_FRAME_BYTES: [usize; 3] = [512 << 10, 96 << 20, usize::MAX];
 const COMPILED_RUNS: Range<usize> = 8..400_000;
 
 pub struct Program {
+    /// Its loops have gone into the `repetitions`.
     pub tape: Tape,
+    /// The arithmetic that each point takes.
+    pub operations: u64,
     /// The points computed at once.
     pub width: usize,
     pub simd: Simd,
     segments: Vec<Segment>,
     /// By propagator, like a frame's workspaces.
     sources: Vec<Source>,
+    repetitions: Vec<Repetition>,
     idle_frames: Mutex<Vec<Frame>>,
 }
 
@@ -34,6 +39,8 @@ enum Segment {
     Compiled(Code),
     Interpreted(Range<usize>),
     Propagating(Step),
+    /// By its place among the repetitions.
+    Repeating(usize),
 }
 
 /// Vectors that straddle cache lines load at half speed.
@@ -48,6 +55,7 @@ pub struct Frame {
     scratch: Vec<Line>,
     spills: Vec<Line>,
     workspaces: Vec<Workspace>,
+    progresses: Vec<Progress>,
 }
 
 impl Frame {
@@ -56,12 +64,22 @@ impl Frame {
     }
 }
 
+/// Of a frame, at the busiest. Factors count several times, as they are read again and again.
+fn entries_in_use(tape: &Tape) -> usize {
+    let own = tape.slots + 8 * tape.factor_entries.min(1 << 16) + tape.factor_entries;
+    tape.loops.iter().map(|inner| entries_in_use(&inner.round)).fold(own, usize::max)
+}
+
 impl Program {
     pub fn new(tape: Tape, simd: Simd, compiles: bool) -> Self {
-        let fits = |&(width, most): &(usize, usize)| {
-            8 * width * (tape.slots + 8 * tape.factor_entries.min(1 << 16) + tape.factor_entries) <= most
-        };
+        let fits = |&(width, most): &(usize, usize)| 8 * width * entries_in_use(&tape) <= most;
         let width = WIDTHS.into_iter().zip(MOST_FRAME_BYTES).find(fits).map_or(1, |(width, _)| width);
+        Self { operations: tape.operations(), ..Self::of_width(tape, width, simd, compiles) }
+    }
+
+    pub(super) fn of_width(mut tape: Tape, width: usize, simd: Simd, compiles: bool) -> Self {
+        let loops = std::mem::take(&mut tape.loops).into_iter();
+        let repetitions = loops.map(|inner| Repetition::new(inner, width, simd, compiles)).collect();
         let mut segments = Vec::new();
         let mut start = 0;
         for run in tape.steps.chunk_by(|a, b| is_arithmetic(a.op) && is_arithmetic(b.op)) {
@@ -71,11 +89,13 @@ impl Program {
             match (is_worthwhile.then(|| Code::new(simd, width, run, steps.end)).flatten(), segments.last_mut()) {
                 (Some(code), _) => segments.push(Segment::Compiled(code)),
                 _ if matches!(run[0].op, Op::Propagate | Op::Quantile) => segments.push(Segment::Propagating(run[0])),
+                _ if run[0].op == Op::Iterate => segments.push(Segment::Repeating(run[0].target as usize)),
                 (None, Some(Segment::Interpreted(earlier))) => earlier.end = steps.end,
                 (None, _) => segments.push(Segment::Interpreted(steps)),
             }
         }
-        Self { sources: Source::all(&tape), tape, width, simd, segments, idle_frames: Mutex::default() }
+        let sources = Source::all(&tape);
+        Self { sources, tape, operations: 0, width, simd, segments, repetitions, idle_frames: Mutex::default() }
     }
 
     fn machine_code(&self) -> impl Iterator<Item = &Code> {
@@ -95,14 +115,15 @@ impl Program {
         idle().push(frame);
     }
 
-    fn new_frame(&self) -> Frame {
+    pub(super) fn new_frame(&self) -> Frame {
         let lines = |entries: usize| vec![Line::zeroed(); (entries * self.width).div_ceil(8)];
         let spills = vec![Line::zeroed(); self.machine_code().map(Code::spill_lines).max().unwrap_or(0)];
         let workspaces = self.sources.iter().map(|_| Workspace::default()).collect();
         let slots = lines(self.tape.slots);
         let factors = lines(self.tape.factor_entries);
         let scratch = lines(self.tape.scratch_entries());
-        let mut frame = Frame { width: self.width, slots, factors, scratch, spills, workspaces };
+        let progresses = self.repetitions.iter().map(Repetition::new_progress).collect();
+        let mut frame = Frame { width: self.width, slots, factors, scratch, spills, workspaces, progresses };
         for &(constant, slot) in self.tape.constants.iter() {
             frame.slot(slot).fill(constant);
         }
@@ -112,32 +133,7 @@ impl Program {
     /// Computes the points whose leaves are in the frame, and puts them in these `rows` of the results.
     pub fn run(&self, frame: &mut Frame, rows: Range<usize>, results: &mut Columns, doubtful: &mut [bool]) {
         self.simd.run(|| frame.slot(VOUCHED).fill(1.0));
-        let Self { tape, width, simd, .. } = self;
-        for segment in &self.segments {
-            let Frame { slots, factors, scratch, spills, workspaces, .. } = frame;
-            match segment {
-                Segment::Compiled(code) => code.run(slots, spills, rows.len()),
-                Segment::Interpreted(steps) => {
-                    let [slots, factors, scratch] =
-                        [slots, factors, scratch].map(|lines| bytemuck::cast_slice_mut(lines));
-                    let memory = Memory { slots, factors, scratch };
-                    simd.run(Interpretation { width: *width, tape, steps: steps.clone(), memory });
-                }
-                Segment::Propagating(step) => {
-                    let propagation = &tape.propagations[step.target as usize];
-                    simd.run(Job {
-                        op: step.op,
-                        propagation,
-                        source: &self.sources[propagation.propagator],
-                        workspace: &mut workspaces[propagation.propagator],
-                        simd: *simd,
-                        points: rows.len(),
-                        width: *width,
-                        slots: bytemuck::cast_slice_mut(slots),
-                    });
-                }
-            }
-        }
+        self.compute(frame, rows.len());
         for (column, &slot) in self.tape.results.iter().enumerate() {
             results.column_mut(column)[rows.clone()].copy_from_slice(&frame.slot(slot)[..rows.len()]);
         }
@@ -148,6 +144,39 @@ impl Program {
                 *doubtful = vouched == 0.0;
             }
         });
+    }
+
+    /// Runs the steps on the first so many points of a frame.
+    pub(super) fn compute(&self, frame: &mut Frame, points: usize) {
+        let Self { tape, width, simd, .. } = self;
+        for segment in &self.segments {
+            let Frame { slots, factors, scratch, spills, workspaces, progresses, .. } = frame;
+            match segment {
+                Segment::Compiled(code) => code.run(slots, spills, points),
+                Segment::Interpreted(steps) => {
+                    let [slots, factors, scratch] =
+                        [slots, factors, scratch].map(|lines| bytemuck::cast_slice_mut(lines));
+                    let memory = Memory { slots, factors, scratch };
+                    simd.run(Interpretation { width: *width, tape, steps: steps.clone(), memory });
+                }
+                Segment::Repeating(index) => {
+                    self.repetitions[*index].run(&mut progresses[*index], bytemuck::cast_slice_mut(slots), points);
+                }
+                Segment::Propagating(step) => {
+                    let propagation = &tape.propagations[step.target as usize];
+                    simd.run(Job {
+                        op: step.op,
+                        propagation,
+                        source: &self.sources[propagation.propagator],
+                        workspace: &mut workspaces[propagation.propagator],
+                        simd: *simd,
+                        points,
+                        width: *width,
+                        slots: bytemuck::cast_slice_mut(slots),
+                    });
+                }
+            }
+        }
     }
 
     /// `rows` cut into pieces that fit a frame.

@@ -11,7 +11,7 @@ use super::workgroup::{MOST_STATES, Program};
 use crate::backend::cpu::Columnwise;
 use crate::backend::hoisted::{Hoisted, Points};
 use crate::compile::{Exponents, Layout, Lowered, Precision, Style, Target};
-use crate::graph::{Graph, Id, Op};
+use crate::graph::{Graph, Id};
 use crate::plan::Plan;
 use crate::support::columns::Columns;
 use crate::support::error::{Error, Result};
@@ -56,15 +56,13 @@ pub struct Kernel {
 pub fn can_run(plan: &Plan) -> bool {
     Compiled::check_size(plan).is_ok()
         && plan.wirings().iter().all(|wiring| wiring.size() <= MOST_COMPONENTS)
-        && (!plan.has(Op::Quantile) || is_small(plan))
+        && (!plan.searches() || is_small(plan))
 }
 
-/// Whether it is worth trying to unroll a plan. Systems in time run in loops, which add to the work but hardly to the code.
+/// Whether it is worth trying to unroll a plan.
 fn is_small(plan: &Plan) -> bool {
-    let wirings = plan.wirings();
-    let looped = plan.nodes().into_iter().filter(|&id| matches!(plan.graph.op(id), Op::Propagator | Op::Quantile));
-    let straight = plan.work() - looped.map(|id| plan.work_of(id)).sum::<u64>();
-    straight <= MOST_UNROLLED_STEPS as u64 && wirings.into_iter().all(propagation::fits_an_invocation)
+    let length: u64 = plan.nodes().into_iter().map(|id| plan.graph.length_of(id)).sum();
+    length <= MOST_UNROLLED_STEPS as u64 && plan.wirings().into_iter().all(propagation::fits_an_invocation)
 }
 
 impl Compiled {
@@ -79,12 +77,12 @@ impl Compiled {
             )
         };
         // A workgroup's steps are fixed, and so cannot search.
-        let form = if plan.has(Op::Quantile) { Some(Form::Unrolled) } else { form };
+        let form = if plan.searches() { Some(Form::Unrolled) } else { form };
         if form.map_or_else(|| is_small(plan), |form| form == Form::Unrolled) {
             let mut lowered = lower(Style::Straight);
             let constants = take_constants(&mut lowered);
             let tape = lowered.point_tape();
-            if form.is_some() || tape.steps.len() <= MOST_UNROLLED_STEPS {
+            if form.is_some() || tape.length() <= MOST_UNROLLED_STEPS {
                 let (mut compiled, sources) =
                     Self::start(&lowered, tape.leaves.iter().map(|&(id, _)| id), precision, constants);
                 compiled.source = unrolled::shader(&tape, &sources, precision, |value| compiled.admit(value));

@@ -7,24 +7,17 @@ use rustc_hash::FxHashMap;
 
 use super::propagation;
 use super::shader::{Source, Sources, expression, prelude};
-use crate::compile::{DISCARDED, Precision, Slot, Step, Tape};
-use crate::graph::Op;
+use crate::compile::{DISCARDED, Loop, Precision, Slot, Step, Tape};
+use crate::graph::{FOUND, Op, resolution};
+
+/// A search that takes more is left to the host, and does not hold up its neighbours.
+const MOST_ROUNDS: u32 = 40;
 
 /// `constant` gives the value to use for a literal.
 pub fn shader(tape: &Tape, sources: &Sources, precision: Precision, mut constant: impl FnMut(f64) -> f64) -> String {
-    let unloaded = tape.leaves.iter().map(|&(id, slot)| (slot, sources[&id])).collect();
-    let mut body = Body { tape, text: String::new(), names: vec![String::new(); tape.slots], unloaded };
-    for &(value, slot) in &tape.constants {
-        body.names[slot as usize] = format!("literal({:e})", constant(value));
-    }
-    for (index, step) in tape.steps.iter().enumerate() {
-        match step.op {
-            Op::Propagator => body.keep_operands(step.target as usize),
-            Op::Propagate => body.propagate(index, step),
-            Op::Quantile => body.quantile(index, step),
-            _ => body.operate(index, step),
-        }
-    }
+    let mut body = Body::new(tape, "v".into(), precision, &mut constant);
+    body.unloaded = tape.leaves.iter().map(|&(id, slot)| (slot, sources[&id])).collect();
+    body.steps();
     for (index, &slot) in tape.results.iter().enumerate() {
         let result = body.name(slot);
         body.line(format_args!("report({index}u, {result})"));
@@ -44,13 +37,38 @@ pub fn shader(tape: &Tape, sources: &Sources, precision: Precision, mut constant
 
 struct Body<'a> {
     tape: &'a Tape,
+    /// What the names of its values begin with.
+    prefix: String,
+    precision: Precision,
+    constant: &'a mut dyn FnMut(f64) -> f64,
     text: String,
     /// By slot.
     names: Vec<String>,
     unloaded: FxHashMap<Slot, Source>,
 }
 
-impl Body<'_> {
+impl<'a> Body<'a> {
+    fn new(tape: &'a Tape, prefix: String, precision: Precision, constant: &'a mut dyn FnMut(f64) -> f64) -> Self {
+        let mut names = vec![String::new(); tape.slots];
+        for &(value, slot) in &tape.constants {
+            names[slot as usize] = format!("literal({:e})", constant(value));
+        }
+        Self { tape, prefix, precision, constant, text: String::new(), names, unloaded: FxHashMap::default() }
+    }
+
+    fn steps(&mut self) {
+        for (index, step) in self.tape.steps.iter().enumerate() {
+            let name = format!("{}{index}", self.prefix);
+            match step.op {
+                Op::Propagator => self.keep_operands(step.target as usize),
+                Op::Propagate => self.propagate(&name, step),
+                Op::Quantile => self.quantile(name, step),
+                Op::Iterate => self.iterate(&name, &self.tape.loops[step.target as usize]),
+                _ => self.operate(name, step),
+            }
+        }
+    }
+
     fn line(&mut self, statement: std::fmt::Arguments) {
         let _ = writeln!(self.text, "    {statement};");
     }
@@ -73,12 +91,41 @@ impl Body<'_> {
         self.names[slot as usize].clone()
     }
 
-    fn operate(&mut self, index: usize, step: &Step) {
+    fn operate(&mut self, name: String, step: &Step) {
         let operands = step.operands.map(|slot| self.name(slot));
         let value = expression(step.op, operands.each_ref().map(String::as_str));
         match step.op {
             Op::Require => self.line(format_args!("{value}")),
-            _ => self.define(step.target, format!("v{index}"), &value),
+            _ => self.define(step.target, name, &value),
+        }
+    }
+
+    fn iterate(&mut self, name: &str, inner: &Loop) {
+        let mut given: Vec<String> = inner.given.iter().map(|&slot| self.name(slot)).collect();
+        let bits = if self.precision == Precision::F64 { f64::MANTISSA_DIGITS } else { f32::MANTISSA_DIGITS };
+        given.push(format!("literal({:e})", libm::exp2(resolution(bits.into()) as f64)));
+        let state: Vec<String> = (0..inner.items.len()).map(|part| format!("{name}_state{part}")).collect();
+        let verdict = format!("{name}_verdict");
+        for (variable, first) in state.iter().zip(&mut given) {
+            self.line(format_args!("var {variable} = {first}"));
+            first.clone_from(variable);
+        }
+        self.line(format_args!("var {verdict} = real(0)"));
+
+        let mut round = Body::new(&inner.round, format!("{name}_"), self.precision, self.constant);
+        for &(place, slot) in &inner.inputs {
+            round.define(slot, format!("{name}_input{place}"), &given[place]);
+        }
+        round.steps();
+        for (variable, &slot) in state.iter().chain([&verdict]).zip(&inner.round.results) {
+            let result = round.name(slot);
+            round.line(format_args!("{variable} = {result}"));
+        }
+        let goes_on = format!("(round < {MOST_ROUNDS}u) & ({verdict} == 0.0) & !doubtful");
+        let _ = write!(self.text, "    for (var round = 0u; {goes_on}; round++) {{\n{}    }}\n", round.text);
+        self.line(format_args!("check({verdict} == {FOUND:?})"));
+        for (variable, &slot) in state.into_iter().zip(&inner.items).filter(|&(_, &slot)| slot != DISCARDED) {
+            self.names[slot as usize] = variable;
         }
     }
 
@@ -89,20 +136,20 @@ impl Body<'_> {
         }
     }
 
-    fn quantile(&mut self, index: usize, step: &Step) {
+    fn quantile(&mut self, name: String, step: &Step) {
         let propagation = &self.tape.propagations[step.target as usize];
         let [share, mean] = [0, 1].map(|place| self.name(propagation.given[place]));
         let search = format!("quantile_{}({share}, {mean})", propagation.propagator);
-        self.define(propagation.items[0], format!("v{index}"), &search);
+        self.define(propagation.items[0], name, &search);
     }
 
-    fn propagate(&mut self, index: usize, step: &Step) {
+    fn propagate(&mut self, name: &str, step: &Step) {
         let propagation = &self.tape.propagations[step.target as usize];
         let number = propagation.propagator;
         let time = self.name(propagation.given[0]);
         self.line(format_args!("propagate_{number}({time})"));
         for (component, &slot) in propagation.items.iter().enumerate().filter(|&(_, &slot)| slot != DISCARDED) {
-            self.define(slot, format!("v{index}_{component}"), &format!("vector_{number}[{component}]"));
+            self.define(slot, format!("{name}_{component}"), &format!("vector_{number}[{component}]"));
         }
     }
 }

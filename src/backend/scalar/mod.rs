@@ -3,9 +3,10 @@
 //! Only what depends on a changed input is computed again, so successive points that differ in a time or a threshold
 //! share their factorisations and matrix exponentials.
 
+mod iteration;
 mod propagator;
 
-use crate::graph::{ByNode, Graph, Id, Op, formulas_only, with_items};
+use crate::graph::{ByNode, Graph, Id, Op, formulas_only, steering, with_items};
 use crate::math::lu::{self, pivoted};
 use crate::math::{Extended, Real};
 use crate::support::cancel::checkpoint;
@@ -21,13 +22,28 @@ pub struct Evaluation<'a, R> {
     formula_values: ByNode<Extended>,
     values: ByNode<R>,
     is_changed: ByNode<bool>,
-    /// Whether a propagation that the node rests on has been given up.
-    is_abandoned: ByNode<bool>,
+    /// The worst of anything that the node rests on.
+    setbacks: ByNode<Setback>,
+    /// In a round of an iteration, the graph's inputs.
+    carried: Vec<R>,
+    /// The multiplications of words that its iterations may still take.
+    patience: f64,
     /// Where in `compounds` a node with several results keeps them.
     places: ByNode<u32>,
     compounds: Vec<Compound<R>>,
     is_fresh: bool,
     is_decisive: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Setback {
+    None,
+    /// An iteration has found nothing at this precision.
+    Unfound,
+    /// It has taken too long.
+    Exhausted,
+    /// A propagation is beyond its limits.
+    Abandoned,
 }
 
 enum Compound<R> {
@@ -55,7 +71,9 @@ impl<'a, R: Real> Evaluation<'a, R> {
             formula_values: graph.table(Extended::ZERO),
             values: graph.table(0.0.into()),
             is_changed: graph.table(false),
-            is_abandoned: graph.table(false),
+            setbacks: graph.table(Setback::None),
+            carried: Vec::new(),
+            patience: 0.0,
             places,
             compounds,
             is_fresh: true,
@@ -67,8 +85,8 @@ impl<'a, R: Real> Evaluation<'a, R> {
         self.values[id]
     }
 
-    pub fn is_abandoned(&self, id: Id) -> bool {
-        self.is_abandoned[id]
+    pub fn setback(&self, id: Id) -> Setback {
+        self.setbacks[id]
     }
 
     /// The pivots of a factor, or the results of a solve.
@@ -106,6 +124,12 @@ impl<'a, R: Real> Evaluation<'a, R> {
             let is_changed = (value.mantissa.to_bits(), value.exponent) != (before.mantissa.to_bits(), before.exponent);
             self.is_changed[id] = is_changed && graph.op(id) != Op::Const;
         }
+        self.patience = iteration::PATIENCE;
+        self.update_statistics(is_fresh);
+    }
+
+    fn update_statistics(&mut self, is_fresh: bool) {
+        let graph = self.graph;
         for index in 0..self.nodes.len() {
             let id = self.nodes[index];
             self.is_changed[id] = is_fresh || graph.operands(id).iter().any(|&operand| self.is_changed[operand]);
@@ -115,7 +139,8 @@ impl<'a, R: Real> Evaluation<'a, R> {
             if index % CHECKPOINT_SPACING == 0 {
                 checkpoint();
             }
-            self.is_abandoned[id] = graph.operands(id).iter().any(|&operand| self.is_abandoned[operand]);
+            let setbacks = graph.operands(id).iter().map(|&operand| self.setbacks[operand]);
+            self.setbacks[id] = setbacks.fold(Setback::None, Setback::max);
             if graph.op(id).has_items() {
                 self.compounds[self.places[id] as usize] = self.compute_compound(id);
             } else {
@@ -144,13 +169,19 @@ impl<'a, R: Real> Evaluation<'a, R> {
             Op::Expm1 => operand(0).expm1(),
             Op::Log => operand(0).log(),
             Op::Sin => operand(0).sin(),
+            Op::Input => self.carried[self.graph.detail(id)],
+            Op::Trial => iteration::as_trial(operand(0)),
+            Op::Within if operand(1).is_nothing() => operand(0),
+            Op::Within => operand(0).blurred_by(operand(1).order()),
+            Op::Branch => branch(operand(0), operand(1), operand(2)),
+            op @ steering!() => iteration::steer(op, [0, 1, 2].map(|index| operand(index.min(operands.len() - 1)))),
             // The checks alone use these, and are run in f64 alone.
-            op @ (Op::Require | Op::Min | Op::Max | Op::MulAdd | Op::MulSub | Op::NegMulAdd) => {
+            op @ (Op::Require | Op::MulAdd | Op::MulSub | Op::NegMulAdd) => {
                 assert_eq!(R::BITS, <f64 as Real>::BITS, "{op:?} would be computed in f64, and pass for more");
                 let [a, b, c] = [0, 1, 2].map(|index| operand(index.min(operands.len() - 1)).to_f64());
                 op.apply(a, b, c).into()
             }
-            op @ (Op::Input | formulas_only!() | with_items!()) => {
+            op @ (Op::Carried | formulas_only!() | with_items!()) => {
                 panic!("{op:?} is no scalar operation of a statistic")
             }
         }
@@ -164,6 +195,7 @@ impl<'a, R: Real> Evaluation<'a, R> {
             Op::PivotedFactor => Compound::Pivoted(pivoted::Pivoted::new(values, pivoted::largest)),
             Op::Propagator => Compound::Propagator(self.propagator(id, &values)),
             Op::ComplexSolve => Compound::Items(lu::complex_solve(graph.pattern(id), &values)),
+            Op::Iterate => Compound::Items(self.iterate(id, values)),
             op => Compound::Items(self.apply_source(op, id, values.split_off(1))),
         }
     }
@@ -194,12 +226,25 @@ impl<'a, R: Real> Evaluation<'a, R> {
                     Op::Propagate => propagator.at(given[0]),
                     _ => propagator.quantile(given[0], given[1]).map(|time| vec![time]),
                 };
-                self.is_abandoned[id] |= results.is_none();
+                if results.is_none() {
+                    self.setbacks[id] = Setback::Abandoned;
+                }
                 given = results.unwrap_or_else(|| vec![f64::NAN.into(); graph.wiring(source).size()]);
             }
             _ => panic!("{op:?} cannot be applied to {:?}", graph.op(source)),
         }
         given
+    }
+}
+
+/// Where the sign is unknown, the result is as uncertain as the two differ.
+fn branch<R: Real>(sign: R, if_positive: R, if_negative: R) -> R {
+    let difference = if_positive - if_negative;
+    match sign.is_noise() {
+        true if difference.is_nothing() || difference.is_noise() => if_negative + difference,
+        true => difference / sign,
+        false if sign.is_positive() => if_positive,
+        false => if_negative,
     }
 }
 

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::range::Range;
 use super::{Exponents, Precision, rounding};
-use crate::graph::{Builder, ByNode, Graph, Id, Op, Value, formulas_only};
+use crate::graph::{Builder, ByNode, Graph, Id, Op, Value, formulas_only, steering};
 use crate::math::refine::BELOW_EVERY_F64;
 use crate::math::{Extended, Field};
 use crate::plan::Plan;
@@ -100,7 +100,7 @@ pub fn checks<'g>(
             _ => guard.require(g.one(), g.given(holds)),
         }
     }
-    for id in plan.nodes() {
+    for id in plan.checked_nodes() {
         guard.is_narrow = precision == Precision::F32 && on_device.is_some_and(|on_device| on_device(id));
         guard.accuracies[id] = guard.analyse(g.value(id));
     }
@@ -268,12 +268,17 @@ impl<'g> Guard<'g> {
             }
             return accurate(value.op() == Op::Rate);
         }
+        if value.op() == Op::Trial {
+            return accurate(false);
+        }
         let all_nonnegative = operands.iter().all(|&operand| self.is_nonnegative(operand));
         let any_cancelled = operands.iter().any(|&operand| self.has_cancelled(operand));
         match (value.op(), &operands[..]) {
             (Op::Const, _) => accurate(true),
             (Op::Neg, &[x]) => Accuracy { is_nonnegative: false, ..self.accuracies[x.id] },
             (Op::Add | Op::Dot, _) if all_nonnegative && !any_cancelled => accurate(true),
+            // The difference of two exact numbers has just one rounding.
+            (Op::Sub, &[a, b]) if (a.op(), b.op()) == (Op::Trial, Op::Trial) => accurate(false),
             (Op::Add | Op::Sub, &[a, b]) => {
                 sized(all_nonnegative && value.op() == Op::Add, self.size(a) + self.size(b))
             }
@@ -310,6 +315,12 @@ impl<'g> Guard<'g> {
                 let size = self.item_sizes.get(&source.id).map(|sizes| sizes[g.graph().detail(value.id)].id);
                 Accuracy { is_nonnegative: self.is_nonnegative(source), size }
             }
+            (Op::Within, &[x, error]) => sized(false, self.size(x) + error.abs() / self.blur),
+            (Op::Branch, &[sign, a, b]) => {
+                let is_clear = (self.blur * self.size(sign)).is_below(sign.abs());
+                let of_taken = g.zero().is_below(sign).choose(self.size(a), self.size(b));
+                sized(false, is_clear.choose(of_taken, self.size(a) + self.size(b) + (a - b).abs() / self.blur))
+            }
             (Op::Sin, &[x]) => sized(false, self.size(x)),
             (Op::Factor | Op::Solve | Op::SolveTransposed | Op::PivotedFactor | Op::PivotedSolve, _) => {
                 self.analyse_system(value, &operands)
@@ -321,11 +332,12 @@ impl<'g> Guard<'g> {
             (Op::ComplexSolve, _) => panic!("a complex solve has no error bound, and is left to wide numbers"),
             (
                 op @ (Op::Input
+                | Op::Iterate
+                | Op::Carried
                 | Op::Given
                 | Op::Rate
                 | Op::Abs
-                | Op::Min
-                | Op::Max
+                | steering!()
                 | Op::Require
                 | Op::MulAdd
                 | Op::MulSub
@@ -347,6 +359,9 @@ impl<'g> Guard<'g> {
                 | Op::Expm1
                 | Op::Sin
                 | Op::Propagate
+                | Op::Trial
+                | Op::Within
+                | Op::Branch
                 | Op::Item),
                 _,
             ) => {

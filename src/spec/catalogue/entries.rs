@@ -1,7 +1,7 @@
 //! A row for each statistic.
 
 use super::{Argument, DERIVATIVE, DISTRIBUTION, Entry, Meaning, Needs, Runs, SURVIVAL};
-use crate::spec::statistic::{OfCycles, OfProcess, OverInterval, PerExcursion, Term, Transform};
+use crate::spec::statistic::{LargeDeviation, OfCycles, OfProcess, OverInterval, PerExcursion, Term, Transform};
 
 pub const ALL: &[Entry] = &[
     Entry {
@@ -253,6 +253,22 @@ pub const ALL: &[Entry] = &[
         runs: Runs::Apart,
         help: "the two-sided noise power of the rate of X, at the angular frequency w",
         meaning: Meaning::Process(|given| OfProcess::Spectrum(given.x(), given.numbers[0])),
+    },
+    Entry {
+        name: "scgf",
+        arguments: &[Argument::Fields],
+        needs: Needs::Nothing,
+        runs: Runs::Apart,
+        help: "the rate at which the mean of exp(s X + ...) grows with time",
+        meaning: Meaning::Deviation(|given| LargeDeviation::Generating(given.fields())),
+    },
+    Entry {
+        name: "rate_function",
+        arguments: &[Argument::Observable, Argument::Current],
+        needs: Needs::Nothing,
+        runs: Runs::Apart,
+        help: "the rate at which it grows less likely that X has gathered j per unit time",
+        meaning: Meaning::Deviation(|given| LargeDeviation::Rate(given.x(), given.numbers[0])),
     },
     Entry {
         name: "transient",

@@ -5,7 +5,7 @@ mod entries;
 use std::ops::RangeInclusive;
 
 use super::statistic::{
-    Comparison, Observable, OfCycles, OfProcess, OverInterval, PerExcursion, StateFormula, Transform,
+    Comparison, LargeDeviation, Observable, OfCycles, OfProcess, OverInterval, PerExcursion, StateFormula, Transform,
 };
 use crate::graph::Id;
 pub use entries::ALL;
@@ -34,6 +34,8 @@ pub enum Argument {
     Lag,
     /// An angular one.
     Frequency,
+    /// An amount per unit time.
+    Current,
     StateFormula,
     /// Comparisons of counts, joined by `and`.
     Condition,
@@ -71,6 +73,7 @@ pub enum Meaning {
     Excursion(fn(Given) -> PerExcursion),
     Cycles(fn(Given) -> OfCycles),
     Process(fn(Given) -> OfProcess),
+    Deviation(fn(Given) -> LargeDeviation),
     /// Its last argument is the length of the interval.
     Interval(fn(&Given) -> OverInterval),
     /// Its formula, with `start` and `end` swapped.
@@ -107,8 +110,12 @@ impl Given {
         make(self.x().min(y), self.x().max(y))
     }
 
+    fn fields(self) -> Vec<(Observable, Id)> {
+        self.observables.into_iter().zip(self.numbers).collect()
+    }
+
     fn transform(self, transform: Transform) -> PerExcursion {
-        PerExcursion::Transform(transform, self.observables.into_iter().zip(self.numbers).collect())
+        PerExcursion::Transform(transform, self.fields())
     }
 }
 
@@ -138,6 +145,7 @@ impl Entry {
             Argument::Order => "n",
             Argument::Time => "t",
             Argument::Lag => "k",
+            Argument::Current => "j",
             Argument::Frequency => "w",
             Argument::StateFormula if index > 0 => "g",
             Argument::StateFormula | Argument::Formula => "f",

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::encode::{self, Assembler, Opcode, Operand, Register};
 use crate::backend::cpu::Simd;
 use crate::compile::{Slot, Step, VOUCHED};
-use crate::graph::{Op, formulas_only, not_scalar};
+use crate::graph::{Op, formulas_only, not_scalar, steering};
 
 /// What the first lines of the spill area hold: the sign bit, and all the others.
 pub const MASKS: [u64; 2] = [1 << 63, u64::MAX >> 1];
@@ -109,8 +109,7 @@ fn opcode(op: Op) -> Option<Opcode> {
         | Op::Expm1
         | Op::Log
         | Op::Sin
-        | Op::Min
-        | Op::Max
+        | steering!()
         | formulas_only!()
         | not_scalar!() => {
             panic!("{op:?} has no instruction")
