@@ -133,11 +133,12 @@ class Sweep:
         seed: int = 0,
         point: int | None = None,
         max_jumps: int = 10_000_000,
+        trajectory: bool = False,
         threads: int | None = None,
         progress: bool | None = None,
         set: Overrides | None = None,
     ) -> Table:
-        """Samples independent excursions at one point, by Gillespie's method.
+        """Samples excursions at one point, by Gillespie's method.
 
         The table has a row for each: the states `start` and `end`, the duration `T`, and every other observable. Its
         summary sets the sample's means and variances beside the exact ones.
@@ -147,6 +148,8 @@ class Sweep:
             seed: The same seed gives the same rows, on any number of threads.
             point: Which point of the sweep, counting from 0 in the order of its table; by default the first.
             max_jumps: An excursion that takes more is an error.
+            trajectory: Whether the rows are the successive excursions of one trajectory, and not independent ones. The
+                column `rest` then has the time in A after each.
             set: This, `threads` and `progress` are as in `run`.
         """
         sampling = {
@@ -154,6 +157,7 @@ class Sweep:
             "seed": _options.whole("seed", seed, 0, LARGEST_COUNT),
             "point": None if point is None else _options.whole("point", point, 0, LARGEST_COUNT),
             "max_jumps": _options.whole("max_jumps", max_jumps, 1, LARGEST_COUNT),
+            "trajectory": bool(trajectory),
             "threads": _options.threads(threads),
             "progress": _options.progress(progress),
         }
@@ -163,6 +167,11 @@ class Sweep:
         totals = dict(sample["totals"])
         # An observable of one of these names keeps it.
         ends = {f"{key}_state" if key in totals else key: states[sample[f"{key}s"]] for key in ("start", "end")}
+        if trajectory:
+            name = "rest"
+            while name in totals:
+                name += "_time"
+            totals[name] = sample["rests"]
         rows = len(sample["starts"])
         summary = Summary(rows, 0, 0, 0.0, {}, 0, "CPU", sample["warnings"], sample["summary"])
         return assemble(ends | totals, [Dimension(rows, [], True)], None, summary)

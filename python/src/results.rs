@@ -102,6 +102,7 @@ pub struct Excursions {
     starts: Array<usize>,
     ends: Array<usize>,
     totals: Vec<(String, Array<f64>)>,
+    rests: Array<f64>,
     summary: String,
     warnings: Vec<String>,
 }
@@ -113,6 +114,7 @@ impl Excursions {
             starts: array(py, excursions.starts),
             ends: array(py, excursions.ends),
             totals: excursions.totals.into_iter().map(|(name, column)| (name, array(py, column))).collect(),
+            rests: array(py, excursions.rests),
             summary: excursions.summary,
             warnings: excursions.warnings,
         }

@@ -19,6 +19,7 @@ pub struct Sweep(exsweep::Sweep);
 #[pyo3(from_item_all)]
 struct Sampling {
     excursions: u64,
+    trajectory: bool,
     seed: u64,
     point: Option<u64>,
     max_jumps: u64,
@@ -96,6 +97,7 @@ impl Sweep {
         let excursions = released(py, sampling.progress, |cancel| {
             let mut options = SimulationOptions::default();
             options.excursions = sampling.excursions;
+            options.trajectory = sampling.trajectory;
             options.seed = sampling.seed;
             options.point = sampling.point;
             options.max_jumps = sampling.max_jumps;

@@ -29,6 +29,9 @@ pub struct Arguments {
     /// Give up on an excursion after this many jumps
     #[arg(long, value_name = "N", default_value_t = SimulationOptions::default().max_jumps)]
     max_jumps: u64,
+    /// Follow one trajectory, and add the rest in A after each excursion
+    #[arg(long)]
+    trajectory: bool,
     /// How many threads to use [default: one for each core]
     #[arg(long, value_name = "N", value_parser = thread_count())]
     threads: Option<usize>,
@@ -36,8 +39,9 @@ pub struct Arguments {
 
 pub fn simulate(arguments: &Arguments) -> Result<()> {
     let sweep = arguments.sweep.load()?;
-    let Arguments { excursions, seed, point, max_jumps, threads, .. } = *arguments;
-    let options = SimulationOptions { excursions, seed, point, max_jumps, threads, ..SimulationOptions::default() };
+    let Arguments { excursions, seed, point, max_jumps, trajectory, threads, .. } = *arguments;
+    let options =
+        SimulationOptions { excursions, seed, point, max_jumps, trajectory, threads, ..SimulationOptions::default() };
     let simulation = Simulation::new(&sweep, &options)?;
     tell(match &arguments.output {
         None => to_standard_output(|write| simulation.to_csv(write))?,

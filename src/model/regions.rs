@@ -62,6 +62,11 @@ impl Regions {
         if reversed { (&self.end, &self.start) } else { (&self.start, &self.end) }
     }
 
+    /// Whether the file picks or weights among the excursions.
+    pub fn is_selective(&self) -> bool {
+        self.start.is_given || self.end.is_given || self.start.weights.is_some()
+    }
+
     /// Whether excursions begin outside A, with no jump.
     pub fn is_first_passage(&self) -> bool {
         members(&self.start.contains).any(|state| !self.in_a[state])
@@ -174,8 +179,7 @@ impl Model {
                 let error = refusal("needs excursions that leave A, and `start` outside A makes this a first passage");
                 return Err(error.help("a first passage has `P_end()`, moments, probabilities and laws in time"));
             }
-            let is_selective = regions.start.is_given || regions.end.is_given || regions.start.weights.is_some();
-            if statistic.entry.needs == Needs::Succession && is_selective {
+            if statistic.entry.needs == Needs::Succession && regions.is_selective() {
                 let error = refusal("is of all excursions in turn, so `start`, `end` and `weights` must not be given");
                 return Err(error.help("leave only `A` in [excursion]"));
             }

@@ -1,30 +1,29 @@
-//! Samples independent excursions by Gillespie's method: a third opinion that shares no algebra with the other two.
+//! Samples excursions by Gillespie's method: a third opinion that shares no algebra with the other two.
 
 mod rows;
 mod summary;
+mod walk;
+
+use std::sync::{Mutex, PoisonError};
 
 use super::forecast;
 use super::options::Options;
 use crate::engine::{Backend, Batch, Engine, cores};
-use crate::graph::ByNode;
 use crate::input::Sweep;
-use crate::math::Extended;
-use crate::math::elementary;
 use crate::math::random::Random;
-use crate::model::{Model, Regions};
+use crate::model::Model;
 use crate::reference::{self, Verdict};
 use crate::spec::Problem;
 use crate::spec::statistic::{ENTROPY, Kind, Observable, PerExcursion};
-use crate::support::cancel::{Cancel, checkpoint};
+use crate::support::cancel::Cancel;
 use crate::support::error::{Error, Result, counted};
 use crate::support::pipeline;
 use crate::support::status::Status;
 pub use rows::Excursions;
+use walk::{Row, Walker};
 
 /// Sums are taken over this many excursions at a time, so that they do not depend on the threads.
 const CHUNK: u64 = 1024;
-/// Jumps between two looks for a cancellation.
-const UNINTERRUPTED_JUMPS: u64 = 4096;
 
 /// The settings of [`Sweep::simulate`]. Start from the default.
 #[derive(Clone, Debug)]
@@ -38,6 +37,8 @@ pub struct SimulationOptions {
     pub point: Option<u64>,
     /// The most jumps of one row, attempts that ended elsewhere included.
     pub max_jumps: u64,
+    /// Whether the rows are the successive excursions of one trajectory, and not independent ones.
+    pub trajectory: bool,
     /// `None` takes every core.
     pub threads: Option<usize>,
     /// Follows or stops the sampling.
@@ -51,17 +52,11 @@ impl Default for SimulationOptions {
             seed: 0,
             point: None,
             max_jumps: 10_000_000,
+            trajectory: false,
             threads: None,
             cancel: Cancel::default(),
         }
     }
-}
-
-/// One excursion.
-struct Row<'a> {
-    start: usize,
-    end: usize,
-    totals: &'a [f64],
 }
 
 pub struct Simulation<'a> {
@@ -70,42 +65,10 @@ pub struct Simulation<'a> {
     pub note: Option<String>,
     problem: &'a Problem,
     inputs: Vec<f64>,
-    model: Model,
+    walker: Walker,
     observables: Vec<Observable>,
-    /// The jumps that begin an excursion, and those out of each state.
-    first_jumps: Choice,
-    next_jumps: Vec<Choice>,
-    /// By jump or by state, and then by observable.
-    per_jump: Vec<Vec<f64>>,
-    per_time: Vec<Vec<f64>>,
     /// The mean and the variance of each observable.
     exact: Vec<[f64; 2]>,
-}
-
-/// Jumps to choose among by their rates.
-struct Choice {
-    /// Each jump after the sum of the rates up to its own. The sums are scaled, so that tiny rates do not all vanish.
-    sums: Vec<(f64, usize)>,
-    total_rate: f64,
-}
-
-impl Choice {
-    fn new(rates: &[(usize, Extended)]) -> Self {
-        let order = rates.iter().filter_map(|(_, rate)| rate.order()).max().unwrap_or(0);
-        let mut sums = Vec::new();
-        let mut sum = 0.0;
-        for &(jump, rate) in rates.iter().filter(|(_, rate)| *rate > 0.0) {
-            sum += (rate * Extended::scaled(1.0, -order)).to_f64();
-            sums.push((sum, jump));
-        }
-        Self { sums, total_rate: Extended::scaled(sum, order).to_f64() }
-    }
-
-    fn draw(&self, random: &mut Random) -> usize {
-        let last = self.sums.len() - 1;
-        let target = random.unit() * self.sums[last].0;
-        self.sums[self.sums.partition_point(|&(sum, _)| sum < target).min(last)].1
-    }
 }
 
 /// Some rows, and for each observable the sums of the first four powers of its distance from the first sample.
@@ -134,40 +97,13 @@ impl<'a> Simulation<'a> {
             observables.remove(ENTROPY);
             Model::with_observables(problem, &inputs, &observables)
         })?;
-        let values = model.graph.evaluate(&inputs);
         let here = problem.describe(&inputs);
         let impossible = |cause: String| Error::input(format!("cannot simulate {} at {here}: {cause}", problem.name));
-        let Some(regions) = &model.regions else {
-            return Err(impossible("it has no [excursion] table".into()));
-        };
-        if let Some(jump) = model.bad_jump(&values) {
-            return Err(impossible(format!("the rate of {} is {}", model.describe(jump), values[jump.rate])));
+        let walker = Walker::new(model, &inputs, &observables, options.max_jumps).map_err(impossible)?;
+        if options.trajectory && walker.regions().is_selective() {
+            let error = impossible("a trajectory has all excursions in turn, whatever their ends".into());
+            return Err(error.help("leave out `start`, `end` and `weights`, and pick among the rows"));
         }
-        let start = match regions.start.only_state() {
-            Some(_) => vec![Extended::ONE; model.states.len()],
-            None => reference::steady_state(&model, &values).map_err(|status| impossible(status.name().into()))?,
-        };
-        let mut entering = Vec::new();
-        let mut leaving = vec![Vec::new(); model.states.len()];
-        for (index, jump) in model.jumps.iter().enumerate() {
-            leaving[jump.from].push((index, values[jump.rate]));
-            if regions.start.contains[jump.from] && !regions.in_a[jump.to] {
-                entering.push((index, start[jump.from] * values[jump.rate]));
-            }
-        }
-        let first_jumps = Choice::new(&entering);
-        let next_jumps = leaving.iter().map(|rates| Choice::new(rates)).collect();
-        if first_jumps.sums.is_empty() {
-            return Err(impossible("no excursion starts".into()));
-        }
-        let per_jump = (0..model.jumps.len())
-            .map(|jump| observables.iter().map(|&x| weight(&model, &values, x, jump)).collect())
-            .collect();
-        let dwell = |x: Observable, state: usize| {
-            model.weights[x].per_time.get(state).map_or(0.0, |&formula| values[formula].to_f64())
-        };
-        let per_time =
-            (0..model.states.len()).map(|state| observables.iter().map(|&x| dwell(x, state)).collect()).collect();
 
         let statistic = |of| Kind::Excursion { of, reversed: false };
         let wanted: Vec<_> = observables
@@ -178,23 +114,11 @@ impl<'a> Simulation<'a> {
         let value = |verdict: Verdict| if let Verdict::Value(value, _) = verdict { value.to_f64() } else { f64::NAN };
         let request = |kind| reference::Request { kind, by: &[], wants_any_size: false, is_claimed_zero: false };
         let requests: Vec<_> = wanted.iter().map(request).collect();
-        let exact = reference::evaluate(&model, &requests, &inputs, reference::PATIENT)
+        let exact = reference::evaluate(&walker.model, &requests, &inputs, reference::PATIENT)
             .chunks(2)
             .map(|pair| [value(pair[0]), value(pair[1])])
             .collect();
-        Ok(Self {
-            options,
-            note,
-            problem,
-            inputs,
-            model,
-            observables,
-            first_jumps,
-            next_jumps,
-            per_jump,
-            per_time,
-            exact,
-        })
+        Ok(Self { options, note, problem, inputs, walker, observables, exact })
     }
 
     fn names(&self) -> impl Iterator<Item = &str> {
@@ -204,20 +128,28 @@ impl<'a> Simulation<'a> {
     /// On any thread, `add` puts successive rows into a piece. `accept` gets the pieces in order. Returns the summary.
     fn run<P: Default + Send>(
         &self,
-        add: impl Fn(&mut P, Row) + Sync,
+        add: impl Fn(&mut P, &Row) + Sync,
         mut accept: impl FnMut(&P) -> Result<()> + Send,
     ) -> Result<String> {
-        let SimulationOptions { excursions, seed, max_jumps, threads, ref cancel, .. } = *self.options;
-        let regions = self.model.regions.as_ref().ok_or_else(|| Error::input("the sweep has no [excursion] table"))?;
+        let SimulationOptions { excursions, seed, trajectory, threads, ref cancel, .. } = *self.options;
         let random = Random::new(seed, "excursions");
-        let mut origin = Vec::new();
-        cancel.watch(|| self.excursion(regions, random.fork(0), max_jumps, &mut origin))?;
-        let produce = |index: u64, totals: &mut Vec<f64>, chunk: &mut Chunk<P>| {
+        let mut first = Row::default();
+        cancel.watch(|| self.walker.independent(random.fork(0), &mut first))?;
+        let origin = first.totals;
+        // A trajectory has one thread, which takes the chunks in order.
+        let threads = if trajectory { 1 } else { threads.unwrap_or_else(cores) };
+        let trajectory = trajectory.then(|| Mutex::new(self.walker.trajectory(random.fork(0))));
+        let produce = |index: u64, row: &mut Row, chunk: &mut Chunk<P>| {
             *chunk = Chunk { rows: P::default(), sums: vec![[0.0; 4]; self.observables.len()] };
-            for row in index * CHUNK..excursions.min((index + 1) * CHUNK) {
-                let (start, end) = self.excursion(regions, random.fork(row), max_jumps, totals)?;
-                add(&mut chunk.rows, Row { start, end, totals });
-                for ((&total, sums), origin) in totals.iter().zip(&mut chunk.sums).zip(&origin) {
+            let mut trajectory =
+                trajectory.as_ref().map(|shared| shared.lock().unwrap_or_else(PoisonError::into_inner));
+            for number in index * CHUNK..excursions.min((index + 1) * CHUNK) {
+                match &mut trajectory {
+                    Some(trajectory) => self.walker.successive(trajectory, row)?,
+                    None => self.walker.independent(random.fork(number), row)?,
+                }
+                add(&mut chunk.rows, row);
+                for ((&total, sums), origin) in row.totals.iter().zip(&mut chunk.sums).zip(&origin) {
                     for (sum, power) in sums.iter_mut().zip(1..) {
                         *sum += (total - origin).powi(power);
                     }
@@ -235,56 +167,8 @@ impl<'a> Simulation<'a> {
             cancel.report(done, excursions);
             accept(&chunk.rows)
         };
-        pipeline::ordered(excursions.div_ceil(CHUNK), threads.unwrap_or_else(cores), cancel, produce, consume)?;
+        pipeline::ordered(excursions.div_ceil(CHUNK), threads, cancel, produce, consume)?;
         Ok(self.summary(&origin, &sums))
-    }
-
-    /// Tries until an excursion ends in `end`. Returns where it started and ended, with its observables in `totals`.
-    fn excursion(
-        &self,
-        regions: &Regions,
-        mut random: Random,
-        most_jumps: u64,
-        totals: &mut Vec<f64>,
-    ) -> Result<(usize, usize)> {
-        let mut start = 0;
-        let mut state = None;
-        for jumps in 0..most_jumps {
-            if jumps.is_multiple_of(UNINTERRUPTED_JUMPS) {
-                checkpoint();
-            }
-            let jump = match state.map(|state: usize| (&self.next_jumps[state], &self.per_time[state])) {
-                Some((choice, _)) if choice.sums.is_empty() => break,
-                Some((choice, per_time)) => {
-                    let wait = -elementary::log(random.unit()) / choice.total_rate;
-                    // A wait may be too long for an f64, and still add nothing to a count.
-                    for (total, rate) in totals.iter_mut().zip(per_time).filter(|(_, rate)| **rate != 0.0) {
-                        *total += rate * wait;
-                    }
-                    choice.draw(&mut random)
-                }
-                None => {
-                    *totals = vec![0.0; self.observables.len()];
-                    let jump = self.first_jumps.draw(&mut random);
-                    start = self.model.jumps[jump].from;
-                    jump
-                }
-            };
-            for (total, weight) in totals.iter_mut().zip(&self.per_jump[jump]) {
-                *total += weight;
-            }
-            let to = self.model.jumps[jump].to;
-            if regions.end.contains[to] {
-                return Ok((start, to));
-            }
-            state = (!regions.in_a[to]).then_some(to);
-        }
-        let place = state.map_or_else(String::new, |state| format!("; it was last in {}", self.model.states[state]));
-        let error = Error::input(format!(
-            "an excursion did not end within the limit of {}{place}",
-            counted(most_jumps, "jump")
-        ));
-        Err(error.help("`--max-jumps` raises the limit; `exsweep run` is exact however long excursions are"))
     }
 }
 
@@ -303,13 +187,4 @@ fn with_searched(sweep: &Sweep, point: u64) -> Result<Vec<f64>> {
         return Err(Error::input(format!("cannot simulate {} at {cause}", sweep.problem.name)));
     }
     Ok(batch.values.row(0)[..sweep.problem.inputs.len()].to_vec())
-}
-
-fn weight(model: &Model, values: &ByNode<Extended>, observable: Observable, jump: usize) -> f64 {
-    let rate = |jump: usize| values[model.jumps[jump].rate];
-    let weight = match observable {
-        ENTROPY => rate(jump).log() - model.jumps[jump].reverse.map_or(Extended::ZERO, rate).log(),
-        _ => values[model.weights[observable].per_jump[jump]],
-    };
-    weight.to_f64()
 }

@@ -5,7 +5,7 @@ use crate::input::Sweep;
 use crate::support::error::{Error, Result};
 use crate::table::csv;
 
-/// Independent excursions, a row for each.
+/// Sampled excursions, a row for each.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Excursions {
@@ -17,6 +17,8 @@ pub struct Excursions {
     pub ends: Vec<usize>,
     /// Each observable, and what every excursion gathered of it.
     pub totals: Vec<(String, Vec<f64>)>,
+    /// In a trajectory, the time in A after each. Otherwise it is empty.
+    pub rests: Vec<f64>,
     /// The sample's means and variances beside the exact ones.
     pub summary: String,
     /// What the user should know.
@@ -29,6 +31,7 @@ struct Piece {
     ends: Vec<usize>,
     /// By row, and then by observable.
     totals: Vec<f64>,
+    rests: Vec<f64>,
 }
 
 impl Sweep {
@@ -41,37 +44,50 @@ impl Sweep {
 impl Simulation<'_> {
     /// Hands the CSV to `write`, and returns the summary.
     pub fn to_csv(&self, mut write: impl FnMut(&[u8]) -> Result<()> + Send) -> Result<String> {
-        let states: Vec<_> = self.model.states.iter().map(|name| csv::text_cell(name)).collect();
-        let add = |text: &mut String, row: Row| {
+        let states: Vec<_> = self.walker.model.states.iter().map(|name| csv::text_cell(name)).collect();
+        let add = |text: &mut String, row: &Row| {
             text.extend([&states[row.start], ",", &states[row.end]]);
-            for &total in row.totals {
+            for &total in row.totals.iter().chain(&row.rest) {
                 text.extend([",", csv::number(total, &mut zmij::Buffer::new())]);
             }
             text.push('\n');
         };
         // The header waits for the first rows, so that a simulation that fails at once prints nothing.
-        let mut header = format!("start,end,{}\n", self.names().collect::<Vec<_>>().join(","));
+        let rest = self.options.trajectory.then(|| self.name_of_rest());
+        let mut header = format!("start,end,{}\n", self.names().chain(rest.as_deref()).collect::<Vec<_>>().join(","));
         self.run(add, |text| write(std::mem::take(&mut header).as_bytes()).and_then(|()| write(text.as_bytes())))
+    }
+
+    /// An observable of that name keeps it.
+    fn name_of_rest(&self) -> String {
+        let mut name = String::from("rest");
+        while self.names().any(|taken| taken == name) {
+            name.push_str("_time");
+        }
+        name
     }
 
     fn in_memory(&self) -> Result<Excursions> {
         let rows = self.options.excursions;
         let mut all = Excursions {
-            states: self.model.states.clone(),
+            states: self.walker.model.states.clone(),
             starts: with_room(rows)?,
             ends: with_room(rows)?,
             totals: self.names().map(|name| Ok((name.into(), with_room(rows)?))).collect::<Result<_>>()?,
+            rests: with_room(if self.options.trajectory { rows } else { 0 })?,
             summary: String::new(),
             warnings: self.note.iter().cloned().collect(),
         };
-        let add = |piece: &mut Piece, row: Row| {
+        let add = |piece: &mut Piece, row: &Row| {
             piece.starts.push(row.start);
             piece.ends.push(row.end);
-            piece.totals.extend(row.totals);
+            piece.totals.extend(&row.totals);
+            piece.rests.extend(row.rest);
         };
         let accept = |piece: &Piece| {
             all.starts.extend(&piece.starts);
             all.ends.extend(&piece.ends);
+            all.rests.extend(&piece.rests);
             for (index, (_, column)) in all.totals.iter_mut().enumerate() {
                 column.extend(piece.totals.iter().skip(index).step_by(self.observables.len()));
             }

@@ -38,6 +38,9 @@ impl Simulation<'_> {
         if !self.observables.contains(&ENTROPY) {
             summary.push_str("\nentropy is left out, since a jump has no reverse");
         }
+        if options.trajectory {
+            summary.push_str("\nthe rows are successive; the standard errors take no account of their correlations");
+        }
         printable(&summary)
     }
 }
