@@ -52,6 +52,7 @@ def from_rates(
             in physics.
         outputs: The name and the formula of each column.
         excursion: The region "A", and optionally "start" and "end", each a list of states by index or by name.
+            "weights" has a weight for each state, of shape (..., n).
         count: Observables, each with what a jump adds to it, laid out like `rates`. The diagonal is not used.
         dwell: Observables, each with what it gathers in unit time in each state, of shape (..., n).
         parameters: Numbers or arrays that the outputs use, such as the t of `pdf(t)`.
@@ -72,6 +73,8 @@ def from_rates(
     labels = _labels(rates)
     names = _state_names(labels[0] if states is None and labels and isinstance(labels[0][0], str) else states, size)
     at_first = [] if initial_weights is None else [("initial_weights", initial_weights)]
+    regions = dict(_items("excursion", excursion))
+    at_first += [("weights", regions.pop("weights"))] if "weights" in regions else []
     for name, array in [("rates", rates), *_items("count", count), *_items("dwell", dwell), *at_first]:
         _require_order(name, array, labels[0] if labels else names)
 
@@ -114,14 +117,14 @@ def from_rates(
         transitions.append({"from": names[0], "to": names[0], "rate": poison.entry(0), "back": 0})
 
     dwell_formulas = {name: _of_state(names, values) for name, values in gathered.items()}
+    regions = {key: _states(names, it) for key, it in regions.items()}
+    regions |= {key: formula for key, formula in starting.items() if key == "weights"}
     varying = {name: array for name, array in own.items() if array.ndim}
     trials = batch.trials | {name: _trials(array.reshape(-1, 1))[:, 0] for name, array in varying.items()}
     sweep = Sweep(
         transition=transitions,
         dwell=dwell_formulas,
-        excursion=None
-        if excursion is None
-        else {key: _states(names, it) for key, it in _items("excursion", excursion)},
+        excursion=None if excursion is None else regions,
         initial=_states(names, initial),
         initial_weights=starting.get("initial_weights"),
         parameters={name: 0.0 if array.ndim else array for name, array in own.items()},
