@@ -3,6 +3,7 @@
 //! Small systems that differ from point to point get a ladder with one of them in each lane. Any other has a ladder of
 //! its own, which serves all its times. Both give the same bits, so the choice can depend on the neighbours.
 
+mod bands;
 mod dense;
 mod few_states;
 pub(super) mod numbers;
@@ -20,6 +21,7 @@ use super::simd::{Simd, Vectorised};
 use crate::compile::{DISCARDED, Propagation, Slot, Tape};
 use crate::graph::Op;
 use crate::math::propagation::{Effort, Ladder, MOST_IN_LANES, Number, Schedule, Squarer};
+use bands::Bands;
 use few_states::FewStates;
 use numbers::{Pack, Single, Stored, Systems, Times, pieces};
 use settling::Thinning;
@@ -27,7 +29,7 @@ use shelf::{Key, Shared, Shelf};
 
 /// So many successive points with one small system repay a ladder of its own, or a band of times.
 const SHORTEST_SHARING_RUN: usize = 8;
-/// A system of less work is computed sooner than it is looked up.
+/// A system of less work is looked up only as part of a band.
 const LEAST_SHELVED_WORK: u64 = 6000;
 
 /// What all threads share of one of the tape's propagators.
@@ -44,8 +46,8 @@ pub struct Source {
 /// What a frame keeps of one.
 #[derive(Default)]
 pub struct Workspace {
-    /// For each band of the frame, the operands that it had last, and their ladder.
-    bands: Vec<(Vec<Systems>, RwLock<Ladder<Systems>>)>,
+    bands: Bands,
+    operands_of_band: Vec<Systems>,
     latest: Option<(Key, Shared)>,
     values: Vec<Single>,
     items_of_systems: Vec<Systems>,
@@ -142,20 +144,16 @@ impl Job<'_> {
     #[inline(always)]
     fn in_lanes(&mut self) {
         let mut workspace = std::mem::take(self.workspace);
-        for (index, points) in pieces(0..self.points, Systems::POINTS).enumerate() {
-            if index == workspace.bands.len() {
-                let unknown = vec![f64::NAN.into(); self.source.schedule.wiring.operands()];
-                workspace.bands.push((unknown, RwLock::new(Ladder::new(self.source.schedule.clone()))));
-            }
-            let (operands, ladder) = &mut workspace.bands[index];
-            let mut is_same = true;
-            for (operand, &slot) in operands.iter_mut().zip(&self.source.operands) {
-                let new = Systems::load(&self.entry(slot)[points.clone()]);
-                is_same = is_same && (new - *operand).is_zero();
-                *operand = new;
-            }
-            if !is_same {
-                ladder.get_mut().unwrap_or_else(PoisonError::into_inner).start(operands);
+        let Source { schedule, operands, varying, may_repeat, .. } = self.source;
+        for points in pieces(0..self.points, Systems::POINTS) {
+            let key = may_repeat.then(|| bands::key(varying.iter().map(|&slot| &self.entry(slot)[points.clone()])));
+            let (ladder, is_known) = workspace.bands.ladder(key, schedule);
+            if !is_known {
+                workspace.operands_of_band.clear();
+                for &slot in operands {
+                    workspace.operands_of_band.push(Systems::load(&self.entry(slot)[points.clone()]));
+                }
+                ladder.get_mut().unwrap_or_else(PoisonError::into_inner).start(&workspace.operands_of_band);
             }
             self.ask(ladder, points, None, &mut workspace.items_of_systems);
         }
