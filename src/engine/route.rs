@@ -59,7 +59,7 @@ impl Route {
         let graph = &plan.graph;
         let allowed = |id| match graph.op(id) {
             // No check bounds the errors of these.
-            Op::ComplexSolve => Self::Precise,
+            Op::ComplexSolve | Op::Limit => Self::Precise,
             Op::Propagator if graph.wiring(id).oscillates && graph.wiring(id).layers.len() > 1 => Self::Precise,
             Op::PivotedFactor if graph.operands(id).len().isqrt() > MOST_UNROLLED_UNKNOWNS => Self::Scalar,
             _ => Self::Kernel,

@@ -288,7 +288,7 @@ impl Graph {
 
 /// One copy for all scalar code, since the operation's own is always inlined.
 #[inline(never)]
-fn apply(op: Op, a: Extended, b: Extended, c: Extended) -> Extended {
+pub fn apply(op: Op, a: Extended, b: Extended, c: Extended) -> Extended {
     op.apply_extended(a, b, c)
 }
 

@@ -86,6 +86,8 @@ pub enum Op {
     Within,
     /// `b` if `a` is positive, and `c` if it is negative. At zero it has a value only if they agree.
     Branch,
+    /// What a value tends to, given it at a tiny distance from some place, and at twice that. Only wide numbers can tell.
+    Limit,
     /// One of the several results of its operand.
     Item,
 }
@@ -141,6 +143,7 @@ macro_rules! not_scalar {
             | Op::Trial
             | Op::Within
             | Op::Branch
+            | Op::Limit
             | Op::Dot
             | Op::Item
             | $crate::graph::with_items!()
@@ -161,7 +164,7 @@ impl Op {
             Given | Rate | Neg | Abs | Sqrt | Exp | Expm1 | Log | Log1p | Log10 | Sin | Cos | Sinh | Cosh | Tanh
             | Floor | Not | Item | Trial => Some(1),
             Add | Sub | Mul | Div | Pow | Min | Max | Mod | Less | LessEq | Equal | NotEqual | And | Or | Require
-            | Within => Some(2),
+            | Within | Limit => Some(2),
             If | Branch | MulAdd | MulSub | NegMulAdd => Some(3),
             Special(special) => Some(special.arity()),
             Dot | with_items!() => None,

@@ -58,6 +58,19 @@ pub trait Real: Field + From<f64> + 'static {
         let annuls = |zero: Self, factor: Self| !factor.is_finite() && zero.is_noise() && !zero.to_f64().is_nan();
         if is_decisive && (annuls(self, other) || annuls(other, self)) { 0.0.into() } else { self * other }
     }
+    /// What this tends to, if it is `further` at twice the distance. Until the precision is known to suffice, that is unknown,
+    /// since what matters nearer still may not show yet.
+    fn limit(self, further: Self, is_decisive: bool) -> Self {
+        let change = self - further;
+        match () {
+            () if !is_decisive => Self::from(1.0) / Self::from(0.0).blurred_by(0),
+            () if self.is_noise() && self.order() <= refine::LARGEST_ZERO => 0.0.into(),
+            () if !self.is_finite() || self.is_noise() || change.is_nothing() => self,
+            () if change.order() + 3 < self.order() => self.blurred_by(change.order()),
+            () if (self.abs() - further.abs()).is_positive() => self * f64::INFINITY.into(),
+            () => 0.0.into(),
+        }
+    }
     /// Declares that an algorithm has amplified the rounding errors by `2^bits`.
     fn degraded(self, bits: i64) -> Self;
     /// How many of its bits are in doubt.

@@ -17,6 +17,9 @@ const SPARE_BITS: i64 = 128;
 /// A power of two.
 pub const BELOW_EVERY_F64: i64 = -1080;
 
+/// Noise is a zero only if it is below this power of two.
+pub(super) const LARGEST_ZERO: i64 = -40;
+
 /// Whether no higher precision follows this one.
 pub const fn is_last<const N: usize>() -> bool {
     N == TOP
@@ -60,7 +63,7 @@ impl Depth {
     }
 
     pub fn of_differences(self, order: usize) -> Self {
-        Self { differences: order as i64, ..self }
+        Self { differences: (self.differences + 1) * (order as i64 + 1) - 1, ..self }
     }
 
     /// Whether some inputs are lost in the rounding of others.
@@ -82,7 +85,6 @@ impl<const N: usize> Wide<N> {
     ///
     /// Without `wants_any_size`, or at the last precision, it is enough to know that it is below every f64.
     pub fn settled(self, depth: Depth, wants_any_size: bool) -> Option<Extended> {
-        const LARGEST_ZERO: i64 = -40;
         // 30 bits make the promised 1e-9. The rest covers errors that add up, and at higher precisions fills an f64.
         let needed = if N == 1 { 46 } else { 60 };
         let value = self.blurred();
@@ -92,7 +94,7 @@ impl<const N: usize> Wide<N> {
             Class::Finite | Class::Noise if is_negligible => Some(Extended::ZERO),
             Class::Finite => None,
             Class::Noise if !depth.is_reached::<N>() => None,
-            // Noise is a zero only if it is small. A quotient of noise is undefined.
+            // A quotient of noise is undefined.
             Class::Noise if value.exponent > LARGEST_ZERO => value.to_f64().is_nan().then_some(f64::NAN.into()),
             Class::Noise | Class::Zero | Class::Infinite | Class::Undefined => Some(value.to_extended()),
         }

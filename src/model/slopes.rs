@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::Model;
 use crate::graph::{Differentiator, Flatness, Id, Op, Variable};
 use crate::math::Extended;
-use crate::spec::statistic::{ENTROPY, Kind, Statistic};
+use crate::spec::statistic::{Comparison, ENTROPY, Kind, Statistic};
 
 /// For one list of variables.
 #[derive(Default)]
@@ -16,8 +16,8 @@ pub struct Slopes {
     of: FxHashMap<Id, Vec<Id>>,
     /// For some formulas, one that is 0 where they stand still, and otherwise not a number.
     still: FxHashMap<Id, Id>,
-    /// The whole part of each threshold.
-    floors: FxHashMap<Id, Id>,
+    /// For each comparison, what of its threshold must stand still.
+    steps: FxHashMap<Comparison, Id>,
     /// Whether each share, and each weight of a start state, is above zero.
     signs: FxHashMap<Id, Id>,
     /// For each statistic with a time, a formula that is not finite if it may be infinite right after the time zero.
@@ -44,7 +44,8 @@ impl Model {
                 });
             }
             for comparison in kind.comparisons() {
-                slopes.floors.insert(comparison.threshold, self.graph.formula(Op::Floor, &[comparison.threshold]));
+                let step = self.step_of(comparison);
+                slopes.steps.insert(*comparison, step);
             }
             for number in self.numbers_from_zero_on(kind) {
                 slopes.signs.insert(number, self.graph.formula(Op::Less, &[Id::ZERO, number]));
@@ -60,6 +61,25 @@ impl Model {
             }
             self.slopes.insert(by.clone(), slopes);
         }
+    }
+
+    /// Of whole weights, that is the threshold's whole part. With another unit, any move of it may be across a multiple.
+    /// Entropy's unit moves with the rates, and so may cross any threshold but zero.
+    fn step_of(&mut self, comparison: &Comparison) -> Id {
+        let graph = &mut self.graph;
+        let threshold = comparison.threshold;
+        if comparison.observable == ENTROPY {
+            let all_rates = self.jumps.iter().fold(Id::ZERO, |sum, jump| graph.formula(Op::Add, &[sum, jump.rate]));
+            return graph.formula(Op::Mul, &[threshold, all_rates]);
+        }
+        let mut are_whole = Id::ONE;
+        for weight in BTreeSet::from_iter(self.weights[comparison.observable].per_jump.iter().copied()) {
+            let floor = graph.formula(Op::Floor, &[weight]);
+            let is_whole = graph.formula(Op::Equal, &[weight, floor]);
+            are_whole = graph.formula(Op::And, &[are_whole, is_whole]);
+        }
+        let floor = graph.formula(Op::Floor, &[threshold]);
+        graph.formula(Op::If, &[are_whole, floor, threshold])
     }
 
     /// At time zero a derivative sees only the first few jumps, and so could miss an infinite weight further on.
@@ -121,7 +141,7 @@ impl Model {
         let mut numbers = Vec::from_iter(self.numbers_from_zero_on(kind).iter().map(|number| slopes.signs[number]));
         numbers.extend(kind.lag());
         for comparison in kind.comparisons() {
-            numbers.push(slopes.floors[&comparison.threshold]);
+            numbers.push(slopes.steps[comparison]);
             numbers.extend(&self.weights[comparison.observable].per_jump);
         }
         numbers

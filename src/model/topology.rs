@@ -161,6 +161,10 @@ impl Passage {
         self.starts[jump.from] && !self.inside[jump.from] && self.inside[jump.to]
     }
 
+    pub fn takes(&self, jump: &Jump) -> bool {
+        self.enters(jump) || self.continues(jump)
+    }
+
     /// Whether the jump continues or ends such an excursion.
     pub fn continues(&self, jump: &Jump) -> bool {
         self.inside[jump.from] && (self.inside[jump.to] || self.ends[jump.to])

@@ -3,12 +3,13 @@
 //! That chain needs no subtraction either, so tiny probabilities keep their digits.
 
 use super::excursion::Excursion;
+use super::regime::Extent;
 use super::resolvent::Resolvent;
+use super::units::INFINITE;
 use super::window::{UNDECIDED, Window};
 use super::{Answer, Excess, Obstacle, Planned, Planner, Truncation};
 use crate::graph::{Id, Op, Value};
-use crate::spec::formula::Operator;
-use crate::spec::statistic::{Comparison, Observable};
+use crate::spec::statistic::Comparison;
 use crate::support::cancel::checkpoint;
 use crate::support::numbering::Numbering;
 
@@ -39,30 +40,48 @@ pub struct Step {
 }
 
 impl<'g> Planner<'g> {
+    /// `order` is that of the derivative that will be taken.
     pub(super) fn probability(
         &self,
         excursion: &Excursion<'g>,
         condition: &[Comparison],
         time: Option<Id>,
+        order: usize,
     ) -> Planned<Answer> {
-        let mut observables: Vec<Observable> = condition.iter().map(|comparison| comparison.observable).collect();
-        observables.sort_unstable();
-        observables.dedup();
-        let windows: Vec<Window> = observables.iter().map(|&x| self.window(&excursion.passage, x, condition)).collect();
-        let chain = self.expand(excursion, &windows)?;
-        let weights = match time {
-            Some(time) => self.outcome_densities(excursion, &chain, time),
-            None => self.outcome_weights(excursion, &chain),
+        let weights = condition.iter().flat_map(|it| self.weights_along(&excursion.passage, it.observable));
+        let is_known = self.all_known(weights);
+        let windows = self.windows(excursion, condition);
+        let Some(time) = time else {
+            let chain = self.expand(excursion, &windows)?;
+            let weights = self.outcome_weights(excursion, &chain, self.g.zero());
+            return Ok(self.share_of_outcomes(&windows, &chain, &weights, excursion.flow.total, is_known));
         };
-        let total = if time.is_some() { self.g.sum(weights.iter().copied()) } else { excursion.flow.total };
-        let is_known = self.all_known(observables.iter().flat_map(|&x| self.weights_along(&excursion.passage, x)));
+        match self.extent_of_time(time) {
+            Extent::Ordinary => {}
+            Extent::Last => return self.probability_for_ever(excursion, windows, is_known, order),
+            Extent::Negative | Extent::First | Extent::Undefined => return Ok(self.undefined().into()),
+        }
+        let chain = self.expand(excursion, &windows)?;
+        let densities = self.outcome_densities(excursion, &chain, time);
+        let density = self.g.sum(densities.iter().copied());
+        Ok(self.given_duration(self.share_of_outcomes(&windows, &chain, &densities, density, is_known), density))
+    }
+
+    /// The part of the `total` that the outcomes which meet the condition weigh. `is_known` is a formula to multiply it by.
+    pub(super) fn share_of_outcomes(
+        &self,
+        windows: &[Window],
+        chain: &Expanded,
+        weights: &[Value<'g>],
+        total: Value<'g>,
+        is_known: Id,
+    ) -> Answer {
         let weight_of = |is_undecided: bool| {
             let mut terms = Vec::new();
             let mut presence = Id::ZERO;
-            for (counts, &weight) in chain.outcomes.iter().zip(&weights) {
+            for (counts, &weight) in chain.outcomes.iter().zip(weights) {
                 if counts.contains(&UNDECIDED) == is_undecided {
-                    let holds = self.could_hold(condition, &observables, counts);
-                    terms.push((weight, self.formula(Op::Mul, &[holds, is_known])));
+                    terms.push((weight, self.formula(Op::Mul, &[self.could_hold(windows, counts), is_known])));
                 }
             }
             for &(_, holds) in &terms {
@@ -72,7 +91,6 @@ impl<'g> Planner<'g> {
             (self.g.dot(terms), presence)
         };
         let (amount, presence) = weight_of(false);
-        let answer = if time.is_some() { self.conditional(amount, total) } else { (amount / total).into() };
         let truncation = weight_of(true).0 / total;
         let is_exhaustive = windows.iter().all(|window| window.is_exhaustive);
         let truncation = (truncation != self.g.zero()).then_some(Truncation {
@@ -80,30 +98,24 @@ impl<'g> Planner<'g> {
             is_exhaustive,
             underlying: None,
         });
-        Ok(Answer { presence: self.g.given(presence).id, truncation, ..answer })
+        Answer { presence: self.g.given(presence).id, truncation, ..(amount / total).into() }
     }
 
     /// A formula that says whether those of these counts that are decided meet the condition.
-    fn could_hold(&self, condition: &[Comparison], observables: &[Observable], counts: &[i64]) -> Id {
-        let mut holds = Id::ONE;
-        for comparison in condition {
-            let count = counts[observables.partition_point(|&x| x < comparison.observable)];
-            if count != UNDECIDED {
-                let count = self.g.edit().constant(count as f64);
-                let (op, operands) = Operator::Compare(comparison.relation).applied(count, comparison.threshold);
-                holds = self.formula(Op::Mul, &[holds, self.formula(op, &operands)]);
-            }
-        }
-        holds
+    fn could_hold(&self, windows: &[Window], counts: &[i64]) -> Id {
+        let decided = windows.iter().zip(counts).filter(|&(_, &count)| count != UNDECIDED);
+        decided.fold(Id::ONE, |holds, (window, &count)| {
+            let count = if count == INFINITE { f64::INFINITY } else { count as f64 };
+            self.formula(Op::Mul, &[holds, self.holds(window, count)])
+        })
     }
 
-    fn expand(&self, excursion: &Excursion<'g>, windows: &[Window]) -> Planned<Expanded> {
+    pub(super) fn expand(&self, excursion: &Excursion<'g>, windows: &[Window]) -> Planned<Expanded> {
         let passage = &excursion.passage;
         let is_lattice = windows.iter().filter(|window| window.is_two_way()).count() > 1;
         let limit = if is_lattice { MOST_LATTICE_STATES } else { MOST_STATES };
-        let weights: Vec<&[i64]> = windows.iter().map(|window| self.regime.counts(window.observable)).collect();
         let after = |counts: &[i64], jump: usize| -> Vec<i64> {
-            (0..windows.len()).map(|index| windows[index].after(counts[index], weights[index][jump])).collect()
+            windows.iter().zip(counts).map(|(window, &count)| window.after(count, jump)).collect()
         };
         let mut leaving = vec![Vec::new(); self.model.states.len()];
         for (index, jump) in self.jumps() {
@@ -146,10 +158,17 @@ impl<'g> Planner<'g> {
         self.by_state(chain.size, entries.map(|(entry, &to)| (to, entry.weight, entry.rate)))
     }
 
-    fn outcome_weights(&self, excursion: &Excursion<'g>, chain: &Expanded) -> Vec<Value<'g>> {
+    /// Each excursion counts `e^(growth T)` times.
+    pub(super) fn outcome_weights(
+        &self,
+        excursion: &Excursion<'g>,
+        chain: &Expanded,
+        growth: Value<'g>,
+    ) -> Vec<Value<'g>> {
         let inside: Vec<bool> = (0..=chain.size).map(|state| state < chain.size).collect();
         let rates: Vec<_> = chain.steps.iter().map(|step| (step.from, step.to, self.rates[step.jump])).collect();
-        let time = Resolvent::new(self.g, &inside, &rates, &[]).time_spent(&self.entry_rates(excursion, chain));
+        let leaks: Vec<_> = (0..chain.size).map(|state| (state, -growth)).collect();
+        let time = Resolvent::new(self.g, &inside, &rates, &leaks).time_spent(&self.entry_rates(excursion, chain));
         let endings = chain.endings.iter().map(|ending| (ending.to, time[ending.from], self.rates[ending.jump]));
         self.by_state(chain.outcomes.len(), endings)
     }

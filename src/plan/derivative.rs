@@ -111,6 +111,7 @@ impl<'g> Derivatives<'g> {
                 return g.given(slope);
             }
             Op::Item => return self.items[&a.id][g.graph().detail(y.id)],
+            Op::Limit => return self.known(a).with(Op::Limit, self.known(b)),
             Op::Within => return self.known(a),
             Op::Branch => return g.node(Op::Branch, [a, self.known(b), self.known(operands[2])], 0),
             Op::Neg => return -self.known(a),

@@ -165,7 +165,7 @@ impl<'g> Planner<'g> {
     }
 
     /// The rate at which it grows less likely that the process has kept to some states and some jumps.
-    fn slowest_decay(&self, states: &[bool], is_allowed: impl Fn(usize) -> bool, order: usize) -> Value<'g> {
+    pub(super) fn slowest_decay(&self, states: &[bool], is_allowed: impl Fn(usize) -> bool, order: usize) -> Value<'g> {
         let allowed = Topology::of(self.model, |index, jump| {
             self.regime.alive[index] && is_allowed(index) && states[jump.from] && states[jump.to]
         });
@@ -181,7 +181,7 @@ impl<'g> Planner<'g> {
     }
 
     /// The generator on a class of states, which any jump out of it, or any that is not allowed, depletes.
-    pub(super) fn confined(&self, class: &[bool], is_allowed: impl Fn(usize) -> bool) -> Tilted<'g> {
+    fn confined(&self, class: &[bool], is_allowed: impl Fn(usize) -> bool) -> Tilted<'g> {
         let g = self.g;
         let states: Vec<usize> = members(class).collect();
         let mut tilted = Tilted { g, links: Vec::new(), gains: vec![g.zero(); states.len()] };

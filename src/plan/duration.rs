@@ -78,10 +78,19 @@ impl<'g> Planner<'g> {
     }
 
     /// A second layer carries the amount gathered so far (Van Loan's block matrix).
-    pub(super) fn mean_given_duration(&self, flow: &Flow<'g>, observable: Observable, time: Id) -> Answer {
+    pub(super) fn mean_given_duration(
+        &self,
+        excursion: &Excursion<'g>,
+        observable: Observable,
+        time: Id,
+        order: usize,
+    ) -> Answer {
         let g = self.g;
-        if self.extent_of_time(time) != Extent::Ordinary {
-            return self.undefined().into();
+        let flow = &excursion.flow;
+        match self.extent_of_time(time) {
+            Extent::Ordinary => {}
+            Extent::Last => return self.mean_given_for_ever(excursion, observable, order).into(),
+            Extent::Negative | Extent::First | Extent::Undefined => return self.undefined().into(),
         }
         let UnderWay { mut system, places, ended } = self.under_way(flow);
         let (entries, steps): (Vec<&Move>, Vec<&Move>) = flow.moves.iter().partition(|step| step.is_entry);
@@ -97,15 +106,12 @@ impl<'g> Planner<'g> {
             system.couplings.push((places[state], carrier + places[state], self.dwell(observable, state)));
         }
         let change = system.change(g, &system.at(g, g.given(time)));
-        self.conditional(change[carrier + ended], change[ended])
+        self.given_duration((change[carrier + ended] / change[ended]).into(), change[ended])
     }
 
-    /// The density of ending at this time with each outcome.
+    /// The density of ending at this ordinary time with each outcome.
     pub(super) fn outcome_densities(&self, excursion: &Excursion<'g>, chain: &Expanded, time: Id) -> Vec<Value<'g>> {
         let g = self.g;
-        if self.extent_of_time(time) != Extent::Ordinary {
-            return vec![self.undefined(); chain.outcomes.len()];
-        }
         let rates = chain.steps.iter().map(|step| (step.from, step.to, self.rates[step.jump]));
         let entries = self.entry_rates(excursion, chain).into_iter().map(|rate| rate / excursion.departures);
         let present = System::of_rates(g, rates, entries.chain([g.zero()]).collect()).at(g, g.given(time));
@@ -114,9 +120,9 @@ impl<'g> Planner<'g> {
     }
 
     /// Given a duration that has no density, nothing is defined, not even an amount that is zero.
-    pub(super) fn conditional(&self, amount: Value<'g>, density: Value<'g>) -> Answer {
+    pub(super) fn given_duration(&self, answer: Answer, density: Value<'g>) -> Answer {
         let if_infinite = self.undefined_unless_finite(std::iter::once(self.g.one() / density));
-        Answer { if_infinite, density: Some(density.id), ..(amount / density).into() }
+        Answer { if_infinite, density: Some(density.id), ..answer }
     }
 
     /// Where a share is in this regime, which the plan then assumes.

@@ -10,6 +10,7 @@ use crate::spec::statistic::{DURATION, Observable, PerExcursion};
 use crate::support::status::Status;
 
 pub struct Excursion<'g> {
+    pub reversed: bool,
     pub passage: Passage,
     /// Those that can end as asked.
     pub entries: Vec<Entry<'g>>,
@@ -31,7 +32,8 @@ pub struct Entry<'g> {
 }
 
 impl<'g> Planner<'g> {
-    pub(super) fn per_excursion(&self, statistic: &PerExcursion, reversed: bool) -> Planned<Answer> {
+    /// `order` is that of the derivative that will be taken.
+    pub(super) fn per_excursion(&self, statistic: &PerExcursion, reversed: bool, order: usize) -> Planned<Answer> {
         let regions = self.model.regions.as_ref().ok_or(Status::NoExcursion)?;
         // A missing steady state takes precedence over whatever is wrong with the excursions.
         let start = regions.ends(reversed).0;
@@ -67,10 +69,10 @@ impl<'g> Planner<'g> {
             PerExcursion::Distribution(time) => return Ok(self.law_of_duration(flow, Law::Distribution, time)),
             PerExcursion::Survival(time) => return Ok(self.law_of_duration(flow, Law::Survival, time)),
             PerExcursion::Quantile(share) => self.quantile(flow, share),
-            PerExcursion::MeanGivenDuration(x, time) => return Ok(self.mean_given_duration(flow, x, time)),
-            PerExcursion::Probability(ref condition) => return self.probability(excursion, condition, None),
+            PerExcursion::MeanGivenDuration(x, time) => return Ok(self.mean_given_duration(excursion, x, time, order)),
+            PerExcursion::Probability(ref condition) => return self.probability(excursion, condition, None, order),
             PerExcursion::ProbabilityGivenDuration(ref condition, time) => {
-                return self.probability(excursion, condition, Some(time));
+                return self.probability(excursion, condition, Some(time), order);
             }
             PerExcursion::Transform(transform, ref fields) => return Ok(self.transform(excursion, transform, fields)),
         }))
@@ -94,7 +96,7 @@ impl<'g> Planner<'g> {
             entries.push(Entry { jump: None, from: state, to: state, weight: start[state], rate: g.one() });
         }
         let departures = if regions.is_first_passage() { g.sum(start) } else { self.departures(regions, &start) };
-        Ok(Excursion { departures, flow: self.excursion_flow(&passage, &entries), passage, entries })
+        Ok(Excursion { reversed, departures, flow: self.excursion_flow(&passage, &entries), passage, entries })
     }
 
     /// By state: 1 if there is only one, the file's weights normalised, or else its time in the steady flow.

@@ -25,7 +25,7 @@ impl<'g> Planner<'g> {
         if !self.amounts(flow, x).is_finite || !self.amounts(flow, y).is_finite {
             return Ok(self.undefined().into());
         }
-        let (low, high) = self.regime.range(lag);
+        let (low, high) = self.regime.range_of_lag(lag);
         let constant = |number: i64| g.edit().constant(number as f64);
         let holds = |op: Op, left: Id, right: Id| self.on_host(self.formula(op, &[left, right]));
         let conditions = [

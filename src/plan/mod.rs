@@ -16,6 +16,7 @@ mod fate;
 mod flow;
 mod gauge;
 mod lag;
+mod lasting;
 mod legendre;
 mod lindblad;
 mod quantum;
@@ -27,6 +28,7 @@ mod system;
 mod timed;
 mod transform;
 mod tuning;
+mod units;
 mod window;
 
 use std::cell::{OnceCell, RefCell};
@@ -228,7 +230,7 @@ impl<'g> Planner<'g> {
     fn answer(&self, statistic: &Statistic) -> Planned<Answer> {
         let kind = &statistic.kind;
         let answer = match kind {
-            Kind::Excursion { of, reversed } => self.per_excursion(of, *reversed),
+            Kind::Excursion { of, reversed } => self.per_excursion(of, *reversed, statistic.by.len()),
             Kind::Cycles(of) => self.of_cycles(*of),
             Kind::Deviation(of) => self.large_deviation(of, statistic.by.len()),
             Kind::Process(of) => self.of_process(of),
@@ -309,7 +311,7 @@ impl<'g> Planner<'g> {
 
     /// The formulas of what the jumps of an excursion add to an observable. Entropy has none.
     fn weights_along(&self, passage: &Passage, observable: Observable) -> Vec<Id> {
-        let taken = self.jumps().filter(|(_, jump)| passage.enters(jump) || passage.continues(jump));
+        let taken = self.jumps().filter(|(_, jump)| passage.takes(jump));
         taken.filter_map(|(index, _)| self.model.weights[observable].per_jump.get(index).copied()).collect()
     }
 

@@ -3,17 +3,16 @@
 use std::collections::BTreeMap;
 
 use super::attainable::Attainable;
+use super::units::Counting;
 use crate::graph::{ByNode, Id};
 use crate::math::Extended;
-use crate::model::Model;
+use crate::model::{Model, members};
 use crate::spec::Problem;
-use crate::spec::statistic::{ENTROPY, Kind, LargeDeviation, Observable, Statistic};
+use crate::spec::statistic::{Comparison, Kind, LargeDeviation, Observable, Statistic};
 use crate::support::error::Result;
 
 /// No chain within the limits counts this far.
 const LARGEST_COUNT: f64 = 1e18;
-/// Counts, and windows doubled many times, must not overflow.
-const LARGEST_WEIGHT: f64 = 1e12;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Regime {
@@ -22,10 +21,11 @@ pub struct Regime {
     pub has_finite_weights: bool,
     /// The formulas of the start states' weights, and whether each is zero.
     pub(super) start_weights: BTreeMap<Id, bool>,
-    /// The weight of each jump, for each observable in a probability.
-    counts: Vec<(Observable, Vec<i64>)>,
-    /// A range around each threshold in a probability, or each lag, and around zero.
-    thresholds: Vec<(Id, (i64, i64))>,
+    /// For each observable in a probability, and whether its excursions are reversed.
+    countings: Vec<((Observable, bool), Counting)>,
+    /// A range of counts around each threshold in a probability, and around zero.
+    thresholds: Vec<((Comparison, bool), (i64, i64))>,
+    lags: Vec<(Id, (i64, i64))>,
     /// Where each time is, each share, and each frequency.
     times: Vec<(Id, Extent)>,
     shares: Vec<(Id, Extent)>,
@@ -78,7 +78,8 @@ impl Regime {
     pub fn at(problem: &Problem, model: &Model, statistics: &[&Statistic], values: &ByNode<Extended>) -> Result<Self> {
         let mut regime = Self::covering(problem, model, statistics, std::slice::from_ref(values))?;
         let rounded = |count: i64| count.signum() * count.unsigned_abs().max(4).next_power_of_two() as i64;
-        for (_, range) in regime.thresholds.iter_mut() {
+        let ranges = regime.thresholds.iter_mut().map(|(_, range)| range);
+        for range in ranges.chain(regime.lags.iter_mut().map(|(_, range)| range)) {
             *range = (rounded(range.0), rounded(range.1));
         }
         Ok(regime)
@@ -102,8 +103,9 @@ impl Regime {
             alive,
             has_finite_weights,
             start_weights: BTreeMap::new(),
-            counts: Vec::new(),
+            countings: Vec::new(),
             thresholds: Vec::new(),
+            lags: Vec::new(),
             times: Vec::new(),
             shares: Vec::new(),
             frequencies: Vec::new(),
@@ -120,48 +122,75 @@ impl Regime {
             regime.times.extend(statistic.kind.time().map(|time| placed(time, Extent::of_time)));
             regime.shares.extend(statistic.kind.share().map(|share| placed(share, Extent::of_share)));
             regime.frequencies.extend(statistic.kind.frequency().map(|it| placed(it, Extent::of_frequency)));
-            regime
-                .thresholds
-                .extend(statistic.kind.lag().map(|lag| (lag, span(points.iter().map(|values| values[lag])))));
+            regime.lags.extend(statistic.kind.lag().map(|lag| (lag, span(points.iter().map(|values| values[lag])))));
             if let Kind::Deviation(LargeDeviation::Rate(x, current)) = statistic.kind {
                 let usual =
                     Attainable::usual(points.iter().map(|it| Attainable::at(model, &regime.alive, x, current, it)));
                 regime.attainables.extend(usual.map(|usual| ((x, current), usual)));
             }
-            for comparison in statistic.kind.comparisons() {
-                let weights = |values| whole_weights(problem, model, statistic, comparison.observable, values);
-                let weights: Vec<Vec<i64>> = points.iter().map(weights).collect::<Result<_>>()?;
-                regime.counts.extend(weights.into_iter().take(1).map(|weights| (comparison.observable, weights)));
-                let thresholds = points.iter().map(|values| values[comparison.threshold]);
-                regime.thresholds.push((comparison.threshold, span(thresholds)));
+            for &comparison in statistic.kind.comparisons() {
+                regime.add_comparison(problem, model, statistic, comparison, points)?;
             }
         }
         Ok(regime)
     }
 
-    pub(super) fn counts(&self, observable: Observable) -> &[i64] {
-        self.counts.iter().find(|(counted, _)| *counted == observable).map_or(&[], |(_, weights)| weights)
+    fn add_comparison(
+        &mut self,
+        problem: &Problem,
+        model: &Model,
+        statistic: &Statistic,
+        comparison: Comparison,
+        points: &[ByNode<Extended>],
+    ) -> Result<()> {
+        let Comparison { observable, threshold, .. } = comparison;
+        let reversed = matches!(statistic.kind, Kind::Excursion { reversed: true, .. });
+        let counting = |values| Counting::at(problem, model, statistic, observable, values);
+        let mut countings: Vec<Counting> = points.iter().map(counting).collect::<Result<_>>()?;
+        let counts =
+            countings.iter().zip(points).map(|(it, values)| it.threshold_at(model, observable, threshold, values));
+        self.thresholds.push(((comparison, reversed), span(counts)));
+        let has_all_jumps =
+            |values: &ByNode<Extended>| members(&self.alive).all(|jump| values[model.jumps[jump].rate] != 0.0);
+        let counting = match points.iter().position(has_all_jumps) {
+            Some(usual) => countings.swap_remove(usual),
+            None => Counting::nothing(model),
+        };
+        self.countings.push(((observable, reversed), counting));
+        Ok(())
+    }
+
+    pub(super) fn counting(&self, observable: Observable, reversed: bool) -> &Counting {
+        entry(&self.countings, (observable, reversed))
     }
 
     pub(super) fn time(&self, time: Id) -> Extent {
-        self.times.iter().find(|(known, _)| *known == time).expect("the regime is of this statistic").1
+        *entry(&self.times, time)
     }
 
     pub(super) fn share(&self, share: Id) -> Extent {
-        self.shares.iter().find(|(known, _)| *known == share).expect("the regime is of this statistic").1
+        *entry(&self.shares, share)
     }
 
     pub(super) fn frequency(&self, frequency: Id) -> Extent {
-        self.frequencies.iter().find(|(known, _)| *known == frequency).expect("the regime is of this statistic").1
+        *entry(&self.frequencies, frequency)
     }
 
     pub(super) fn attainable(&self, observable: Observable, current: Id) -> Option<&Attainable> {
         self.attainables.get(&(observable, current))
     }
 
-    pub(super) fn range(&self, threshold: Id) -> (i64, i64) {
-        self.thresholds.iter().find(|(known, _)| *known == threshold).map_or((0, 0), |(_, range)| *range)
+    pub(super) fn range_of_threshold(&self, comparison: Comparison, reversed: bool) -> (i64, i64) {
+        *entry(&self.thresholds, (comparison, reversed))
     }
+
+    pub(super) fn range_of_lag(&self, lag: Id) -> (i64, i64) {
+        *entry(&self.lags, lag)
+    }
+}
+
+fn entry<K: PartialEq, V>(entries: &[(K, V)], key: K) -> &V {
+    &entries.iter().find(|(known, _)| *known == key).expect("the regime is of this statistic").1
 }
 
 /// The whole numbers that enclose zero and all those values that are finite.
@@ -170,32 +199,4 @@ fn span(values: impl Iterator<Item = Extended>) -> (i64, i64) {
     let values = values.map(|k| k.clamp(-LARGEST_COUNT, LARGEST_COUNT));
     let (low, high) = values.fold((0f64, 0f64), |(low, high), k| (low.min(k), high.max(k)));
     (low.floor() as i64, high.ceil() as i64)
-}
-
-fn whole_weights(
-    problem: &Problem,
-    model: &Model,
-    statistic: &Statistic,
-    observable: Observable,
-    values: &ByNode<Extended>,
-) -> Result<Vec<i64>> {
-    let refusal = |reason: String| {
-        let name = &problem.observables()[observable];
-        let error = statistic
-            .span
-            .error(format!("a probability needs an observable with integer weights, and `{name}` {reason}"));
-        error.help("for a continuous law use `cf_re` and `cf_im`, or sample it with `exsweep simulate`; the duration has `pdf`, `cdf` and `survival`, or `P(T > t)` on its own")
-    };
-    let weights = &model.weights[observable];
-    if observable == ENTROPY {
-        return Err(refusal("counts logarithms".into()));
-    } else if weights.per_time.iter().any(|&formula| formula != Id::ZERO) {
-        return Err(refusal("gathers with time".into()));
-    }
-    let whole = |(jump, &weight): (&crate::model::Jump, &Id)| match values[weight] {
-        weight if weight.floor() == weight && weight.abs() <= LARGEST_WEIGHT => Ok(weight.to_f64() as i64),
-        weight if weight.is_nan() || values[jump.rate] == 0.0 || model.bad_jump(values).is_some() => Ok(0),
-        weight => Err(refusal(format!("has the weight {weight} on {}", model.describe(jump)))),
-    };
-    model.jumps.iter().zip(&weights.per_jump).map(whole).collect()
 }

@@ -5,18 +5,25 @@
 //! that is the whole margin, the excursion is *undecided*. The weight of those bounds the error, and the caller widens
 //! the margin until it is negligible.
 
+use std::collections::BTreeSet;
+
 use super::Planner;
-use crate::graph::Op;
+use super::excursion::Excursion;
+use super::units::INFINITE;
+use crate::graph::{Id, Op};
 use crate::model::{Passage, Topology, members};
+use crate::spec::formula::{Operator, Relation};
 use crate::spec::statistic::{Comparison, Observable};
 
 pub const UNDECIDED: i64 = i64::MAX;
 /// Further thresholds are approached by widening, since few excursions may ever get near them.
 const FIRST_REACH: i64 = 1024;
 
-#[derive(Clone, Copy)]
-pub struct Window {
-    pub observable: Observable,
+pub struct Window<'g> {
+    /// By jump.
+    pub multiples: &'g [i64],
+    /// With formulas of their thresholds, as counts.
+    comparisons: Vec<(Relation, Id)>,
     /// Both include zero.
     low: i64,
     high: i64,
@@ -28,13 +35,15 @@ pub struct Window {
     pub is_exhaustive: bool,
 }
 
-impl Window {
+impl Window<'_> {
     /// Beyond the margin, the number that stands for a count is the edge plus the way that the count has come back.
-    pub fn after(&self, count: i64, weight: i64) -> i64 {
+    pub fn after(&self, count: i64, jump: usize) -> i64 {
+        let weight = self.multiples[jump];
         let below = self.low - self.margin - 1;
         let above = self.high + self.margin + 1;
         let returned = |way: i64| Some(way.max(0)).filter(|&way| way <= self.margin);
         let next = match count {
+            _ if count == INFINITE || weight == INFINITE => Some(INFINITE),
             UNDECIDED => None,
             _ if count >= above => returned(count - above - weight).map(|way| above + way),
             _ if count <= below => returned(below - count + weight).map(|way| below - way),
@@ -48,30 +57,58 @@ impl Window {
     }
 }
 
-impl Planner<'_> {
-    pub(super) fn window(&self, passage: &Passage, observable: Observable, condition: &[Comparison]) -> Window {
-        let weights = self.regime.counts(observable);
+impl<'g> Planner<'g> {
+    /// One for each observable in the condition.
+    pub(super) fn windows(&self, excursion: &Excursion, condition: &[Comparison]) -> Vec<Window<'g>> {
+        let observables = BTreeSet::from_iter(condition.iter().map(|comparison| comparison.observable));
+        observables.into_iter().map(|observable| self.window(excursion, observable, condition)).collect()
+    }
+
+    /// A formula that says whether a count meets a window's comparisons.
+    pub(super) fn holds(&self, window: &Window, count: f64) -> Id {
+        let count = self.g.edit().constant(count);
+        window.comparisons.iter().fold(Id::ONE, |holds, &(relation, threshold)| {
+            let (op, operands) = Operator::Compare(relation).applied(count, threshold);
+            self.formula(Op::Mul, &[holds, self.formula(op, &operands)])
+        })
+    }
+
+    fn window(&self, excursion: &Excursion, observable: Observable, condition: &[Comparison]) -> Window<'g> {
+        const ENDLESS: i64 = i64::MAX / 4;
+        let passage = &excursion.passage;
+        let counting = self.regime.counting(observable, excursion.reversed);
+        self.assume_multiples(passage, counting, observable);
+        let multiples = &counting.multiples;
+        let range = |comparison: &Comparison| self.regime.range_of_threshold(*comparison, excursion.reversed);
+        let own = || condition.iter().filter(|comparison| comparison.observable == observable);
+        let in_units = |it: &Comparison| (it.relation, self.threshold_in_units(counting, observable, it.threshold));
+        let comparisons = own().map(in_units).collect();
+        let mut window = Window {
+            multiples,
+            comparisons,
+            low: -ENDLESS,
+            high: ENDLESS,
+            margin: 0,
+            reach: ENDLESS,
+            is_exhaustive: true,
+        };
+        if self.is_bounded(passage, multiples) {
+            return window;
+        }
+
         let constant = |count: i64| self.g.edit().constant(count as f64);
+        (window.low, window.high) = (0, 0);
+        for ((low, high), &(_, threshold)) in own().map(range).zip(&window.comparisons) {
+            self.assume(Op::LessEq, constant(low), threshold);
+            self.assume(Op::LessEq, threshold, constant(high));
+            (window.low, window.high) = (window.low.min(low), window.high.max(high));
+        }
         let mut largest = vec![0; self.model.states.len()];
         let mut least = 0;
         let mut most = 0;
-        for (index, jump) in self.jumps().filter(|(_, jump)| passage.enters(jump) || passage.continues(jump)) {
-            self.assume(Op::Equal, self.model.weights[observable].per_jump[index], constant(weights[index]));
-            largest[jump.from] = weights[index].abs().max(largest[jump.from]);
-            (least, most) = (weights[index].min(least), weights[index].max(most));
-        }
-        const ENDLESS: i64 = i64::MAX / 4;
-        let mut window =
-            Window { observable, low: -ENDLESS, high: ENDLESS, margin: 0, reach: ENDLESS, is_exhaustive: true };
-        if self.is_bounded(passage, weights) {
-            return window;
-        }
-        (window.low, window.high) = (0, 0);
-        for comparison in condition.iter().filter(|comparison| comparison.observable == observable) {
-            let (low, high) = self.regime.range(comparison.threshold);
-            self.assume(Op::LessEq, constant(low), comparison.threshold);
-            self.assume(Op::LessEq, comparison.threshold, constant(high));
-            (window.low, window.high) = (window.low.min(low), window.high.max(high));
+        for (index, jump) in self.jumps().filter(|&(index, jump)| passage.takes(jump) && multiples[index] != INFINITE) {
+            largest[jump.from] = multiples[index].abs().max(largest[jump.from]);
+            (least, most) = (multiples[index].min(least), multiples[index].max(most));
         }
         let step = most.max(-least);
         let width = 1 << self.widening;
@@ -80,10 +117,7 @@ impl Planner<'_> {
             // counts force it to.
             let cycle = largest.iter().sum::<i64>() as f64;
             let others = condition.iter().filter(|comparison| comparison.observable != observable);
-            let forced: f64 = others
-                .map(|comparison| self.regime.range(comparison.threshold))
-                .map(|(low, high)| (high - low) as f64)
-                .sum();
+            let forced: f64 = others.map(range).map(|(low, high)| (high - low) as f64).sum();
             window.margin = 4 * step * width;
             window.is_exhaustive = window.margin as f64 >= cycle * (cycle + forced);
         }
@@ -96,7 +130,8 @@ impl Planner<'_> {
 
     /// Whether the weights add to zero round every cycle inside.
     fn is_bounded(&self, passage: &Passage, weights: &[i64]) -> bool {
-        let inner = || self.jumps().filter(|(_, jump)| passage.inside[jump.from] && passage.inside[jump.to]);
+        let finite = || self.jumps().filter(|&(index, _)| weights[index] != INFINITE);
+        let inner = || finite().filter(|(_, jump)| passage.inside[jump.from] && passage.inside[jump.to]);
         let component = Topology::new(passage.inside.len(), inner().map(|(_, jump)| (jump.from, jump.to))).components();
         let mut onward = vec![Vec::new(); component.len()];
         for (index, jump) in inner().filter(|(_, jump)| component[jump.from] == component[jump.to]) {

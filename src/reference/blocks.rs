@@ -89,7 +89,13 @@ impl<const N: usize> Blocks<N> {
 
     /// `M`
     pub fn resolvent(&self) -> Resolvent<Wide<N>> {
-        Resolvent::new(&self.chain, &|jump| self.rates[jump], self.leaks(), Wide::ZERO)
+        self.resolvent_with(Wide::ZERO)
+    }
+
+    /// `(−𝕎_B − θ)⁻¹`
+    pub fn resolvent_with(&self, growth: Wide<N>) -> Resolvent<Wide<N>> {
+        let leaks = self.leaks().into_iter().map(|leak| leak - growth).collect();
+        Resolvent::new(&self.chain, &|jump| self.rates[jump], leaks, Wide::ZERO)
     }
 
     /// `𝕎_B`

@@ -94,6 +94,11 @@ impl Chain {
         None
     }
 
+    /// Those of the excursions that end as asked.
+    pub fn hops(&self) -> impl Iterator<Item = &Hop> {
+        self.entries.iter().chain(&self.inner).chain(&self.exits)
+    }
+
     /// The hops between different places.
     pub fn moving(&self) -> impl Iterator<Item = &Hop> {
         self.inner.iter().filter(|hop| hop.from != hop.to)

@@ -163,7 +163,7 @@ impl<'a, const N: usize> Cycles<'a, N> {
         let blocks = &self.excursion.blocks;
         let all = self.point.counted(x);
         let mut per_jump = zeros(all.per_jump.len());
-        for hop in blocks.chain.entries.iter().chain(&blocks.chain.inner).chain(&blocks.chain.exits) {
+        for hop in blocks.chain.hops() {
             per_jump[hop.jump] = all.per_jump[hop.jump];
         }
         Counted { per_jump, per_time: blocks.at_states(&blocks.at_places(&all.per_time)) }

@@ -7,7 +7,7 @@
 use rustc_hash::FxHashMap;
 
 use super::reach::Ways;
-use super::{Attempt, Point};
+use super::{Attempt, Point, lasting};
 use crate::graph::{ByNode, Id, Variable};
 use crate::math::refine::Depth;
 use crate::math::{Extended, Real, Wide};
@@ -25,6 +25,8 @@ pub struct Differences<'a> {
     moving: Vec<Id>,
     /// By place: a power of two, by which the variable can move without any number changing by more than its size.
     reaches: Vec<Extended>,
+    /// The statistics have one in so many of the bits.
+    thinning: i64,
 }
 
 impl<'a> Differences<'a> {
@@ -56,17 +58,18 @@ impl<'a> Differences<'a> {
             Extended::scaled(sign, least.unwrap_or(0))
         };
         let reaches = (0..by.len()).map(reach).collect();
-        Self { model, values, ways, by, moving, reaches }
+        let thinning = if kinds.iter().any(|kind| kind.is_given_for_ever(values)) { lasting::THINNING } else { 1 };
+        Self { model, values, ways, by, moving, reaches, thinning }
     }
 
     /// The bits of a step at a precision: as many as each difference then cancels, and as many again are left.
-    pub fn step_bits(bits: i64, order: usize) -> i64 {
-        bits / (order as i64 + 1)
+    pub fn step_bits(&self, bits: i64) -> i64 {
+        bits / self.thinning / (self.by.len() as i64 + 1)
     }
 
     pub fn at<const N: usize>(&self, kinds: &[&Kind], depth: Depth, most_work: f64) -> Vec<Attempt<(Wide<N>, Status)>> {
         let order = self.by.len();
-        let step_bits = Self::step_bits(Wide::<N>::BITS, order);
+        let step_bits = self.step_bits(Wide::<N>::BITS);
         let statistics_at = |corner: usize, size: i64| {
             let moved = self.moved::<N>(corner, size);
             let mut point =

@@ -5,6 +5,8 @@ use std::fmt::Debug;
 
 use super::blocks::{Blocks, plain};
 use super::chain::Chain;
+use super::counts::Among;
+use super::exponential::is_for_ever;
 use super::laws::Laws;
 use super::reach::Course;
 use super::resolvent::Resolvent;
@@ -67,6 +69,9 @@ impl<const N: usize> Point<'_, N> {
             PerExcursion::Distribution(time) => excursion.laws(self.number(time))?.distribution,
             PerExcursion::Survival(time) => excursion.laws(self.number(time))?.survival,
             PerExcursion::Quantile(share) => excursion.quantile(self.number(share), mean(DURATION))?,
+            PerExcursion::MeanGivenDuration(x, time) if is_for_ever(self.number(time)) => {
+                self.mean_given_for_ever(excursion, &self.counted(x))?
+            }
             PerExcursion::MeanGivenDuration(x, time) => {
                 excursion.mean_given_duration(&self.counted(x), self.number(time))?
             }
@@ -75,10 +80,17 @@ impl<const N: usize> Point<'_, N> {
             {
                 Wide::NAN
             }
-            PerExcursion::Probability(ref condition) => self.probability(excursion, condition, None)?,
-            PerExcursion::ProbabilityGivenDuration(ref condition, time) => {
-                self.probability(excursion, condition, Some(self.number(time)))?
+            PerExcursion::Probability(ref condition) => {
+                self.probability(excursion, &mut self.trackers(excursion, condition)?, Among::Weighted(Wide::ZERO))?
             }
+            PerExcursion::ProbabilityGivenDuration(ref condition, time) if is_for_ever(self.number(time)) => {
+                self.probability_for_ever(excursion, condition)?
+            }
+            PerExcursion::ProbabilityGivenDuration(ref condition, time) => self.probability(
+                excursion,
+                &mut self.trackers(excursion, condition)?,
+                Among::EndingAt(self.number(time)),
+            )?,
             PerExcursion::Transform(transform, ref fields) => {
                 let sum = self.combined(fields);
                 let mut is_defined = true;
@@ -100,9 +112,7 @@ impl<const N: usize> Point<'_, N> {
     }
 
     fn has_unknown_weight(&self, excursion: &Excursion<N>, x: Observable) -> bool {
-        let Chain { entries, inner, exits, .. } = &excursion.blocks.chain;
-        let weights =
-            entries.iter().chain(inner).chain(exits).filter_map(|hop| self.model.weights[x].per_jump.get(hop.jump));
+        let weights = excursion.blocks.chain.hops().filter_map(|hop| self.model.weights[x].per_jump.get(hop.jump));
         weights.into_iter().any(|&weight| self.argument(weight).is_nan())
     }
 

@@ -8,6 +8,7 @@
 
 mod blocks;
 mod chain;
+mod counts;
 mod cycles;
 mod deviations;
 mod differences;
@@ -15,6 +16,7 @@ mod eigenvalue;
 mod excursion;
 mod exponential;
 mod interval;
+mod lasting;
 mod laws;
 mod limits;
 mod lindblad;
@@ -23,6 +25,7 @@ mod process;
 mod quantile;
 mod reach;
 mod resolvent;
+mod units;
 mod vectors;
 
 use std::cell::OnceCell;
@@ -145,7 +148,7 @@ impl Refinable for Refinement<'_> {
         let open: Vec<usize> = (0..self.verdicts.len()).filter(|&index| self.verdicts[index].is_none()).collect();
         let kinds: Vec<&Kind> = open.iter().map(|&index| self.requests[index].kind).collect();
         let attempts = match &self.differences {
-            Some(_) if Differences::step_bits(Wide::<N>::BITS, self.requests[0].by.len()) < LEAST_STEP_BITS => {
+            Some(differences) if differences.step_bits(Wide::<N>::BITS) < LEAST_STEP_BITS => {
                 return false;
             }
             Some(differences) => differences.at::<N>(&kinds, self.depth, self.most_work),

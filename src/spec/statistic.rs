@@ -1,7 +1,8 @@
 //! The statistics that outputs can ask for.
 
 use super::catalogue::Entry;
-use crate::graph::{Id, Variable};
+use crate::graph::{ByNode, Id, Variable};
+use crate::math::Extended;
 use crate::spec::formula::Relation;
 use crate::support::source::Span;
 
@@ -11,6 +12,9 @@ pub const DURATION: Observable = 0;
 pub const ACTIVITY: Observable = 1;
 pub const ENTROPY: Observable = 2;
 pub const BUILT_IN_OBSERVABLES: [&str; 3] = ["T", "activity", "entropy"];
+
+/// A total counts as a multiple of a unit if it is one to within this part of all the weights' magnitudes.
+pub const UNIT_TOLERANCE: f64 = 1e-14;
 
 /// An index into the sweep's formulas of the state.
 pub type StateFormula = usize;
@@ -197,6 +201,15 @@ impl Kind {
     /// The probability that a quantile is asked for.
     pub fn share(&self) -> Option<Id> {
         self.parts().share
+    }
+
+    /// Whether it is given the duration, and that is infinite at the point of these values.
+    pub fn is_given_for_ever(&self, values: &ByNode<Extended>) -> bool {
+        use PerExcursion::{MeanGivenDuration, ProbabilityGivenDuration};
+        let Self::Excursion { of: MeanGivenDuration(_, time) | ProbabilityGivenDuration(_, time), .. } = self else {
+            return false;
+        };
+        values[*time] == f64::INFINITY
     }
 
     pub fn lag(&self) -> Option<Id> {

@@ -173,6 +173,7 @@ impl<'a, R: Real> Evaluation<'a, R> {
             Op::Trial => iteration::as_trial(operand(0)),
             Op::Within if operand(1).is_nothing() => operand(0),
             Op::Within => operand(0).blurred_by(operand(1).order()),
+            Op::Limit => operand(0).limit(operand(1), self.is_decisive),
             Op::Branch => branch(operand(0), operand(1), operand(2)),
             op @ steering!() => iteration::steer(op, [0, 1, 2].map(|index| operand(index.min(operands.len() - 1)))),
             // The checks alone use these, and are run in f64 alone.

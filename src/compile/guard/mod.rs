@@ -329,7 +329,9 @@ impl<'g> Guard<'g> {
             (Op::Propagate, &[propagator, time]) => self.analyse_propagation(value, propagator, time),
             // It is only a trial, whose error the plan works out.
             (Op::Quantile, _) => accurate(true),
-            (Op::ComplexSolve, _) => panic!("a complex solve has no error bound, and is left to wide numbers"),
+            (op @ (Op::ComplexSolve | Op::Limit), _) => {
+                panic!("{op:?} has no error bound, and is left to wide numbers")
+            }
             (
                 op @ (Op::Input
                 | Op::Iterate
