@@ -10,9 +10,15 @@ from numerics import Fields, Matrix, Vector, derivative, determinant, dot, propa
 
 from model import Jump, Model, Observable, reach
 
+LENGTH = "length of a cycle"
+
 
 class Flagged(Exception):
     """A statistic does not exist at this point. The argument is the row's status."""
+
+
+def normalised(weights: Vector) -> Vector:
+    return {i: weight / mp.fsum(weights.values()) for i, weight in weights.items()}
 
 
 def tilted_rate(jump: Jump, fields: Fields) -> Number:
@@ -132,17 +138,24 @@ class Steady(Process):
 class Excursion(Process):
     """The process on the states of B that lie on a way from `start` to `end`."""
 
-    def __init__(self, model: Model, reverse: bool) -> None:
+    def __init__(self, model: Model, reverse: bool, whole: bool = False) -> None:
+        """With `whole`, these are all the excursions, whatever the file selects."""
         super().__init__(model)
         self.A = model.region("A")
+        written = {} if whole else model.sweep["excursion"]
         keys = ("end", "start") if reverse else ("start", "end")
-        start, end = map(model.region, keys)
-        self.names_start = keys[0] in model.sweep["excursion"]
-        if model.quantum or not start | end <= self.A or len(self.A) == len(model.states):
-            raise Unsupported("an excursion is classical, starts and ends in A, and needs a state in B")
-        self.steady = Steady(model, start) if len(start) > 1 else None
-        self.start = self.steady.watched if self.steady else start
+        start, end = (model.region(key if key in written else "A") for key in keys)
+        self.names_start = keys[0] in written or "weights" in written
+        self.is_passage = not start & self.A
+        if model.quantum or not end <= self.A or not (self.is_passage or start <= self.A):
+            raise Unsupported("an excursion is classical, ends in A, and starts wholly inside or outside")
+        self.steady = Steady(model, start) if len(start) > 1 and "weights" not in written else None
+        weights = model.each_state(written.get("weights", 1))
+        self.given = {i: weights[i] for i in (self.steady.watched if self.steady else start) if weights[i]}
+        self.start = set(self.given)
         self.departures = [jump for jump in model.jumps if jump.source in self.start and jump.target not in self.A]
+        if self.is_passage:  # it begins as if by a jump that counts for nothing
+            self.departures = [Jump(i, i, 1, 1, {}, (-1, "")) for i in self.start]
         inner = [(jump.source, jump.target) for jump in model.jumps if not {jump.source, jump.target} & self.A]
         visited = set(reach((jump.target for jump in self.departures), inner))
 
@@ -163,7 +176,7 @@ class Excursion(Process):
         self.resolve(lambda z: [determinant(self.generator(), z)])
 
     def start_weights(self) -> Vector:
-        return self.steady.probabilities() if self.steady else dict.fromkeys(self.start, 1)
+        return self.steady.probabilities() if self.steady else normalised(self.given)
 
     def departure_rate(self) -> Number:
         weights = self.start_weights()
@@ -192,3 +205,35 @@ class Excursion(Process):
         """The part of `transform` from excursions that last t."""
         inward, outward = self.borders(fields)
         return dot(outward, propagate(self.generator(fields), t, inward))
+
+
+class Cycles(Excursion):
+    """All the excursions in turn."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model, reverse=False, whole=True)
+        self.resting = sorted(self.start)
+
+    def across(self, resting: Vector, fields: Fields) -> Vector:
+        """From the time in each state of A, where the next excursions land, under a tilt."""
+        entered = dict.fromkeys(self.states, mp.zero)
+        for jump in self.entries:
+            entered[jump.target] += resting[jump.source] * tilted_rate(jump, fields)
+        stay = resolvent(self.generator(fields), 0, entered)
+        landed = dict.fromkeys(self.resting, mp.zero)
+        for jump in self.exits:
+            landed[jump.target] += stay[jump.source] * tilted_rate(jump, fields)
+        return landed
+
+    def cycle(self, resting: Vector, fields: Fields) -> Vector:
+        """The same, through the rest that follows. The observable LENGTH is the time of both."""
+        of_length = mp.fsum(s for x, s in fields if x == LENGTH)
+        landed = self.across(resting, [("T" if x == LENGTH else x, s) for x, s in fields])
+        return resolvent(rate_matrix(self.model, self.resting, ()), -of_length, landed)
+
+    def generating(self, fields_by_cycle: Sequence[Fields]) -> Number:
+        """The logarithm of E exp(...) over successive cycles, up to a constant."""
+        resting = self.start_weights()
+        for fields in fields_by_cycle:
+            resting = self.cycle(resting, fields)
+        return mp.ln(mp.fsum(self.across(resting, ()).values()))

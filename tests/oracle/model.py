@@ -129,7 +129,7 @@ def variable_states(sweep: Table, scope: Scope) -> tuple[list[Scope], list[tuple
     return [grid[values] for values in found], [(k, index[a], index[b]) for k, a, b in links if a in index]
 
 
-@dataclass
+@dataclass(eq=False)
 class Jump:
     source: int
     target: int
@@ -212,7 +212,7 @@ class Model:
     def region(self, key: str) -> set[int]:
         """The states of `A`, `start` or `end`."""
         excursion = self.sweep["excursion"]
-        check_keys(excursion, "A start end")
+        check_keys(excursion, "A start end weights")
         form = excursion.get(key, excursion["A"])
         if isinstance(form, list):
             if unknown := set(form) - {state.state for state in self.states}:

@@ -4,8 +4,10 @@ import ast
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import cycles
+import spectra
 from formulas import COMPARISONS, Number, Unsupported, divide
-from generators import Excursion, Process, Steady
+from generators import LENGTH, Cycles, Excursion, Process, Steady
 from mpmath import mp
 from numerics import Fields, at_any_time, dot, eigenvalue_near_zero, propagate, resolvent
 
@@ -15,6 +17,7 @@ Condition: TypeAlias = tuple[Any, ...]  # (ast.Lt, X, k), (ast.Not, condition), 
 Series: TypeAlias = list[tuple[Number, Fields]]  # a sum of terms c exp(sX + ...)
 
 MOST_NODES = 5000
+ROUNDING = 1e-12
 
 
 def moment(e: Excursion, *observables: Observable) -> Number:
@@ -53,28 +56,54 @@ def mean_given_duration(e: Excursion, x: Observable, t: Number) -> Number:
     return e.derivative(lambda fields: e.density(t, fields), [x]) / density if density else mp.nan
 
 
-def bound(e: Excursion, x: Observable, sign: int) -> int:
-    """Chernoff's bound: sign*X exceeds it with a probability below the precision."""
+def bound(e: Excursion, x: Observable, unit: Number) -> int:
+    """Chernoff's bound: X/unit exceeds it with a probability below the precision."""
     best = mp.inf
     for halvings in range(-12, 12):
         s = mp.ldexp(1, -halvings)
-        limit = mp.ln(mgf(e, x, sign * s) / mp.eps) / s
+        limit = mp.ln(mgf(e, x, s / unit) / mp.eps) / s
         if limit > best:
             break
         best = limit
     return int(mp.floor(min(best, MOST_NODES)))
 
 
+def unit_of(e: Excursion, x: Observable) -> Number:
+    """The largest of which every total is a multiple: that at whose inverse the characteristic function returns to 1."""
+    if x != "entropy" and all(map(mp.isint, e.weights(x))):
+        return mp.one
+    reached = {i: mp.zero for i in e.start if not e.is_passage}
+    steps = []
+    pending = [*e.entries]
+    while pending:
+        jump = pending.pop()
+        total = (0 if jump in e.entries else reached[jump.source]) + jump.weight(x)
+        if jump.target in e.A or jump.target in reached:
+            steps.append(abs(total - (0 if jump.target in e.A else reached[jump.target])))
+        else:
+            reached[jump.target] = total
+            pending += [after for after in e.jumps if after.source == jump.target and after not in e.entries]
+    least = min((step for step in steps if step > ROUNDING), default=mp.one)
+    for unit in (least / parts for parts in range(1, 100)):
+        if abs(characteristic(e, x, 2 * mp.pi / unit) - 1) < ROUNDING:
+            return unit
+    raise Unsupported(f"the totals of {x!r} have no unit")
+
+
 def comparison(e: Excursion, holds: Callable[[Number, Number], bool], x: Observable, k: Number) -> Series:
     """The indicator of a comparison as a Fourier series: Cauchy's integral by the trapezoidal rule."""
-    if x == "entropy" or x in e.model.dwell or not all(map(mp.isint, e.weights(x))) or not mp.isfinite(k):
-        raise Unsupported(f"a probability needs integer jump weights of {x!r} and a finite threshold")
+    if x in e.model.dwell or not mp.isfinite(k):
+        raise Unsupported(f"a probability needs jump weights of {x!r} and a finite threshold")
+    unit = unit_of(e, x)
+    k /= unit
+    if unit != 1 and abs(k - mp.nint(k)) < ROUNDING * abs(k):
+        k = mp.nint(k)
     if min(e.weights(x)) >= 0:
         # On a small circle the counts above k are too faint to alias, however heavy the tail.
         window = range(int(max(k, 0)) + 1)
         log_radius = mp.ln(mp.eps) / 2 / len(window)
     else:
-        window = range(-bound(e, x, -1), bound(e, x, 1) + 1)
+        window = range(-bound(e, x, -unit), bound(e, x, unit) + 1)
         log_radius = 0
     if len(window) > MOST_NODES:
         raise Unsupported(f"{x!r} takes more than {MOST_NODES} values")
@@ -83,7 +112,8 @@ def comparison(e: Excursion, holds: Callable[[Number, Number], bool], x: Observa
     series: Series = [(1, [])] if above else []
     for node in window if differences else ():
         s = log_radius + 2 * mp.j * mp.pi * node / len(window)
-        series.append((mp.fsum(sign * mp.exp(-s * n) for n, sign in differences) / len(window), [(x, s)]))
+        coefficient = mp.fsum(sign * mp.exp(-s * n) for n, sign in differences) / len(window)
+        series.append((coefficient, [(x, s / unit)]))
     return series
 
 
@@ -107,34 +137,11 @@ def probability(e: Excursion, condition: Condition, transform: Callable[[Fields]
         return mp.fsum(c * transform(fields) for c, fields in indicator(e, condition)) / total if total else mp.nan
 
 
-def rest(e: Excursion) -> Number:
-    """The mean of the exponential stay in A."""
-    if len(e.A) > 1:
-        raise Unsupported("this statistic needs A to be one state")
-    return 1 / e.departure_rate()
-
-
-def cycle(e: Excursion) -> Number:
-    return rest(e) + moment(e, "T")
-
-
-def cycle_mean(e: Excursion) -> Number:
-    if len(e.A) == 1:
-        return cycle(e)
-    steady = Steady(e.model, e.A).probabilities()
-    leaving = [jump for jump in e.model.jumps if jump.source in steady and jump.target not in e.A]
-    return divide(1, mp.fsum(steady[jump.source] * jump.rate for jump in leaving))
-
-
 def normalisation(e: Excursion) -> Number:
     """A lone start state has its steady weight too, unless `start` names it."""
     if e.names_start or e.steady:
         return 1 / e.transform()
     return divide(1, sum(Steady(e.model, e.start).probabilities().values()) * e.transform())
-
-
-def cycle_var(e: Excursion) -> Number:
-    return cumulant(e, "T", "T") + rest(e) ** 2
 
 
 def scaled_cumulant(s: Steady, *observables: Observable) -> Number:
@@ -188,15 +195,20 @@ STATISTICS: dict[str, tuple[type[Process], str, Callable[..., Number]]] = {
     "cf_im": (Excursion, "Xv...", lambda e, *pairs: characteristic(e, *pairs).imag),
     "P_end": (Excursion, "", lambda e: e.transform() / e.departure_rate()),
     "C": (Excursion, "", normalisation),
-    "cycle_mean": (Excursion, "", cycle_mean),
-    "cycle_var": (Excursion, "", cycle_var),
-    "D_var": (Excursion, "X", lambda e, x: cumulant(e, x, x) / cycle(e)),
-    "D_mean": (Excursion, "X", lambda e, x: cycle_var(e) * moment(e, x) ** 2 / cycle(e) ** 3),
-    "D_cov": (Excursion, "X", lambda e, x: -2 * moment(e, x) * cumulant(e, x, "T") / cycle(e) ** 2),
+    "cycle_mean": (Cycles, "", cycles.mean_length),
+    "cycle_var": (Cycles, "", lambda c: cycles.cumulant(c, LENGTH, LENGTH)),
+    "D_var": (Cycles, "X", lambda c, x: cycles.cumulant(c, x, x) / cycles.mean_length(c)),
+    "D_mean": (Cycles, "X", cycles.term_of_mean),
+    "D_cov": (Cycles, "X", cycles.term_of_covariance),
+    "D_corr": (Cycles, "X", cycles.term_of_correlation),
+    "lag_cov": (Cycles, "XXv", cycles.lag_cov),
     "steady": (Steady, "f", scaled_cumulant),
     "J": (Steady, "X", scaled_cumulant),
     "D": (Steady, "X|XX", lambda s, x, y=None: scaled_cumulant(s, x, y or x)),
     "scaled_cumulant": (Steady, "Xn", lambda s, x, n: scaled_cumulant(s, *[x] * n)),
+    "spectrum": (Steady, "Xv", spectra.spectrum),
+    "scgf": (Steady, "Xv...", lambda s, *pairs: spectra.scgf(s, list(zip(pairs[::2], pairs[1::2])))),
+    "rate_function": (Steady, "Xv", spectra.rate_function),
     "transient": (Process, "fv", in_time(transient)),
     "mean_until": (Process, "Xv", in_time(lambda p, x, t: cumulant_until(p, [x], t))),
     "var_until": (Process, "Xv", in_time(lambda p, x, t: cumulant_until(p, [x, x], t))),
