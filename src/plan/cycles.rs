@@ -33,7 +33,7 @@ impl<'g> Cycles<'g> {
         self.flow.moves.iter().enumerate().filter(|(_, step)| step.is_entry)
     }
 
-    fn exits(&self) -> impl Iterator<Item = (usize, &Move<'g>)> + Clone {
+    pub fn exits(&self) -> impl Iterator<Item = (usize, &Move<'g>)> + Clone {
         self.flow.moves.iter().enumerate().filter(|(_, step)| !self.flow.inside[step.to])
     }
 
@@ -104,16 +104,6 @@ impl<'g> Planner<'g> {
         self.g.dot(cycles.landings.iter().map(|&state| (cycles.shares[state], values[state])))
     }
 
-    /// A function of the landing state, continued into B by its mean from each state there.
-    pub(super) fn until_landing(&self, cycles: &Cycles<'g>, values: &[Value<'g>]) -> Vec<Value<'g>> {
-        let exits = cycles.exits().map(|(_, step)| (step.from, step.rate, values[step.to]));
-        let mut continued = cycles.flow.still_to_come(&self.by_state(values.len(), exits));
-        for &state in &cycles.landings {
-            continued[state] = values[state];
-        }
-        continued
-    }
-
     /// A function of the states of A, less its mean over the landings.
     fn centred(&self, cycles: &Cycles<'g>, values: &[Value<'g>]) -> Vec<Value<'g>> {
         let differences: Vec<_> = values.iter().map(|&value| value - values[cycles.landings[0]]).collect();
@@ -122,6 +112,9 @@ impl<'g> Planner<'g> {
     }
 
     /// Of what an excursion gathers, and a function of the state where it lands.
+    ///
+    /// Both the function and the chances of the landings may differ only slightly. Each is found on its own, so that the
+    /// digits that they lose do not add up.
     pub(super) fn covariance_with_landing(
         &self,
         cycles: &Cycles<'g>,
@@ -133,11 +126,17 @@ impl<'g> Planner<'g> {
         if cycles.end_alike(&amounts) {
             return self.g.zero();
         }
-        let ahead = self.until_landing(cycles, &self.centred(cycles, values));
-        let jumping =
-            flow.moves.iter().zip(&amounts.per_move).map(|(step, &weight)| (step.flux * weight, ahead[step.to]));
-        let waiting = members(&flow.inside).map(|state| (flow.time[state] * amounts.per_time[state], ahead[state]));
-        amounts.scale * (self.g.dot(jumping.chain(waiting)) / flow.total)
+        let jumping = flow.moves.iter().zip(&amounts.per_move).map(|(step, &weight)| (step.to, step.flux, weight));
+        let waiting = members(&flow.inside).map(|state| (state, flow.time[state], amounts.per_time[state]));
+        let gathered = self.by_state(values.len(), jumping.chain(waiting));
+        let carried = flow.resolvent.time_spent(&gathered);
+        let landed =
+            self.by_state(values.len(), cycles.exits().map(|(_, step)| (step.to, carried[step.from], step.rate)));
+
+        let mean = self.first_gain(flow, &amounts).average;
+        let with_state = |state: usize| (gathered[state] + landed[state]) / flow.total - mean * cycles.shares[state];
+        let (&first, others) = cycles.landings.split_first().expect("excursions land");
+        amounts.scale * self.g.dot(others.iter().map(|&state| (with_state(state), values[state] - values[first])))
     }
 
     /// A rest has a phase-type law, so that its variance is as safe a difference as an excursion's.

@@ -87,6 +87,16 @@ impl<'g> Planner<'g> {
         by_state
     }
 
+    /// A function of the landing state, continued into B by its mean from each state there.
+    fn until_landing(&self, cycles: &Cycles<'g>, values: &[Value<'g>]) -> Vec<Value<'g>> {
+        let exits = cycles.exits().map(|(_, step)| (step.from, step.rate, values[step.to]));
+        let mut continued = cycles.flow.still_to_come(&self.by_state(values.len(), exits));
+        for &state in &cycles.landings {
+            continued[state] = values[state];
+        }
+        continued
+    }
+
     fn one_cycle_earlier(&self, cycles: &Cycles<'g>, memory: &[Value<'g>]) -> Memory<'g> {
         let continued = self.until_landing(cycles, &self.on_landings(cycles, memory));
         self.memory(cycles, |_, to| continued[to])
