@@ -145,9 +145,9 @@ impl Model {
         // Each derivative of a quotient has one more factor of the divisor.
         let degree = self.states.len() * (order + 1);
         let depth = Depth::of(numbers.chain(slopes).map(|formula| values[formula]), degree);
-        // Such a limit has a third of the bits.
+        // Such a limit has a sixth of the bits.
         let has_limit = statistics.iter().any(|statistic| statistic.is_given_for_ever(values));
-        depth.decaying(time * all_rates + tilt, count).of_differences(if has_limit { 2 } else { 0 })
+        depth.decaying(time * all_rates + tilt, count).of_differences(if has_limit { 5 } else { 0 })
     }
 
     /// By how many e-foldings the counting fields of an eigenvalue can suppress a way through the states.

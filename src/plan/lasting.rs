@@ -21,14 +21,16 @@ struct Growth<'g> {
 }
 
 impl<'g> Planner<'g> {
-    /// Two, of which the second is twice as far short. How far that is shrinks as the precision rises.
+    /// Two, of which the second is twice as far short. That takes a sixth of the bits, which leaves room for a mean
+    /// that cancels, and for its derivatives.
     fn growths(&self, excursion: &Excursion<'g>, order: usize) -> [Growth<'g>; 2] {
         let g = self.g;
         let decay = self.slowest_decay(&excursion.passage.inside, |_| true, order);
         let at_once =
             |_: &[Value<'g>], resolution| Round { next: vec![resolution], is_found: g.one(), is_hopeless: g.zero() };
-        let resolution = g.iterate(vec![g.zero()], at_once)[0].trial();
-        [resolution, resolution + resolution].map(|shortfall| Growth { rate: decay * (g.one() - shortfall), shortfall })
+        let resolution = g.iterate(vec![g.zero()], at_once)[0];
+        let shortfall = resolution.apply(Op::Sqrt).trial();
+        [shortfall, shortfall + shortfall].map(|shortfall| Growth { rate: decay * (g.one() - shortfall), shortfall })
     }
 
     fn limit(&self, [nearer, further]: [Value<'g>; 2]) -> Value<'g> {

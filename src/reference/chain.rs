@@ -45,6 +45,12 @@ impl Chain {
         Self::from_places(places, ways, course, &|_, _| Vec::new(), usize::MAX).expect("there is no limit")
     }
 
+    /// Of the jumps among some states, and out of them.
+    pub fn within(ways: &Ways, inside: Vec<bool>) -> Self {
+        let nowhere = vec![false; inside.len()];
+        Self::everywhere(ways, &Course { starts: nowhere.clone(), inside, ends: nowhere })
+    }
+
     /// `count(counts, jump)` gives the counts after a jump, from none at first. `None` if there are over `most` places.
     pub fn counting(
         ways: &Ways,

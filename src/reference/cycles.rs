@@ -4,7 +4,6 @@ use super::blocks::{Blocks, Factor, plain};
 use super::chain::Chain;
 use super::excursion::Excursion;
 use super::process::scaled_cumulant;
-use super::reach::Course;
 use super::resolvent::Resolvent;
 use super::vectors::{add_scaled, from_columns, scaled, times, total, unit, weighted};
 use super::{Attempt, Counted, Failure, Point, Vector, zeros};
@@ -48,9 +47,8 @@ impl<const N: usize> Point<'_, N> {
 impl<'a, const N: usize> Cycles<'a, N> {
     fn new(point: &'a Point<'a, N>, regions: &Regions) -> Result<Self, Status> {
         let excursion = point.new_excursion(&regions.whole(), false)?;
-        let Course { starts, inside, .. } = &excursion.course;
-        let course = Course { starts: vec![false; starts.len()], inside: starts.clone(), ends: inside.clone() };
-        let chain = Chain::everywhere(point.ways, &course);
+        let starts = &excursion.course.starts;
+        let chain = Chain::within(point.ways, starts.clone());
         let blocks_of_a = Blocks { chain, rates: point.rates.clone(), start: zeros(starts.len()) };
         let resting = scaled(&blocks_of_a.at_places(&excursion.blocks.start), excursion.normalisation);
         Ok(Self { point, m_of_a: blocks_of_a.resolvent(), excursion, blocks_of_a, resting })

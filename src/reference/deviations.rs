@@ -2,12 +2,10 @@
 
 use std::cell::Cell;
 
-use super::blocks::Blocks;
 use super::chain::Chain;
 use super::eigenvalue::Tilted;
-use super::reach::Course;
 use super::vectors::total;
-use super::{Attempt, Counted, Point, zeros};
+use super::{Attempt, Counted, Point};
 use crate::graph::Id;
 use crate::math::{Real, Wide};
 use crate::spec::statistic::{LargeDeviation, Observable};
@@ -16,6 +14,9 @@ use crate::spec::statistic::{LargeDeviation, Observable};
 const SPARED_BITS: i64 = 52;
 /// Trials keep at least this part of the interval apart, in bits, so that a tie between them means something.
 const SEPARATION_BITS: i64 = 16;
+
+/// In multiplications, for each jump.
+const EXPONENTIALS_COST: f64 = 20.0;
 
 /// The states that the process ends up among.
 struct Recurrent<'a, const N: usize> {
@@ -29,9 +30,7 @@ type Sample<const N: usize> = [Wide<N>; 2];
 
 impl<const N: usize> Point<'_, N> {
     pub(super) fn large_deviation(&self, statistic: &LargeDeviation) -> Attempt<Wide<N>> {
-        let inside = self.ways.recurrent()?;
-        let nowhere = vec![false; inside.len()];
-        let chain = Chain::everywhere(self.ways, &Course { starts: nowhere.clone(), inside, ends: nowhere });
+        let chain = Chain::within(self.ways, self.ways.recurrent()?);
         let recurrent = Recurrent { point: self, chain, patience: Cell::new(self.most_work) };
         match *statistic {
             LargeDeviation::Generating(ref fields) => {
@@ -63,6 +62,7 @@ impl<const N: usize> Recurrent<'_, N> {
     }
 
     fn generating(&self, x: &Counted<N>, field: Wide<N>) -> Attempt<Wide<N>> {
+        self.patience.set(self.patience.get() - EXPONENTIALS_COST * (self.chain.inner.len() * N * N) as f64);
         let mut rates = self.point.rates.clone();
         let mut sums: Vec<_> = self.states().map(|state| field * x.per_time[state]).collect();
         for hop in &self.chain.inner {
@@ -89,7 +89,10 @@ impl<const N: usize> Recurrent<'_, N> {
                 continue;
             }
             // At a corner of a difference, the edge may have moved away.
-            let keeps_up: Vec<bool> = (0..point.model.states.len()).map(|state| lead(state) == 0.0).collect();
+            let mut keeps_up = vec![false; point.model.states.len()];
+            for state in self.states() {
+                keeps_up[state] = lead(state) == 0.0;
+            }
             let has_parted =
                 |state| keeps_up[state] && (point.number(dwell(state)) - point.number(current)).abs().is_positive();
             let free = || self.chain.inner.iter().filter(|hop| !slack[hop.jump].is_positive());
@@ -99,7 +102,8 @@ impl<const N: usize> Recurrent<'_, N> {
             {
                 return Ok(Wide::NAN);
             }
-            return self.at_edge(keeps_up, &slack);
+            // An infinite field leaves only the states that keep the current up, and the jumps without slack.
+            return point.slowest_decay(&keeps_up, &|jump| !slack[jump].is_positive());
         }
         self.top(&counted, point.number(current))
     }
@@ -123,23 +127,6 @@ impl<const N: usize> Recurrent<'_, N> {
             }
         }
         None
-    }
-
-    /// An infinite field leaves only the states that keep the current up, and the jumps without slack.
-    fn at_edge(&self, keeps_up: Vec<bool>, slack: &[Wide<N>]) -> Attempt<Wide<N>> {
-        let nowhere = vec![false; keeps_up.len()];
-        let mut inside = nowhere.clone();
-        for state in self.states() {
-            inside[state] = keeps_up[state];
-        }
-        let chain = Chain::everywhere(self.point.ways, &Course { starts: nowhere.clone(), inside, ends: nowhere });
-        let blocks = Blocks { chain, rates: self.point.rates.clone(), start: zeros(0) };
-        let mut sums: Vec<_> = blocks.leaks().into_iter().map(|leak| -leak).collect();
-        let Blocks { chain, mut rates, .. } = blocks;
-        for hop in chain.inner.iter().filter(|hop| slack[hop.jump].is_positive()) {
-            sums[hop.from] -= std::mem::replace(&mut rates[hop.jump], Wide::ZERO);
-        }
-        Ok(-Tilted { chain: &chain, rates, sums, patience: &self.patience }.eigenvalue()?)
     }
 
     /// Keeps three samples, of which the middle one is the highest. The function is concave, so their chords bound its top.

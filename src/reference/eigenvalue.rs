@@ -5,13 +5,19 @@
 
 use std::cell::Cell;
 
+use super::blocks::Blocks;
 use super::chain::Chain;
 use super::resolvent::{Resolvent, reach};
-use super::{Attempt, Failure};
+use super::vectors::total;
+use super::{Attempt, Failure, Point, zeros};
 use crate::math::{Extended, Field, Real, Wide};
 
 /// Closer than this many roundings, no pivot has a sign.
 const BLUR_BITS: i64 = 28;
+/// A step moves a rate by up to so many bits more than it moves itself.
+const STEP_SLACK_BITS: i64 = 8;
+/// In multiplications, with its inverse.
+const PIVOT_COST: f64 = 16.0;
 
 pub struct Tilted<'a, const N: usize> {
     pub chain: &'a Chain,
@@ -30,12 +36,43 @@ struct Enclosure<const N: usize> {
     above: Vec<[Wide<N>; 2]>,
 }
 
+impl<const N: usize> Point<'_, N> {
+    /// The least rate at which it grows unlikely that the process has kept to some states, and to the jumps that are allowed.
+    pub(super) fn slowest_decay(&self, among: &[bool], is_allowed: &dyn Fn(usize) -> bool) -> Attempt<Wide<N>> {
+        let patience = &Cell::new(self.most_work);
+        let mut decays = Vec::new();
+        for class in self.ways.classes(among, is_allowed) {
+            let blocks = Blocks { chain: Chain::within(self.ways, class), rates: self.rates.clone(), start: zeros(0) };
+            let mut sums: Vec<_> = blocks.leaks().into_iter().map(|leak| -leak).collect();
+            let Blocks { chain, mut rates, .. } = blocks;
+            for hop in chain.inner.iter().filter(|hop| !is_allowed(hop.jump)) {
+                sums[hop.from] -= std::mem::replace(&mut rates[hop.jump], Wide::ZERO);
+            }
+            decays.push(-Tilted { chain: &chain, rates, sums, patience }.eigenvalue()?);
+        }
+        let slowest =
+            decays.iter().fold(decays[0], |slowest, &next| if (slowest - next).is_positive() { next } else { slowest });
+        // Where just the step of a difference has parted two, the least of them has a kink.
+        let is_just_parted = |&decay: &Wide<N>| {
+            (decay - slowest).is_positive()
+                && (decay - slowest).order() + self.negligible_bits - STEP_SLACK_BITS < slowest.order()
+        };
+        Ok(match !self.moved.is_empty() && decays.iter().any(is_just_parted) {
+            true if self.is_decisive => Wide::NAN,
+            true => Wide::UNKNOWN,
+            false => slowest,
+        })
+    }
+}
+
 impl<const N: usize> Tilted<'_, N> {
     pub fn eigenvalue(&self) -> Attempt<Wide<N>> {
         let one = Wide::from(1.0);
         let order = self.sums.iter().map(|sum| sum.order()).max().unwrap_or(0);
         if self.sums.iter().all(|sum| sum.is_nothing() || sum.is_noise()) {
-            return Ok(self.sums.iter().fold(Wide::ZERO, |all, &sum| all + sum));
+            return Ok(total(&self.sums));
+        } else if let [only] = self.sums[..] {
+            return Ok(only);
         }
         let mut enclosure =
             Enclosure { low: -power_of_two(order + 1), high: power_of_two(order + 1), above: Vec::new() };
@@ -70,7 +107,7 @@ impl<const N: usize> Tilted<'_, N> {
     /// Narrows the enclosure by a trial, and says whether that is above. `None` if rounding hides it.
     fn observe(&self, trial: Wide<N>, enclosure: &mut Enclosure<N>) -> Attempt<Option<bool>> {
         let band = reach(self.chain.inner.iter().map(|hop| (hop.to, hop.from))) as f64;
-        self.patience.set(self.patience.get() - self.sums.len() as f64 * (band * band + 8.0) * (N * N) as f64 / 4.0);
+        self.patience.set(self.patience.get() - self.sums.len() as f64 * (band * band + PIVOT_COST) * (N * N) as f64);
         if self.patience.get() < 0.0 {
             return Err(Failure::TooLarge);
         } else if !(trial - enclosure.low).is_positive() || !(enclosure.high - trial).is_positive() {

@@ -1,11 +1,8 @@
 //! Statistics given an infinite duration, from the transform `E(X e^(θT))` near its first pole.
 
-use std::cell::Cell;
-
 use super::blocks::plain;
 use super::chain::Chain;
 use super::counts::{Among, Tracker};
-use super::eigenvalue::Tilted;
 use super::excursion::Excursion;
 use super::units::ENDLESS;
 use super::vectors::{add_scaled, weighted};
@@ -14,17 +11,17 @@ use crate::math::{Extended, Field, Real, Wide};
 use crate::spec::statistic::Comparison;
 
 /// The distance from the pole takes one in so many of the bits, and leaves a result no more than that.
-pub const THINNING: i64 = 3;
+pub const THINNING: i64 = 6;
 
 impl<const N: usize> Point<'_, N> {
     fn at_pole(&self, excursion: &Excursion<N>, law: &mut dyn FnMut(Wide<N>) -> Attempt<Wide<N>>) -> Attempt<Wide<N>> {
         if !self.is_decisive {
             return Ok(Wide::UNKNOWN);
         }
-        let blocks = &excursion.blocks;
-        let sums = blocks.leaks().into_iter().map(|leak| -leak).collect();
-        let patience = &Cell::new(self.most_work);
-        let pole = -Tilted { chain: &blocks.chain, rates: blocks.rates.clone(), sums, patience }.eigenvalue()?;
+        let pole = self.slowest_decay(&excursion.course.inside, &|_| true)?;
+        if pole.to_f64().is_nan() {
+            return Ok(pole);
+        }
         let distance = pole * Wide::from_extended(Extended::scaled(1.0, -Wide::<N>::BITS / THINNING));
         Ok(law(pole - distance)?.limit(law(pole - distance - distance)?, true))
     }
@@ -64,7 +61,9 @@ impl<const N: usize> Point<'_, N> {
         let mut without_drift = 0;
         for (_, trackers) in wandering {
             let weights = &trackers[0].weights;
-            if chain.hops().any(|hop| weights[hop.jump] == ENDLESS) || !is_one_class(chain) {
+            if chain.hops().any(|hop| weights[hop.jump] == ENDLESS)
+                || self.ways.classes(&excursion.course.inside, &|_| true).len() > 1
+            {
                 return Ok(Wide::NAN);
             }
             let per_jump = Vec::from_iter(weights.iter().map(|&weight| Wide::from(weight as f64))).into();
@@ -101,21 +100,5 @@ fn has_winding_cycle(chain: &Chain, weights: &[i64]) -> bool {
             }
             longest != before
         })
-    })
-}
-
-/// Whether every place leads to the first, and is led to from it.
-fn is_one_class(chain: &Chain) -> bool {
-    [false, true].into_iter().all(|is_backward| {
-        let mut is_met = vec![false; chain.places.len()];
-        let mut pending = vec![0];
-        while let Some(place) = pending.pop() {
-            if !std::mem::replace(&mut is_met[place], true) {
-                let links =
-                    chain.inner.iter().map(|hop| if is_backward { (hop.to, hop.from) } else { (hop.from, hop.to) });
-                pending.extend(links.filter(|&(from, _)| from == place).map(|(_, to)| to));
-            }
-        }
-        !is_met.contains(&false)
     })
 }

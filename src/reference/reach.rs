@@ -79,6 +79,23 @@ impl Ways {
         grounds
     }
 
+    /// The sets of states, among some, that lead to each other by the jumps that are allowed.
+    pub fn classes(&self, among: &[bool], is_allowed: &dyn Fn(usize) -> bool) -> Vec<Vec<bool>> {
+        let allowed = |links: &[Vec<(usize, usize)>]| -> Vec<Vec<_>> {
+            links.iter().map(|links| links.iter().copied().filter(|&(jump, _)| is_allowed(jump)).collect()).collect()
+        };
+        let ways = [allowed(&self.leaving), allowed(&self.arriving)];
+        let mut left = among.to_vec();
+        let mut classes = Vec::new();
+        while let Some(state) = left.iter().position(|&is_left| is_left) {
+            let [ahead, behind] = ways.each_ref().map(|links| marked(left.len(), &walk(links, vec![state], &left)));
+            let class = both(&ahead, &behind);
+            left = left.iter().zip(&class).map(|(&is_left, &is_taken)| is_left && !is_taken).collect();
+            classes.push(class);
+        }
+        classes
+    }
+
     pub fn course(&self, regions: &Regions, reversed: bool, values: &ByNode<Extended>) -> Result<Course, Status> {
         let size = self.leaving.len();
         let (start, end) = if reversed { (&regions.end, &regions.start) } else { (&regions.start, &regions.end) };
