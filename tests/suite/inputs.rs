@@ -118,8 +118,8 @@ fn mistakes_are_placed_and_explained() {
         assert_mentions(&message, &["^"]);
     }
     assert_mentions(
-        &refusal(&CLEAN.replace("q = -1", "q = 'k'").replace("var(T)", "P(q == 1)"), &[]),
-        &["weight 0.5", "cf_re"],
+        &refusal(&CLEAN.replace("q = -1", "q = 'k/0'").replace("var(T)", "P(q == 1)"), &[]),
+        &["weight inf"],
     );
     assert_mentions(
         &refusal(

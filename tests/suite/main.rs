@@ -22,7 +22,9 @@ mod cases;
 mod cold;
 mod commands;
 mod compiled;
+mod cycles;
 mod derivatives;
+mod deviations;
 mod disks;
 mod docs;
 mod formats;
@@ -30,11 +32,13 @@ mod gpus;
 mod inputs;
 mod interruption;
 mod ladders;
+mod lasting;
 mod layers;
 mod messages;
 mod optima;
 mod oracle;
 mod paper;
+mod passage;
 mod pictures;
 mod properties;
 mod python;
@@ -44,9 +48,11 @@ mod searches;
 mod shards;
 mod simulation;
 mod slurm;
+mod spectra;
 mod statistics;
 mod tables;
 mod timed;
+mod units;
 mod vectors;
 
 fn main() {
@@ -56,7 +62,9 @@ fn main() {
         cold::tests,
         commands::tests,
         compiled::tests,
+        cycles::tests,
         derivatives::tests,
+        deviations::tests,
         disks::tests,
         docs::tests,
         formats::tests,
@@ -64,10 +72,12 @@ fn main() {
         inputs::tests,
         interruption::tests,
         ladders::tests,
+        lasting::tests,
         layers::tests,
         messages::tests,
         oracle::tests,
         paper::tests,
+        passage::tests,
         pictures::tests,
         optima::tests,
         properties::tests,
@@ -78,9 +88,11 @@ fn main() {
         shards::tests,
         simulation::tests,
         slurm::tests,
+        spectra::tests,
         statistics::tests,
         tables::tests,
         timed::tests,
+        units::tests,
         vectors::tests,
     ];
     libtest_mimic::run(&libtest_mimic::Arguments::from_args(), modules.iter().flat_map(|tests| tests()).collect())

@@ -2,7 +2,7 @@
 
 use exsweep::{Backend, Options, Precision, Status, Sweep, Verify};
 
-use crate::random_models::{Dice, MOMENTS, Model};
+use crate::random_models::{Dice, LONG_RUN, MOMENTS, Model};
 use crate::support::{Floor, assert_close, columns, seeds, verified};
 
 tests! {
@@ -10,6 +10,9 @@ tests! {
     the_cpu_kernel_agrees_unaided,
     the_gpu_agrees_in_f64: GpuWithF64,
     the_gpu_agrees_in_f32: Gpu,
+    the_long_run_agrees_on_the_cpu,
+    the_long_run_agrees_in_f64: GpuWithF64,
+    the_long_run_agrees_in_f32: Gpu,
     higher_statistics_agree,
     laws_of_counts_and_durations_agree,
     quantum_statistics_agree,
@@ -72,6 +75,39 @@ fn the_gpu_agrees_in_f64() {
 
 fn the_gpu_agrees_in_f32() {
     the_kernel_agrees(Backend::Gpu, Precision::F32, 0.25);
+}
+
+/// The same for successive cycles, spectra and large deviations.
+fn the_long_run_agrees(backend: Backend, precision: Precision, least_share: f64) {
+    const SAMPLES: u64 = 16;
+    let mut options = Options::default();
+    options.backend = backend;
+    options.precision = Some(precision);
+    options.verify = Verify::All;
+    let statistics: Vec<&str> = LONG_RUN.trim().lines().collect();
+    let mut floors = vec![Floor::default(); statistics.len()];
+    for seed in seeds(if backend == Backend::Cpu { 45 } else { 18 }) {
+        let which = seed as usize % statistics.len();
+        let text = Model::draw(seed, 4).timed_sweep(SAMPLES, statistics[which]);
+        let table = Sweep::parse(&text, &[]).unwrap().run(&options).unwrap_or_else(|error| panic!("{error}\n{text}"));
+        assert_eq!(table.summary().verified(), SAMPLES, "{text}");
+        floors[which].add(&table);
+    }
+    for floor in floors {
+        floor.require(least_share);
+    }
+}
+
+fn the_long_run_agrees_on_the_cpu() {
+    the_long_run_agrees(Backend::Cpu, Precision::F64, 0.3);
+}
+
+fn the_long_run_agrees_in_f64() {
+    the_long_run_agrees(Backend::Gpu, Precision::F64, 0.2);
+}
+
+fn the_long_run_agrees_in_f32() {
+    the_long_run_agrees(Backend::Gpu, Precision::F32, 0.03);
 }
 
 fn higher_statistics_agree() {

@@ -57,6 +57,19 @@ var_until = "var_until(n, t)"
 steady_cov = "steady_cov(at('s0'), at('s1'), t)"
 "#;
 
+/// Of successive cycles, large deviations and spectra, for [`Model::timed_sweep`].
+pub const LONG_RUN: &str = r#"
+cycle_var = "cycle_var()"
+D_cov = "D_cov(q)"
+D_corr = "D_corr(n)"
+lag_cov = "lag_cov(T, q, floor(4*p))"
+spectrum = "spectrum(q, 1/t)"
+spectrum_of_dwell = "spectrum(d, 1/t)"
+scgf = "scgf(q, 6*p - 3)"
+scgf_of_several = "scgf(entropy, p - 0.5, d, 1/t)"
+rate_function = "rate_function(n, 1/t)"
+"#;
+
 impl Model {
     /// A tree of 2 to 8 states with more edges thrown in, which may be parallel ones or loops.
     pub fn draw(seed: u64, most_in_a: usize) -> Self {

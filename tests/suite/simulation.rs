@@ -6,6 +6,9 @@ use crate::support::{Csv, Folder, assert_mentions, exsweep, project};
 tests! {
     samples_agree_with_the_exact_statistics,
     the_histogram_obeys_the_fluctuation_theorem,
+    a_trajectory_has_the_correlations_and_the_cycles,
+    a_trajectory_takes_all_excursions,
+    first_passages_begin_by_their_weights,
     a_seed_fixes_the_rows_on_any_threads,
     an_endless_excursion_hits_the_limit,
 }
@@ -68,6 +71,69 @@ fn the_histogram_obeys_the_fluctuation_theorem() {
         let largest_weight = (low + 1.0).exp() * ratio;
         assert_average(differences, 0.0, chance * (1.0 + largest_weight));
     }
+}
+
+const GATED: &str = "transition = [
+      { from = 'a', to = 'x', rate = 2, back = 4, current = { q = 1 } },
+      { from = 'b', to = 'y', rate = 1, back = 0.5 },
+      { from = 'a', to = 'b', rate = 0.3, back = 0.2 },
+      { from = 'x', to = 'y', rate = 0.4, back = 0.1, count = { rest = 1 } },
+    ]
+    excursion.A = ['a', 'b']\n";
+
+/// Rows are correlated, so errors come from the means of long blocks.
+fn a_trajectory_has_the_correlations_and_the_cycles() {
+    const BLOCK: usize = 2000;
+    let outputs = "[outputs]\nT = 'mean(T)'\nq = 'mean(q)'\nnext = 'lag_cov(q, T, 1)'\nthird = 'lag_cov(T, T, 3)'
+        mu = 'cycle_mean()'\nspread = 'cycle_var()'";
+    let folder = Folder::with(format!("{GATED}{outputs}"));
+    let exact = folder.run("--backend cpu").succeeds().csv();
+    let exact = |name: &str| exact.numbers(name)[0];
+    let rows = folder.exsweep("simulate sweep.toml --trajectory -n 200003").succeeds().csv();
+    let centred = |name: &str| Vec::from_iter(rows.numbers(name).into_iter().map(|value| value - exact(name)));
+    let [time, q] = ["T", "q"].map(centred);
+    let lengths: Vec<f64> =
+        rows.numbers("rest_time").iter().zip(&time).map(|(rest, time)| rest + time + exact("T")).collect();
+    let check = |name: &str, sample: &dyn Fn(usize) -> f64| {
+        let blocks: Vec<f64> = (0..100)
+            .map(|block| (block * BLOCK..(block + 1) * BLOCK).map(sample).sum::<f64>() / BLOCK as f64)
+            .collect();
+        let variance = blocks.iter().map(|mean| (mean - exact(name)).powi(2)).sum::<f64>() / 100.0;
+        assert!(variance.sqrt() / 10.0 < 0.06 * exact(name).abs(), "{name} is lost in the noise");
+        assert_average(blocks.into_iter(), exact(name), variance);
+    };
+    check("next", &|i| q[i] * time[i + 1]);
+    check("third", &|i| time[i] * time[i + 3]);
+    check("mu", &|i| lengths[i]);
+    check("spread", &|i| (lengths[i] - exact("mu")).powi(2));
+}
+
+fn a_trajectory_takes_all_excursions() {
+    let folder = Folder::with(GATED.replace("rest", "n"));
+    let simulate = |flags: &str| folder.exsweep("simulate sweep.toml --trajectory -n 3000").and(flags);
+    let first = simulate("--threads 1").succeeds().out;
+    assert!(
+        first.starts_with("start,end,T,activity,entropy,q,n,rest\n") && first == simulate("--threads 3").succeeds().out
+    );
+    folder.write("sweep.toml", format!("{GATED}excursion.end = ['a']"));
+    simulate("").fails(2, &["all excursions in turn", "`end`"]);
+}
+
+fn first_passages_begin_by_their_weights() {
+    let weights = "excursion.start = ['x', 'y']\nexcursion.end = ['b']\nexcursion.weights = \"1 + 2*at('x')\"";
+    let outputs =
+        "outputs = { T = 'mean(T)', var_T = 'var(T)', activity = 'mean(activity)', var_activity = 'var(activity)' }";
+    let folder = Folder::with(format!("{GATED}{weights}\n{outputs}"));
+    let exact = folder.run("").succeeds().csv();
+    let rows = folder.exsweep("simulate sweep.toml -n 40000").succeeds().csv();
+    for name in ["T", "activity"] {
+        assert_average(
+            rows.numbers(name).into_iter(),
+            exact.numbers(name)[0],
+            exact.numbers(&format!("var_{name}"))[0],
+        );
+    }
+    assert!(rows.texts("start").iter().all(|start| ["x", "y"].contains(start)));
 }
 
 fn a_seed_fixes_the_rows_on_any_threads() {

@@ -195,6 +195,32 @@ pub fn verified(text: &str, overrides: &[&str]) -> Table {
     table
 }
 
+/// One formula of a model, verified.
+#[track_caller]
+pub fn values_of(model: &str, formula: &str) -> Vec<f64> {
+    verified(&format!("{model}\noutputs.value = \"{formula}\""), &[]).column("value").unwrap().to_vec()
+}
+
+/// Zeros, infinities and values that are not a number must be just that.
+#[track_caller]
+pub fn assert_values(model: &str, formula: &str, exact: &[f64]) {
+    let got = values_of(model, formula);
+    let agree =
+        |(got, exact): (&f64, &f64)| got == exact || got.is_nan() && exact.is_nan() || (got / exact - 1.0).abs() < 1e-9;
+    assert!(got.len() == exact.len() && got.iter().zip(exact).all(agree), "{formula} is {got:?}, not {exact:?}");
+}
+
+/// The message with which a sweep is refused, when it is read or when it is run.
+#[track_caller]
+pub fn refusal_of(text: &str) -> String {
+    Folder::with(text).run("").fails(2, &["^"]).err
+}
+
+/// The same random model with rates and times near 1.
+pub fn moderate(text: &str) -> String {
+    text.replace("1e-6, 1e6", "0.2, 5").replace("1e-7, 1e5", "0.1, 5")
+}
+
 /// The columns of a table, by name.
 pub fn columns<'a, const N: usize>(table: &'a Table, names: [&str; N]) -> Vec<[f64; N]> {
     let columns: [&'a [f64]; N] = names.map(|name| table.column(name).unwrap_or_else(|| panic!("no column {name}")));

@@ -3,7 +3,7 @@
 use exsweep::{Backend, Options, Precision, Status, Sweep, Verify};
 
 use crate::random_models::{Dice, LAWS, Model};
-use crate::support::{Floor, Folder, assert_close, assert_mentions, columns, seeds, verified};
+use crate::support::{Floor, Folder, assert_close, assert_mentions, columns, moderate, seeds, verified};
 
 tests! {
     the_cpu_kernel_agrees_unaided,
@@ -60,10 +60,6 @@ fn the_gpu_agrees_in_f64() {
 
 fn the_gpu_agrees_in_f32() {
     the_kernel_agrees(Backend::Gpu, Precision::F32, 0.04);
-}
-
-fn moderate(text: &str) -> String {
-    text.replace("1e-6, 1e6", "0.2, 5").replace("1e-7, 1e5", "0.1, 5")
 }
 
 fn transforms_and_coherent_transients_run_on_the_kernels() {
@@ -164,7 +160,7 @@ fn every_argument_has_a_value() {
         ("var_until(T, x)", [NAN, NAN, 0.0, 0.0, 0.0, NAN]),
         ("steady_cov(at('b'), at('b'), x)", [0.0, decayed, 2.0 / 9.0, decayed, 0.0, NAN]),
         ("quantum(transient(at('b'), x))", [NAN, NAN, 0.0, (1.0 - (-3f64).exp()) / 3.0, 1.0 / 3.0, NAN]),
-        ("mean_given_T(n, x)", [NAN, NAN, 1.0, 1.0, NAN, NAN]),
+        ("mean_given_T(n, x)", [NAN, NAN, 1.0, 1.0, 1.0, NAN]),
         ("diff(quantile(x), x)", [NAN; 6]),
     ] {
         let table = verified(&format!("{DOT}{arguments}\noutputs.y = \"{statistic}\""), &[]);
