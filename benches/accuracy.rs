@@ -4,7 +4,7 @@
 mod random_models;
 
 use exsweep::{Backend, ErrorKind, Options, Precision, Sweep, Verify};
-use random_models::{LAWS, MOMENTS, Model};
+use random_models::{LAWS, LONG_RUN, MOMENTS, Model};
 
 const GRAPHS: u64 = 100;
 const RATES_PER_GRAPH: u64 = 10;
@@ -13,9 +13,14 @@ fn main() -> exsweep::Result<()> {
     let models = || (0..GRAPHS).map(|seed| Model::draw(seed, 3));
     let moments: Vec<_> = models().map(|model| model.sweep(RATES_PER_GRAPH, MOMENTS)).collect();
     // One at a time, since a law that has decayed beyond a kernel's range would have the others recomputed too.
-    let laws = || LAWS.trim().lines();
-    let laws: Vec<_> =
-        models().flat_map(|model| laws().map(move |law| model.timed_sweep(RATES_PER_GRAPH, law))).collect();
+    let singly = |outputs: &'static str| -> Vec<_> {
+        let each = move |model: Model| outputs.trim().lines().map(move |line| model.timed_sweep(RATES_PER_GRAPH, line));
+        models().flat_map(each).collect()
+    };
+    let groups = [("Moments", moments), ("Laws in time", singly(LAWS)), ("The long run", singly(LONG_RUN))];
+    // Words on the command line pick among them.
+    let words: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    let is_picked = |name: &str| words.is_empty() || words.iter().any(|word| name.contains(word));
 
     println!("| statistics | back end | promise | worst relative error | recomputed |\n|---|---|--:|--:|--:|");
     let settings = [
@@ -23,7 +28,7 @@ fn main() -> exsweep::Result<()> {
         ("GPU kernel, f64", Backend::Gpu, Precision::F64, "1e-9"),
         ("GPU kernel, f32", Backend::Gpu, Precision::F32, "1e-4"),
     ];
-    for (statistics, sweeps) in [("Moments", moments), ("Laws in time", laws)] {
+    for (statistics, sweeps) in groups.into_iter().filter(|(name, _)| is_picked(name)) {
         for (name, backend, precision, promise) in settings {
             let mut options = Options::default();
             options.backend = backend;

@@ -213,11 +213,24 @@ def laws_in_time(folder: Path) -> Iterator[Result]:
     yield Result("`pdf` of `dense32`, 500 times as the last axis", last, "as many rates at one time", unshared, 5)
     yield Result("The same with the times as the first axis", first, "the last", last, 2, at_most=True)
 
+    times, rates = "t = { from = 0.1, to = 30, points = 1000 }", "w_up = { from = 0.5, to = 2, points = 1000 }"
+    first, last = (small_density(folder, axes) for axes in ([times, rates], [rates, times]))
+    unshared = small_density(folder, ["t = 15", rates.replace("1000", "1000000")])
+    yield Result("`pdf` of five states, 1,000 times as the last axis", last, "as many rates at one time", unshared, 5)
+    yield Result("The same with the times as the first axis", first, "as many rates at one time", unshared, 2)
+
+
+def small_density(folder: Path, axes: list[str]) -> float:
+    return density(folder, ["model = 'birth_death'", "[parameters]", "N = 5", *axes])
+
 
 def dense_density(folder: Path, axes: list[str]) -> float:
+    return density(folder, [f"model = '{CASES}/large/dense32.toml'", "[parameters]", "b = 0.5", *axes])
+
+
+def density(folder: Path, lines: list[str]) -> float:
     """Without verification, which shares nothing and would take most of the time."""
-    lines = [f"model = '{CASES}/large/dense32.toml'", "[parameters]", "b = 0.5", *axes, "[outputs]", "pdf = 'pdf(t)'"]
-    (folder / "times.toml").write_text("\n".join(lines))
+    (folder / "times.toml").write_text("\n".join([*lines, "[outputs]", "pdf = 'pdf(t)'"]))
     return exsweep(folder / "times.toml", "--verify", "0", table=folder / "ours.npy", repeats=3)
 
 
@@ -244,15 +257,51 @@ def inverse_seconds(matrices: np.ndarray) -> float:
     return best(lambda: np.linalg.inv(matrices)) / len(matrices)
 
 
+def on_the_grid(folder: Path, formula: str) -> Path:
+    """The refrigerators of `fridge.toml`, with four states in A and one output."""
+    grid = FRIDGE.read_text().split("[outputs]")[0]
+    (folder / "one.toml").write_text(f"{grid}[excursion]\nA = 'h == 0'\n[outputs]\ny = '{formula}'")
+    return folder / "one.toml"
+
+
+def long_run(folder: Path) -> Iterator[Result]:
+    ours, theirs = folder / "ours.npy", folder / "theirs.npy"
+
+    def seconds(formula: str) -> float:
+        return exsweep(on_the_grid(folder, formula), table=ours, repeats=2 * REPEATS)
+
+    noise = seconds("D(cold)")
+    for formula in ("lag_cov(hot, T, 2)", "D_corr(hot)", "spectrum(cold, 0.5)"):
+        yield Result(f"`{formula}` on that grid, to NPY", seconds(formula), "`D(cold)`", noise, 5, at_most=True)
+
+    numpy = min(peer("eigenvalues.py", theirs, 0.5, 300)[0] for _ in range(3))
+    yield Result(
+        "`scgf(cold, 0.5)` there, each point",
+        seconds("scgf(cold, 0.5)"),
+        "NumPy's batched `eigvals` alone",
+        numpy * 1e6,
+        10,
+        "µs",
+    )
+    exsweep(folder / "one.toml", "--set", "n_c=0.001:0.2:300", "--set", "g=0.1:20:300", table=ours, repeats=1)
+    # The peer's errors are roundings of the largest rate.
+    np.testing.assert_allclose(np.load(theirs), np.load(ours)["y"].ravel(), rtol=1e-9, atol=1e-12)
+
+
 def lindblad(folder: Path) -> Iterator[Result]:
-    sweep, ours, theirs = HERE / "lindblad.toml", folder / "ours.npy", folder / "theirs.npy"
+    ours, theirs = folder / "ours.npy", folder / "theirs.npy"
     occupations = [f"{0.002 * step:.3f}" for step in range(1, 51)]
-    # On matrices this small, BLAS threads can cost more than they give.
-    qutip = min(peer("lindblad.py", theirs, *occupations, **limit)[0] for limit in ({}, {"OMP_NUM_THREADS": "1"}))
-    exsweep(sweep, "--set", f"n_c={','.join(occupations)}", "--set", "g=1,10", table=ours, repeats=1)
-    table = np.load(ours).ravel()
-    np.testing.assert_allclose(np.load(theirs), np.column_stack([table["J"], table["D"]]), rtol=1e-8)
-    yield Result("Lindblad J and D to NPY, each point", exsweep(sweep, table=ours), "QuTiP", qutip * 1e6, 10_000, "µs")
+    spectrum = folder / "spectrum.toml"
+    spectrum.write_text((HERE / "lindblad.toml").read_text().replace("D(cold)", "spectrum(cold, 0.5)"))
+    for what, sweep, frequency in (("D", HERE / "lindblad.toml", 0), ("spectrum at ω = 0.5", spectrum, 0.5)):
+        # On matrices this small, BLAS threads can cost more than they give.
+        limits = ({}, {"OMP_NUM_THREADS": "1"})
+        qutip = min(peer("lindblad.py", theirs, frequency, *occupations, **limit)[0] for limit in limits)
+        exsweep(sweep, "--set", f"n_c={','.join(occupations)}", "--set", "g=1,10", table=ours, repeats=1)
+        table = np.load(ours).ravel()
+        np.testing.assert_allclose(np.load(theirs), np.column_stack([table["J"], table["D"]]), rtol=1e-8)
+        seconds = exsweep(sweep, table=ours)
+        yield Result(f"Lindblad J and {what} to NPY, each point", seconds, "QuTiP", qutip * 1e6, 10_000, "µs")
 
 
 def memory(folder: Path) -> Iterator[Result]:
@@ -282,6 +331,7 @@ def main() -> int:
             python_calls(),
             searches(folder),
             laws_in_time(folder),
+            long_run(folder),
             cold(folder),
             larger_models(),
             lindblad(folder),
