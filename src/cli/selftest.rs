@@ -9,13 +9,14 @@ use crate::input::Sweep;
 use crate::run::options::Options;
 use crate::support::error::{Error, Result};
 
-pub(super) const CASES: [(&str, &str); 7] = [
+pub(super) const CASES: [(&str, &str); 8] = [
     ("refrigerator", include_str!("../../sweeps/selftest/refrigerator.toml")),
     ("outcomes", include_str!("../../sweeps/selftest/outcomes.toml")),
     ("functions", include_str!("../../sweeps/selftest/functions.toml")),
     ("stiff", include_str!("../../sweeps/selftest/stiff.toml")),
     ("durations", include_str!("../../sweeps/selftest/durations.toml")),
     ("quantiles", include_str!("../../sweeps/selftest/quantiles.toml")),
+    ("deviations", include_str!("../../sweeps/selftest/deviations.toml")),
     ("dense", include_str!("../../sweeps/selftest/dense.toml")),
 ];
 
