@@ -295,7 +295,7 @@ def lindblad(folder: Path) -> Iterator[Result]:
     spectrum.write_text((HERE / "lindblad.toml").read_text().replace("D(cold)", "spectrum(cold, 0.5)"))
     for what, sweep, frequency in (("D", HERE / "lindblad.toml", 0), ("spectrum at ω = 0.5", spectrum, 0.5)):
         # On matrices this small, BLAS threads can cost more than they give.
-        limits = ({}, {"OMP_NUM_THREADS": "1"})
+        limits: list[dict[str, str]] = [{}, {"OMP_NUM_THREADS": "1"}]
         qutip = min(peer("lindblad.py", theirs, frequency, *occupations, **limit)[0] for limit in limits)
         exsweep(sweep, "--set", f"n_c={','.join(occupations)}", "--set", "g=1,10", table=ours, repeats=1)
         table = np.load(ours).ravel()

@@ -60,16 +60,22 @@ def test_a_bad_file_has_the_message_of_the_command_line(case):
     assert f"error: {raised.value}\n" == command("run", case).stderr
 
 
-def test_check_and_simulate_say_what_the_commands_say():
+def test_check_says_what_the_command_says():
     case = PROJECT / "tests/cases/core/start_and_end.toml"
     sweep = exsweep.load(case)
     assert sweep.check() + "\n" == command("check", case).stdout
     assert sweep.check(dot=True) + "\n" == command("check", case, "--dot").stdout
 
-    printed = command("simulate", case, "-n", 3000, "--seed", 7, "--point", 0)
+
+@pytest.mark.parametrize(("stem", "trajectory"), [("start_and_end", False), ("ion_channel", True)])
+def test_simulate_says_what_the_command_says(stem, trajectory):
+    case = PROJECT / f"tests/cases/core/{stem}.toml"
+    flags = ["--trajectory"] if trajectory else []
+    printed = command("simulate", case, "-n", 3000, "--seed", 7, "--point", 0, *flags)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        sample = sweep.simulate(3000, seed=7, point=0, threads=3)
+        sample = exsweep.load(case).simulate(3000, seed=7, point=0, threads=3, trajectory=trajectory)
+    assert ("rest" in sample.columns) == trajectory
     header, *rows = csv.reader(io.StringIO(printed.stdout))
     assert sample.columns == header and printed.stderr == f"{sample.summary}\n"
     for name, cells in zip(header, zip(*rows)):

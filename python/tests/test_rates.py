@@ -164,3 +164,12 @@ def test_initial_weights_broadcast_with_the_rates():
     outputs = {"up": "transient(at(1), 0.5)"}
     table = exsweep.from_rates([[0, 1], [1, 0]], rows="from", initial_weights=weights, outputs=outputs)
     np.testing.assert_allclose(table["up"], 0.5 + np.array([-0.5, 0.25, np.nan]) * np.exp(-1), rtol=1e-12)
+
+
+def test_a_phase_type_law_takes_its_initial_vector():
+    generator = generators((4,), 5)
+    initial = np.random.default_rng(3).random((2, 1, 5)) * [0, 1, 1, 0, 1]
+    excursion = {"A": [0], "start": [1, 2, 3, 4], "weights": initial}
+    table = exsweep.from_rates(generator, rows="from", excursion=excursion, outputs={"T": "mean(T)"})
+    times = np.linalg.inv(-generator[:, 1:, 1:]).sum(-1)
+    np.testing.assert_allclose(table["T"], (initial[..., 1:] * times).sum(-1) / initial.sum(-1), rtol=1e-12)
