@@ -104,10 +104,11 @@ impl<'g> Planner<'g> {
     /// A formula that says whether those of these counts that are decided meet the condition.
     fn could_hold(&self, windows: &[Window], counts: &[i64]) -> Id {
         let decided = windows.iter().zip(counts).filter(|&(_, &count)| count != UNDECIDED);
-        decided.fold(Id::ONE, |holds, (window, &count)| {
-            let count = if count == INFINITE { f64::INFINITY } else { count as f64 };
-            self.formula(Op::Mul, &[holds, self.holds(window, count)])
-        })
+        self.all_of(
+            decided.map(|(window, &count)| {
+                self.holds(window, if count == INFINITE { f64::INFINITY } else { count as f64 })
+            }),
+        )
     }
 
     pub(super) fn expand(&self, excursion: &Excursion<'g>, windows: &[Window]) -> Planned<Expanded> {

@@ -4,10 +4,10 @@ use super::attainable::{Attainable, Place, SIGNS, Side};
 use super::eigenvalue::{Link, Tilted};
 use super::flow::Flow;
 use super::legendre::{Family, Target};
-use super::{Answer, BEYOND_USE, Planned, Planner};
+use super::{Answer, Planned, Planner};
 use crate::graph::{Id, Op, Value};
 use crate::math::Field;
-use crate::model::{Topology, members};
+use crate::model::members;
 use crate::spec::statistic::{ENTROPY, Kind, LargeDeviation, Observable};
 
 /// Where the weights of a cycle add up to this part of their sizes, rounding has not given the sum its sign.
@@ -44,7 +44,10 @@ impl<'g> Planner<'g> {
         if fields.iter().any(|&(x, _)| !self.amounts(flow, x).is_finite) {
             return self.undefined().into();
         }
-        let given: Vec<_> = fields.iter().map(|&(x, field)| (x, self.finite_number(field))).collect();
+        for &(_, field) in fields {
+            self.assume_finite(field);
+        }
+        let given: Vec<_> = fields.iter().map(|&(x, field)| (x, g.given(field))).collect();
         let (tilted, root) = self.tilted_flow(flow, &given);
         let risks = given.iter().flat_map(|&(x, field)| self.mean_if_risky(flow, x).into_iter().chain([field]));
         let has_field = fields.iter().fold(Id::ZERO, |any, &(_, field)| self.formula(Op::Or, &[any, field]));
@@ -55,20 +58,13 @@ impl<'g> Planner<'g> {
         })
     }
 
-    /// No kernel then vouches for a point where the number is not finite, even if it has cancelled out of the graph.
-    fn finite_number(&self, formula: Id) -> Value<'g> {
-        let beyond_use = self.g.edit().constant(BEYOND_USE);
-        self.assume(Op::LessEq, self.formula(Op::Abs, &[formula]), beyond_use);
-        self.g.given(formula)
-    }
-
     fn rate_function(&self, flow: &Flow<'g>, x: Observable, current: Id, order: usize) -> Value<'g> {
         let g = self.g;
         let Some(Attainable { sides, place }) = self.regime.attainable(x, current) else {
             self.leave_to_wide_numbers();
             return self.undefined();
         };
-        // That has the plan assume finite weights.
+        // Taking the weights makes the plan assume that they are finite, even where the answer does not use them.
         self.amounts(flow, x);
         for (side, sign) in sides.iter().zip(SIGNS) {
             self.assume_side(flow, x, side, sign);
@@ -94,14 +90,13 @@ impl<'g> Planner<'g> {
 
     /// A formula that is 1 where the current is at this place.
     fn lies_at(&self, flow: &Flow<'g>, x: Observable, current: Id, sides: &[Side; 2], place: &Place) -> Id {
-        let constant = |value: f64| self.g.edit().constant(value);
         let dwell = |state: usize| self.model.weights[x].per_time.get(state).copied().unwrap_or(Id::ZERO);
-        let signed = |side: usize, formula: Id| self.formula(Op::Mul, &[constant(SIGNS[side]), formula]);
+        let signed = |side: usize, formula: Id| self.formula(Op::Mul, &[self.literal(SIGNS[side]), formula]);
         let bound = |side: usize| {
             let dwells = flow.states().map(|state| signed(side, dwell(state)));
             let larger = |most: Id, next: Id| if most == next { most } else { self.formula(Op::Max, &[most, next]) };
             match sides[side] {
-                Side::Endless(_) => constant(f64::MAX),
+                Side::Endless(_) => self.literal(f64::MAX),
                 Side::Bounded { .. } => dwells.reduce(larger).expect("a flow has states"),
             }
         };
@@ -120,12 +115,11 @@ impl<'g> Planner<'g> {
             }
             Place::Beyond(side) => vec![self.formula(Op::Less, &[bound(*side), signed(*side, current)])],
         };
-        conditions.into_iter().fold(Id::ONE, |all, next| self.formula(Op::Mul, &[all, next]))
+        self.all_of(conditions)
     }
 
     /// Assumes enough for a side to be of this kind. Where the weights are constants, that folds to nothing.
     fn assume_side(&self, flow: &Flow<'g>, x: Observable, side: &Side, sign: f64) {
-        let constant = |value: f64| self.g.edit().constant(value);
         let jumps = || flow.moves.iter().filter_map(|step| step.jump);
         let weights = &self.model.weights[x].per_jump;
         if x != ENTROPY && jumps().all(|jump| self.model.graph.as_constant(weights[jump]).is_some()) {
@@ -140,13 +134,13 @@ impl<'g> Planner<'g> {
                 // A current's cycle serves with either sign, since it can be gone round the other way.
                 let gain = match cycle.iter().all(|&jump| self.is_current(x, jump)) {
                     true => self.formula(Op::Abs, &[sum]),
-                    false => self.formula(Op::Mul, &[constant(sign), sum]),
+                    false => self.formula(Op::Mul, &[self.literal(sign), sum]),
                 };
-                self.assume(Op::Less, self.formula(Op::Mul, &[constant(CLEAR_OF_ROUNDING), size]), gain);
+                self.assume(Op::Less, self.formula(Op::Mul, &[self.literal(CLEAR_OF_ROUNDING), size]), gain);
             }
             Side::Bounded { is_free, is_plain: true } if x != ENTROPY => {
                 for jump in jumps() {
-                    let weight = self.formula(Op::Mul, &[constant(sign), weights[jump]]);
+                    let weight = self.formula(Op::Mul, &[self.literal(sign), weights[jump]]);
                     self.assume(if is_free[jump] { Op::Equal } else { Op::Less }, weight, Id::ZERO);
                 }
             }
@@ -162,40 +156,6 @@ impl<'g> Planner<'g> {
         let logarithm = |jump: usize| self.formula(Op::Log, &[self.model.jumps[jump].rate]);
         let backward = self.model.jumps[jump].reverse.map(|reverse| self.formula(Op::Neg, &[logarithm(reverse)]));
         backward.into_iter().chain([logarithm(jump)]).collect()
-    }
-
-    /// The rate at which it grows less likely that the process has kept to some states and some jumps.
-    pub(super) fn slowest_decay(&self, states: &[bool], is_allowed: impl Fn(usize) -> bool, order: usize) -> Value<'g> {
-        let allowed = Topology::of(self.model, |index, jump| {
-            self.regime.alive[index] && is_allowed(index) && states[jump.from] && states[jump.to]
-        });
-        let labels = allowed.components();
-        let mut decays = Vec::new();
-        for label in members(states).filter(|&state| labels[state] == state) {
-            let class: Vec<bool> = labels.iter().map(|&other| other == label).collect();
-            let decay = -self.confined(&class, &is_allowed).eigenvalue(0, order);
-            decays.extend((!decays.contains(&decay)).then_some(decay));
-        }
-        let slower = |a: Value<'g>, b: Value<'g>| self.g.node(Op::Branch, [a - b, b, a], 0);
-        decays.into_iter().reduce(slower).expect("some state keeps up the current")
-    }
-
-    /// The generator on a class of states, which any jump out of it, or any that is not allowed, depletes.
-    fn confined(&self, class: &[bool], is_allowed: impl Fn(usize) -> bool) -> Tilted<'g> {
-        let g = self.g;
-        let states: Vec<usize> = members(class).collect();
-        let mut tilted = Tilted { g, links: Vec::new(), gains: vec![g.zero(); states.len()] };
-        for (index, jump) in self.jumps() {
-            let rate = self.rates[index];
-            match [jump.from, jump.to].map(|state| states.binary_search(&state)) {
-                [Ok(from), Ok(to)] if is_allowed(index) => {
-                    tilted.links.push(Link { from, to, rate, exponent: g.zero() })
-                }
-                [Ok(from), _] => tilted.gains[from] = tilted.gains[from] - rate,
-                [Err(_), _] => {}
-            }
-        }
-        tilted
     }
 
     /// What must stand still for a rate function at an edge to have a derivative, since it would otherwise leave the edge.

@@ -26,29 +26,24 @@ impl<'g> Planner<'g> {
             return Ok(self.undefined().into());
         }
         let (low, high) = self.regime.range_of_lag(lag);
-        let constant = |number: i64| g.edit().constant(number as f64);
         let holds = |op: Op, left: Id, right: Id| self.on_host(self.formula(op, &[left, right]));
         let conditions = [
-            holds(Op::LessEq, constant(low), lag),
-            holds(Op::LessEq, lag, constant(high)),
+            holds(Op::LessEq, self.literal(low as f64), lag),
+            holds(Op::LessEq, lag, self.literal(high as f64)),
             holds(Op::Equal, lag, self.formula(Op::Floor, &[lag])),
         ];
         self.assumptions.borrow_mut().extend(&conditions[..2]);
-        let is_valid = conditions.into_iter().fold(Id::ONE, |all, next| self.formula(Op::Mul, &[all, next]));
 
-        let backward = self.formula(Op::Neg, &[lag]);
-        let cases = [
-            (holds(Op::Equal, lag, Id::ZERO), self.excursion_covariance(flow, x.min(y), x.max(y))),
-            (holds(Op::Less, Id::ZERO, lag), self.covariance_ahead(cycles, [x, y], lag, high)?),
-            (holds(Op::Less, lag, Id::ZERO), self.covariance_ahead(cycles, [y, x], backward, -low)?),
-        ];
-        let value = g.dot(cases.map(|(applies, value)| (g.given(applies), value)));
+        let is_same = g.given(holds(Op::Equal, lag, Id::ZERO));
+        let is_later = g.given(holds(Op::Less, Id::ZERO, lag));
+        let is_earlier = g.given(holds(Op::Less, lag, Id::ZERO));
+        let of_same = self.excursion_covariance(flow, x.min(y), x.max(y));
+        let of_later = self.covariance_ahead(cycles, [x, y], lag, high)?;
+        let of_earlier = self.covariance_ahead(cycles, [y, x], self.formula(Op::Neg, &[lag]), -low)?;
+        let value = g.dot([(is_same, of_same), (is_later, of_later), (is_earlier, of_earlier)]);
+        let presence = if value == is_same * of_same { is_same.id } else { Id::ONE };
         let answer = self.fluctuation(flow, value, [x, y]);
-        // Zero over zero is not a number.
-        let zero_if_valid = g.given(self.formula(Op::Div, &[Id::ZERO, is_valid]));
-        let is_zero_beyond = value == g.given(cases[0].0) * cases[0].1;
-        let presence = if is_zero_beyond { g.given(cases[0].0).id } else { Id::ONE };
-        Ok(Answer { value: (value + zero_if_valid).id, presence, ..answer })
+        Ok(Answer { value: (value + self.zero_if(self.all_of(conditions))).id, presence, ..answer })
     }
 
     /// For a lag from 1 to `longest`.
@@ -144,7 +139,7 @@ impl<'g> Planner<'g> {
 
     /// A binary digit of a whole number, and one less that.
     fn digit(&self, whole: Id, digit: u32) -> [Value<'g>; 2] {
-        let [place, two] = [f64::from(digit).exp2(), 2.0].map(|number| self.g.edit().constant(number));
+        let [place, two] = [f64::from(digit).exp2(), 2.0].map(|number| self.literal(number));
         let shifted = self.formula(Op::Floor, &[self.formula(Op::Div, &[whole, place])]);
         let is_set = self.on_host(self.formula(Op::Mod, &[shifted, two]));
         [is_set, self.on_host(self.formula(Op::Not, &[is_set]))].map(|truth| self.g.given(truth))

@@ -5,8 +5,10 @@
 mod answer;
 mod attainable;
 mod bracket;
+mod conditions;
 mod counts;
 mod cycles;
+mod decay;
 mod derivative;
 mod deviations;
 mod duration;
@@ -29,27 +31,24 @@ mod timed;
 mod transform;
 mod tuning;
 mod units;
+mod weights;
 mod window;
 
 use std::cell::{OnceCell, RefCell};
-use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use crate::graph::{Builder, Graph, Id, Op, Special, Value, Variable};
+use crate::graph::{Builder, Graph, Id, Op, Value, Variable};
 use crate::math::propagation::Wiring;
-use crate::model::{Jump, Model, Passage, Topology};
-use crate::spec::statistic::{ENTROPY, Kind, Observable, Statistic};
+use crate::model::{Jump, Model, Topology};
+use crate::spec::statistic::{Kind, Statistic};
 use crate::support::error::Result;
 use crate::support::status::Status;
 use answer::Truncation;
 pub use answer::{Answer, Excess, IfInfinite, Proviso};
 pub use regime::Regime;
 pub use tuning::{Probe, Traffic, Tuning};
-
-/// Kernels take a weight or a time up to here for finite. Every device can hold this, and none infinity.
-const BEYOND_USE: f64 = 1e30;
 
 #[derive(Clone)]
 pub struct Plan {
@@ -257,107 +256,5 @@ impl<'g> Planner<'g> {
     fn jumps(&self) -> impl Iterator<Item = (usize, &'g Jump)> + use<'g> {
         let alive = &self.regime.alive;
         self.model.jumps.iter().enumerate().filter(|&(index, _)| alive[index])
-    }
-
-    /// What a jump that can happen adds to an observable.
-    fn weight(&self, observable: Observable, jump: usize) -> Value<'g> {
-        if observable != ENTROPY {
-            return self.finite(self.model.weights[observable].per_jump[jump]);
-        }
-        let forward = self.rates[jump];
-        let backward = self.model.jumps[jump].reverse.map_or(self.g.zero(), |reverse| self.rates[reverse]);
-        match forward.id.cmp(&backward.id) {
-            _ if backward == self.g.zero() => self.g.constant(f64::INFINITY),
-            std::cmp::Ordering::Equal => self.g.zero(),
-            std::cmp::Ordering::Less => (forward / backward).apply(Op::Log),
-            std::cmp::Ordering::Greater => -(backward / forward).apply(Op::Log),
-        }
-    }
-
-    /// Whether a jump's reverse can happen too, and takes back what it adds.
-    fn is_current(&self, observable: Observable, jump: usize) -> bool {
-        let reverse = self.model.jumps[jump].reverse.filter(|&reverse| self.regime.alive[reverse]);
-        reverse.is_some_and(|reverse| self.weight(observable, reverse) == -self.weight(observable, jump))
-    }
-
-    /// The weight of a move, which has no jump if it begins a first passage.
-    fn weight_if_any(&self, observable: Observable, jump: Option<usize>) -> Value<'g> {
-        jump.map_or(self.g.zero(), |jump| self.weight(observable, jump))
-    }
-
-    /// What a unit of time in a state adds to an observable.
-    fn dwell(&self, observable: Observable, state: usize) -> Value<'g> {
-        self.model.weights[observable].per_time.get(state).map_or(self.g.zero(), |&formula| self.finite(formula))
-    }
-
-    /// A weight. It may cancel out of the graph, which is right only if it is finite.
-    fn finite(&self, formula: Id) -> Value<'g> {
-        if self.regime.has_finite_weights && self.model.graph.as_constant(formula).is_none() {
-            let magnitude = self.formula(Op::Abs, &[formula]);
-            let beyond_use = self.g.edit().constant(BEYOND_USE);
-            self.assume(Op::LessEq, magnitude, beyond_use);
-        }
-        self.g.given(formula)
-    }
-
-    /// A formula that is 1, unless one of these is not a number.
-    fn all_known(&self, formulas: impl Iterator<Item = Id>) -> Id {
-        let distinct: BTreeSet<Id> = formulas.collect();
-        // Comparing a formula with itself would be a tie, which a GPU leaves to the host.
-        let below_any_size = self.formula(Op::Neg, &[Id::ONE]);
-        let is_known = |formula| self.formula(Op::Less, &[below_any_size, self.formula(Op::Abs, &[formula])]);
-        distinct.into_iter().fold(Id::ONE, |all, formula| self.formula(Op::Mul, &[all, is_known(formula)]))
-    }
-
-    /// The formulas of what the jumps of an excursion add to an observable. Entropy has none.
-    fn weights_along(&self, passage: &Passage, observable: Observable) -> Vec<Id> {
-        let taken = self.jumps().filter(|(_, jump)| passage.takes(jump));
-        taken.filter_map(|(index, _)| self.model.weights[observable].per_jump.get(index).copied()).collect()
-    }
-
-    fn formula(&self, op: Op, operands: &[Id]) -> Id {
-        self.g.edit().formula(op, operands)
-    }
-
-    fn assume(&self, comparison: Op, left: Id, right: Id) {
-        self.assumptions.borrow_mut().push(self.formula(comparison, &[left, right]));
-    }
-
-    /// The same whole number, computed by the host. A GPU could not vouch for the ties that such formulas are full of.
-    fn on_host(&self, whole: Id) -> Id {
-        self.formula(Op::Special(Special::Round), &[whole])
-    }
-
-    /// No kernel then vouches for any point of this plan.
-    fn leave_to_wide_numbers(&self) {
-        self.assume(Op::Equal, Id::ZERO, Id::ONE);
-    }
-
-    /// Sees to it that an answer's rule for infinite values is heeded. A kernel checks the numbers that it is given, but
-    /// takes constants on trust.
-    fn checked(&self, answer: Answer) -> Answer {
-        let has_infinite_constant = |rule: IfInfinite| {
-            let graph = self.g.graph();
-            let nodes = graph.needed([rule.witness], |id| graph.is_boundary(id));
-            nodes.into_iter().any(|id| graph.as_constant(id).is_some_and(|constant| !constant.is_finite()))
-        };
-        if answer.if_infinite.is_some_and(has_infinite_constant) {
-            self.leave_to_wide_numbers();
-        }
-        answer
-    }
-
-    fn into_assumptions(self) -> Vec<Id> {
-        let dead = self.model.jumps.iter().zip(&self.regime.alive).filter(|(_, alive)| !**alive);
-        for (jump, _) in dead {
-            self.assume(Op::Equal, jump.rate, Id::ZERO);
-        }
-        for (&weight, _) in self.regime.start_weights.iter().filter(|(_, is_zero)| **is_zero) {
-            self.assume(Op::Equal, weight, Id::ZERO);
-        }
-        let mut assumptions = self.assumptions.into_inner();
-        assumptions.sort_unstable();
-        assumptions.dedup();
-        assumptions
     }
 }

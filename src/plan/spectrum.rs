@@ -6,7 +6,7 @@
 use super::flow::Flow;
 use super::regime::Extent;
 use super::resolvent::ComplexResolvent;
-use super::{Answer, BEYOND_USE, Planner};
+use super::{Answer, Planner};
 use crate::graph::{Id, Op, Value};
 use crate::math::Complex;
 use crate::model::members;
@@ -16,11 +16,9 @@ impl<'g> Planner<'g> {
     /// Where a frequency is in this regime, which the plan then assumes.
     pub(super) fn extent_of_frequency(&self, frequency: Id) -> Extent {
         let extent = self.regime.frequency(frequency);
-        let constant = |value: f64| self.g.edit().constant(value);
-        let magnitude = self.formula(Op::Abs, &[frequency]);
         match extent {
-            Extent::Ordinary => self.assume(Op::LessEq, magnitude, constant(BEYOND_USE)),
-            Extent::Last => self.assume(Op::Equal, magnitude, constant(f64::INFINITY)),
+            Extent::Ordinary => self.assume_finite(frequency),
+            Extent::Last => self.assume(Op::Equal, self.formula(Op::Abs, &[frequency]), self.literal(f64::INFINITY)),
             Extent::Negative | Extent::First | Extent::Undefined => self.leave_to_wide_numbers(),
         }
         extent

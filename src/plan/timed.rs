@@ -1,8 +1,9 @@
 //! The statistics of the whole process at a given time, or up to it.
 
+use super::conditions::BEYOND_USE;
 use super::regime::Extent;
 use super::system::System;
-use super::{Answer, BEYOND_USE, Planned, Planner};
+use super::{Answer, Planned, Planner};
 use crate::graph::{Id, Op, Value};
 use crate::math::binomial;
 use crate::model::members;
@@ -19,19 +20,18 @@ struct Restricted<'g> {
 impl<'g> Planner<'g> {
     /// Where a time is in this regime, which the plan then assumes.
     pub(super) fn extent_of_time(&self, time: Id) -> Extent {
-        let constant = |value: f64| self.g.edit().constant(value);
         let extent = self.regime.time(time);
         match extent {
             Extent::Ordinary => {
                 self.assume(Op::LessEq, Id::ZERO, time);
-                self.assume(Op::LessEq, time, constant(BEYOND_USE));
+                self.assume(Op::LessEq, time, self.literal(BEYOND_USE));
             }
             Extent::Negative => {
                 self.assume(Op::Less, time, Id::ZERO);
-                self.assume(Op::LessEq, constant(-BEYOND_USE), time);
+                self.assume(Op::LessEq, self.literal(-BEYOND_USE), time);
             }
-            Extent::First => self.assume(Op::Equal, time, constant(f64::NEG_INFINITY)),
-            Extent::Last => self.assume(Op::Equal, time, constant(f64::INFINITY)),
+            Extent::First => self.assume(Op::Equal, time, self.literal(f64::NEG_INFINITY)),
+            Extent::Last => self.assume(Op::Equal, time, self.literal(f64::INFINITY)),
             Extent::Undefined => self.leave_to_wide_numbers(),
         }
         extent

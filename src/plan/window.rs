@@ -66,11 +66,11 @@ impl<'g> Planner<'g> {
 
     /// A formula that says whether a count meets a window's comparisons.
     pub(super) fn holds(&self, window: &Window, count: f64) -> Id {
-        let count = self.g.edit().constant(count);
-        window.comparisons.iter().fold(Id::ONE, |holds, &(relation, threshold)| {
+        let count = self.literal(count);
+        self.all_of(window.comparisons.iter().map(|&(relation, threshold)| {
             let (op, operands) = Operator::Compare(relation).applied(count, threshold);
-            self.formula(Op::Mul, &[holds, self.formula(op, &operands)])
-        })
+            self.formula(op, &operands)
+        }))
     }
 
     fn window(&self, excursion: &Excursion, observable: Observable, condition: &[Comparison]) -> Window<'g> {
@@ -96,11 +96,10 @@ impl<'g> Planner<'g> {
             return window;
         }
 
-        let constant = |count: i64| self.g.edit().constant(count as f64);
         (window.low, window.high) = (0, 0);
         for ((low, high), &(_, threshold)) in own().map(range).zip(&window.comparisons) {
-            self.assume(Op::LessEq, constant(low), threshold);
-            self.assume(Op::LessEq, threshold, constant(high));
+            self.assume(Op::LessEq, self.literal(low as f64), threshold);
+            self.assume(Op::LessEq, threshold, self.literal(high as f64));
             (window.low, window.high) = (window.low.min(low), window.high.max(high));
         }
         let mut largest = vec![0; self.model.states.len()];

@@ -37,13 +37,9 @@ pub struct Statistic {
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Kind {
-    Excursion {
-        of: PerExcursion,
-        reversed: bool,
-    },
+    Excursion { of: PerExcursion, reversed: bool },
     Cycles(OfCycles),
     Process(OfProcess),
-    /// Like the next, of the classical process alone.
     Deviation(LargeDeviation),
     Interval(OverInterval, Id),
     Quantum(OfProcess),
