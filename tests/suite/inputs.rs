@@ -107,7 +107,7 @@ fn mistakes_are_placed_and_explained() {
         ("var(T)", "q", &[":8:", "`mean(q)`"]),
         ("var(T)", "cov(T)", &[":8:", "2 arguments"]),
         ("var(T)", "moment(T, 9)", &[":8:", "8"]),
-        ("var(T)", "P(entropy == 1)", &[":8:", "cf_re", "simulate"]),
+        ("var(T)", "P(T == 1 and q > 0)", &[":8:", "gathers with time", "`pdf`"]),
         ("var(T)", "quantum(var(T))", &[":8:", "excursion", "coherent"]),
         ("\nm =", "\n'=cmd()' =", &[":8:", "spreadsheet"]),
         ("\nm =", "\nk =", &[":8:", "already has a column"]),

@@ -50,7 +50,7 @@ fn an_unknown_time_says_that_rates_are_constant() {
 
 fn unknown_functions_get_sensible_hints() {
     let message = |output: &str| dot("1", "t = 1", output).run("").fails(2, &["unknown function"]).err;
-    for output in ["scgf(q, 1)", "atan2(1, 2)", "zeta(2)"] {
+    for output in ["entropy_rate(q, 1)", "atan2(1, 2)", "zeta(2)"] {
         let message = message(output);
         assert!(!message.contains("did you mean"), "{message}");
         assert_mentions(&message, &[" J,", " transient", " fermi", " erfc,"]);
