@@ -127,7 +127,8 @@ impl Reader<'_> {
         }
 
         let mut weights = vec![Weights::default(); self.problem.observables().len()];
-        for &observable in used.iter().filter(|&&observable| observable != ENTROPY) {
+        // Any statistic may need the duration.
+        for &observable in used.iter().filter(|&&observable| observable != ENTROPY).chain(&[DURATION]) {
             let one_for = |built_in| if observable == built_in { Id::ONE } else { Id::ZERO };
             weights[observable] = Weights {
                 per_jump: vec![one_for(ACTIVITY); jumps.len()],

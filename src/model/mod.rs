@@ -56,7 +56,7 @@ pub struct Jump {
     pub coherent: Option<Id>,
 }
 
-/// Empty where no statistic uses the observable.
+/// Empty where no statistic uses the observable, unless that is the duration.
 #[derive(Clone, Default)]
 pub struct Weights {
     pub per_jump: Vec<Id>,

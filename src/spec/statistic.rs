@@ -140,15 +140,15 @@ impl Kind {
                 Covariance(x, y) => of(&[*x, *y]),
                 Normalisation | EndProbability => of(&[]),
                 Density(time) | Distribution(time) | Survival(time) => at(time, of(&[])),
-                Quantile(share) => Parts { share: Some(*share), ..of(&[DURATION]) },
+                Quantile(share) => Parts { share: Some(*share), ..of(&[]) },
                 MeanGivenDuration(x, time) => at(time, of(&[*x])),
                 Probability(comparisons) => Parts::comparing(comparisons),
                 ProbabilityGivenDuration(comparisons, time) => at(time, Parts::comparing(comparisons)),
                 Transform(_, pairs) => Parts::pairing(pairs),
             },
             Self::Cycles(statistic) => match statistic {
-                OfCycles::Mean | OfCycles::Variance => of(&[DURATION]),
-                OfCycles::NoiseTerm(_, x) => of(&[DURATION, *x]),
+                OfCycles::Mean | OfCycles::Variance => of(&[]),
+                OfCycles::NoiseTerm(_, x) => of(&[*x]),
                 OfCycles::LagCovariance(observables, lag) => Parts { lag: Some(*lag), ..of(observables) },
             },
             Self::Process(statistic) | Self::Quantum(statistic) => match statistic {

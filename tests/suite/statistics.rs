@@ -2,7 +2,7 @@
 
 use exsweep::{Options, Status, Sweep};
 
-use crate::support::{assert_close, columns, verified};
+use crate::support::{assert_close, columns, refusal_of, verified};
 
 tests! {
     formulas_mean_what_the_manual_says,
@@ -11,9 +11,9 @@ tests! {
     tiny_probabilities_and_stiff_tails_keep_their_digits,
     probabilities_of_two_unbounded_currents,
     counts_that_go_far_and_come_back,
-a_probability_beyond_the_limit_spares_its_neighbours,
-timed_statistics_hold_at_any_stiffness,
-weights_and_thresholds_may_be_swept,
+    a_probability_beyond_the_limit_spares_its_neighbours,
+    timed_statistics_hold_at_any_stiffness,
+    weights_and_thresholds_may_be_swept,
     statistics_may_be_arguments,
     equilibrium_is_exactly_zero,
     a_jump_that_never_happens_contributes_nothing,
@@ -21,6 +21,7 @@ weights_and_thresholds_may_be_swept,
     a_dark_state_leaves_no_single_steady_state,
     a_queue_that_fills_up,
     a_duration_without_density_conditions_nothing,
+    each_statistic_stands_alone,
 }
 
 /// An excursion is one exponential wait of rate `b`.
@@ -223,5 +224,27 @@ fn a_duration_without_density_conditions_nothing() {
         let table = verified(&text, &[]);
         assert_eq!(table.statuses(), [Status::NotFinite, Status::Ok], "{output}");
         assert_close(table.column("x").unwrap()[1], 1.0, 1e-12);
+    }
+}
+
+/// With no other to bring along what it needs. The list is the one that a misspelt name is answered with.
+fn each_statistic_stands_alone() {
+    let model = "transition = [
+          { from = 'a', to = 'b', rate = 'k', back = 2, count = { x = 1 } },
+          { from = 'b', to = 'c', rate = 3, back = 1 },
+          { from = 'c', to = 'a', rate = 1, back = 4 },
+        ]
+        parameters.k = 1";
+    let hint = refusal_of(&format!("{model}\noutputs.y = 'nothing_like_it(x)'"));
+    let names = hint.lines().find_map(|line| line.split_once("the statistics are ")).unwrap().1;
+    let calls = ["", "x", "x, 1", "x, x", "x, x, 1", "0.5", "x > 1", "x > 1, 1", "at('b')", "at('b'), 1"];
+    let calls = [&calls[..], &["at('b'), at('c'), 1", "J(x)", "J(x), k"]].concat();
+    for name in names.split(", ") {
+        for region in ["['a']", "['a', 'c']"] {
+            let text = |arguments| format!("{model}\nexcursion.A = {region}\noutputs.y = \"{name}({arguments})\"");
+            let valid = calls.iter().map(text).find(|text| Sweep::parse(text, &[]).is_ok());
+            let table = verified(&valid.unwrap_or_else(|| panic!("no call suits {name}")), &[]);
+            assert_eq!(table.statuses(), [Status::Ok], "{name}");
+        }
     }
 }
