@@ -4,7 +4,7 @@ use exsweep::{Backend, Options, Sweep};
 
 use crate::random_models::Model;
 use crate::support::{
-    Folder, assert_close, assert_mentions, assert_values, columns, moderate, refusal_of, seeds, verified,
+    Folder, assert_close, assert_mentions, assert_values, columns, moderate, refusal_of, seeds, values_of, verified,
 };
 
 tests! {
@@ -21,6 +21,7 @@ tests! {
     a_point_does_not_depend_on_its_neighbours,
     the_searches_run_in_a_shader: Gpu,
     they_are_classical,
+    a_strong_field_shares_a_slope_among_states_that_tie,
 }
 
 const NAN: f64 = f64::NAN;
@@ -195,4 +196,18 @@ fn the_searches_run_in_a_shader() {
 
 fn they_are_classical() {
     assert_mentions(&refusal_of(&format!("{DOT}outputs.y = 'quantum(scgf(n, 1))'")), &["not available inside"]);
+}
+
+/// Without a count, the process keeps to s0, s1 or s3, whose rates out tie, and spends a third of its time in each.
+fn a_strong_field_shares_a_slope_among_states_that_tie() {
+    let model = "transition = [
+          { from = 's0', to = 's1', rate = 1, count.n = 1 },
+          { from = 's1', to = 's2', rate = 'k', back = 1, count.n = 2 },
+          { from = 's2', to = 's3', rate = 'k', count.n = 1 },
+          { from = 's3', to = 's0', rate = 1, count.n = 1 },
+        ]
+        parameters = { k = 1, s = { from = -100, to = -40, step = 5 } }";
+    for slope in values_of(model, "diff(scgf(n, s), k)") {
+        assert_close(slope, -1.0 / 3.0, 1e-4);
+    }
 }

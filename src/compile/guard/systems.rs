@@ -33,10 +33,7 @@ impl<'g> Guard<'g> {
                 for pivot in node.items(ones.len()) {
                     self.require_not_small(pivot.apply(Op::Abs), |range| range.least_result);
                 }
-                let condition = self.times_inverse_magnitudes(node, &self.times_sizes(operands, &ones));
-                for condition in condition {
-                    self.require(self.blur * condition, g.constant(MOST_CHANGE_OF_INVERSE));
-                }
+                self.require_well_conditioned(self.times_inverse_magnitudes(node, &self.times_sizes(operands, &ones)));
             }
             Op::PivotedSolve => self.analyse_pivoted_solve(node, operands[0], &operands[1..]),
             op => unreachable!("{op:?} is no system"),
@@ -57,7 +54,16 @@ impl<'g> Guard<'g> {
         }
         if !is_plain {
             let stress = |row| g.sum(entries[pattern.row(row)].iter().map(|&entry| self.size(entry)));
-            self.stresses.insert(factor.id, (0..pattern.size()).map(stress).collect());
+            let stresses: Vec<_> = (0..pattern.size()).map(stress).collect();
+            self.require_well_conditioned(g.solve(Op::Solve, factor, &stresses));
+            self.stresses.insert(factor.id, stresses);
+        }
+    }
+
+    /// `conditions` are the row sums of the inverse times the sizes of the matrix.
+    fn require_well_conditioned(&mut self, conditions: Vec<Value<'g>>) {
+        for condition in conditions {
+            self.require(self.blur * condition, self.g.constant(MOST_CHANGE_OF_INVERSE));
         }
     }
 
