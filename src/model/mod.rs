@@ -141,13 +141,14 @@ impl Model {
         let lag = largest(statistics.iter().filter_map(|statistic| statistic.lag()).collect());
         let count = count.max(lag * self.states.len() as f64);
         let all_rates: f64 = self.jumps.iter().map(|jump| values[jump.rate].to_f64()).sum();
+        // A tilt spreads the rates, as their own sizes do.
         let tilt = statistics.iter().map(|statistic| self.tilt(statistic, values)).fold(0.0, f64::max);
         // Each derivative of a quotient has one more factor of the divisor.
         let degree = self.states.len() * (order + 1);
         let depth = Depth::of(numbers.chain(slopes).map(|formula| values[formula]), degree);
         // Such a limit has a sixth of the bits.
         let has_limit = statistics.iter().any(|statistic| statistic.is_given_for_ever(values));
-        depth.decaying(time * all_rates + tilt, count).of_differences(if has_limit { 5 } else { 0 })
+        depth.decaying(time * all_rates + tilt * degree as f64, count).of_differences(if has_limit { 5 } else { 0 })
     }
 
     /// By how many e-foldings the counting fields of an eigenvalue can suppress a way through the states.

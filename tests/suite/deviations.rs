@@ -22,6 +22,7 @@ tests! {
     the_searches_run_in_a_shader: Gpu,
     they_are_classical,
     a_strong_field_shares_a_slope_among_states_that_tie,
+    a_faint_slope_is_not_taken_for_zero,
 }
 
 const NAN: f64 = f64::NAN;
@@ -210,4 +211,18 @@ fn a_strong_field_shares_a_slope_among_states_that_tie() {
     for slope in values_of(model, "diff(scgf(n, s), k)") {
         assert_close(slope, -1.0 / 3.0, 1e-4);
     }
+}
+
+/// The process keeps to s1, and feels k only by way of the whole cycle.
+fn a_faint_slope_is_not_taken_for_zero() {
+    let model = "transition = [
+          { from = 's0', to = 's1', rate = 'k', count.n = 1 },
+          { from = 's1', to = 's2', rate = 1, count.n = 1 },
+          { from = 's2', to = 's3', rate = 'k', back = 1, count.n = 2 },
+          { from = 's3', to = 's0', rate = 'k', back = 2 },
+        ]
+        parameters = { k = 2, s = [-50, -100, -150] }";
+    let slopes = values_of(model, "diff(scgf(n, s), k)/exp(4*s)");
+    assert_close(slopes[1], slopes[0], 2e-9);
+    assert_close(slopes[2], slopes[0], 2e-9);
 }
