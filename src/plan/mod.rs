@@ -239,7 +239,20 @@ impl<'g> Planner<'g> {
         // Without a start nothing is defined, not even what would be the same from any.
         let validity = if kind.begins_at_time_zero() { self.model.initial_validity } else { Id::ZERO };
         let validity = self.model.start_weights(kind).map_or(validity, |weights| weights.validity);
-        Ok(Answer { value: (self.g.value(answer.value) + self.g.given(validity)).id, ..answer })
+        Ok(self.provided(answer, self.g.given(validity)))
+    }
+
+    /// The answer where `validity` is zero. Where that is not a number, nor is the answer, even one that diverges.
+    fn provided(&self, answer: Answer, validity: Value<'g>) -> Answer {
+        if validity == self.g.zero() {
+            return answer;
+        }
+        let spoilt = |id: Id| (self.g.value(id) + validity).id;
+        let if_infinite = match answer.if_infinite {
+            Some(rule) => Some(IfInfinite { witness: spoilt(rule.witness), value: spoilt(rule.value) }),
+            None => self.undefined_unless_finite(std::iter::once(validity)),
+        };
+        Answer { value: spoilt(answer.value), if_infinite, ..answer }
     }
 
     fn undefined(&self) -> Value<'g> {

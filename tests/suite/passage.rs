@@ -67,6 +67,7 @@ fn weights_that_make_no_distribution_leave_no_value() {
     for (formula, at_one) in [("mean(T)", 0.5), ("P_end()", 1.0), ("survival(-1)", 1.0), ("diff(mean(T), w)", -0.125)] {
         assert_values(&model, formula, &[f64::NAN, f64::NAN, at_one, f64::NAN, f64::NAN]);
     }
+    assert_values(&model, "mgf(T, 9)", &[f64::NAN, f64::NAN, f64::INFINITY, f64::NAN, f64::NAN]);
     let constant =
         |weights: &str| refusal_of(&format!("{WEAR}excursion = {{ A = ['down'], {weights} }}\noutputs.m = 'mean(T)'"));
     assert_mentions(&constant("start = ['new'], weights = -1"), &["weight of the state new is -1"]);
