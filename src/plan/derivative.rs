@@ -11,7 +11,7 @@ use super::{Answer, IfInfinite, Planner, Proviso, Truncation};
 use crate::graph::{Builder, Dependents, Differentiator, Id, Op, Value, Variable, formulas_only, steering};
 use crate::math::lu::Pattern;
 use crate::math::{Complex, Field};
-use crate::spec::statistic::Statistic;
+use crate::spec::statistic::{Kind, PerExcursion, Statistic};
 
 /// The derivatives by one variable that have been worked out so far.
 pub struct Derivatives<'g> {
@@ -34,7 +34,9 @@ impl<'g> Planner<'g> {
         witnesses.extend(plain.if_infinite.map(|IfInfinite { witness, .. }| g.value(witness)));
         // A limit that is finite only because a current is zero has no slope, if that current has one.
         let is_limit = kind.time().is_some_and(|time| self.regime.time(time) == Extent::Last);
-        witnesses.extend(is_limit.then(|| g.value(slope(plain.value))));
+        // Nor has a transform that is finite only because the field of an infinite weight is zero.
+        let is_transform = matches!(kind, Kind::Excursion { of: PerExcursion::Transform(..), .. });
+        witnesses.extend((is_limit || is_transform).then(|| g.value(slope(plain.value))));
         for fixed in self.fixed_at_an_edge(kind) {
             let slopes = by.iter().map(|&variable| self.slope(fixed, variable)).chain([g.value(slope(fixed.id))]);
             witnesses.extend(slopes.filter(|slope| !slope.is_nothing()).map(|slope| slope * g.constant(f64::INFINITY)));

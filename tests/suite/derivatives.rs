@@ -3,7 +3,7 @@
 use exsweep::{Backend, Options, Precision, Status, Sweep, Verify};
 
 use crate::random_models::{MOMENTS, Model};
-use crate::support::{Floor, Folder, assert_close, assert_mentions, columns, seeds, verified};
+use crate::support::{Floor, Folder, assert_close, assert_mentions, assert_values, columns, seeds, verified};
 
 tests! {
     the_cpu_kernel_agrees_with_the_reference,
@@ -20,6 +20,7 @@ tests! {
     cold_models_have_derivatives,
     a_fixed_parameter_is_like_a_swept_one,
     mistakes_are_placed,
+    a_transform_has_none_as_it_meets_an_infinite_weight,
 }
 
 /// One derivative at a time, so that no other can send a point to repair and hide a kernel's mistake.
@@ -256,4 +257,14 @@ fn mistakes_are_placed() {
     }
     let queue = "model = 'birth_death'\nparameters = { half = 3, N = '2*half' }\noutputs.y = 'diff(mean(T), half)'";
     Folder::with(queue).run("").fails(2, &["sweep.toml:3", "`half` shapes the states"]);
+}
+
+fn a_transform_has_none_as_it_meets_an_infinite_weight() {
+    let model =
+        "transition = [{ from = 'a', to = 'b', rate = 1, back = 1 }, { from = 'b', to = 'a', rate = 3, back = 'k' }]
+        excursion.A = ['a']
+        parameters = { k = [0, 1], u = 0 }";
+    for transform in ["cf_im", "mgf"] {
+        assert_values(model, &format!("diff({transform}(entropy, u), u)"), &[f64::NAN, 3f64.ln() / 4.0]);
+    }
 }
