@@ -6,7 +6,7 @@ use super::counts::{Among, Tracker};
 use super::excursion::Excursion;
 use super::units::ENDLESS;
 use super::vectors::{add_scaled, weighted};
-use super::{Attempt, Counted, Point, zeros};
+use super::{Attempt, Counted, Failure, Point, zeros};
 use crate::math::{Extended, Field, Real, Wide};
 use crate::spec::statistic::Comparison;
 
@@ -20,7 +20,8 @@ impl<const N: usize> Point<'_, N> {
         }
         let pole = self.slowest_decay(&excursion.course.inside, &|_| true)?;
         if pole.to_f64().is_nan() {
-            return Ok(pole);
+            // At a kink of the pole, differences cannot tell whether the limit has one too.
+            return if self.moved.is_empty() { Ok(pole) } else { Err(Failure::TooLarge) };
         }
         let distance = pole * Wide::from_extended(Extended::scaled(1.0, -Wide::<N>::BITS / THINNING));
         Ok(law(pole - distance)?.limit(law(pole - distance - distance)?, true))

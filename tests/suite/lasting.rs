@@ -1,7 +1,7 @@
 //! Statistics given an infinite duration.
 
 use crate::random_models::Model;
-use crate::support::{assert_close, assert_values, columns, moderate, seeds, values_of, verified};
+use crate::support::{Folder, assert_close, assert_values, columns, moderate, seeds, values_of, verified};
 
 tests! {
     the_slowest_class_decides,
@@ -9,6 +9,7 @@ tests! {
     a_limit_is_what_long_times_tend_to,
     a_wandering_count_ends_far_out,
     random_models_agree_with_the_reference,
+    a_tie_between_classes_raises_no_false_alarm,
 }
 
 const INF: f64 = f64::INFINITY;
@@ -76,4 +77,11 @@ fn random_models_agree_with_the_reference() {
         let [few] = columns(&table, ["n"])[0];
         assert!((0.0..=1.0).contains(&few));
     }
+}
+
+fn a_tie_between_classes_raises_no_false_alarm() {
+    let folder = Folder::with(format!(
+        "{TWO_WAYS}parameters = {{ w = 1, r = 1 }}\noutputs.y = 'diff(P_given_T(stages == 5, inf), r)'"
+    ));
+    assert_eq!(folder.run("--verify all").succeeds().csv().numbers("y"), [0.0]);
 }
