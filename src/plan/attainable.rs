@@ -116,6 +116,12 @@ impl Side {
     }
 }
 
+/// Whether the weights add up to something positive round some cycle of these jumps.
+pub fn has_gaining_cycle(model: &Model, jumps: &[usize], weight: impl Fn(usize) -> f64) -> bool {
+    let weights: Vec<Exact> = jumps.iter().map(|&jump| weight(jump).into()).collect();
+    heights(model, jumps, &weights, Exact::ZERO).is_err()
+}
+
 /// The most that any path gathers on its way to each state (Bellman and Ford), or a cycle that gathers without end.
 /// Improvements up to `least_gain` are passed over.
 fn heights(model: &Model, jumps: &[usize], weights: &[Exact], least_gain: Exact) -> Result<Vec<Exact>, Vec<usize>> {

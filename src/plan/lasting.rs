@@ -3,6 +3,7 @@
 //! Let each count `e^(θT)` times. As θ nears the slowest rate of decay, all the weight moves to ever longer ones, so the
 //! limit is the same (Abel). That holds for any ties between the decays of classes, which eigenvectors would not survive.
 
+use super::attainable::{SIGNS, has_gaining_cycle};
 use super::excursion::Excursion;
 use super::resolvent::Resolvent;
 use super::units::INFINITE;
@@ -26,6 +27,7 @@ impl<'g> Planner<'g> {
     fn growths(&self, excursion: &Excursion<'g>, order: usize) -> [Growth<'g>; 2] {
         let g = self.g;
         let decay = self.slowest_decay(&excursion.passage.inside, |_| true, order);
+        // Only an iteration is told how fine the numbers are that it runs in.
         let at_once =
             |_: &[Value<'g>], resolution| Round { next: vec![resolution], is_found: g.one(), is_hopeless: g.zero() };
         let resolution = g.iterate(vec![g.zero()], at_once)[0];
@@ -85,7 +87,8 @@ impl<'g> Planner<'g> {
     ) -> Planned<Answer> {
         let g = self.g;
         let growths = self.growths(excursion, order);
-        let (straying, staying): (Vec<_>, Vec<_>) = windows.into_iter().partition(Window::is_two_way);
+        let (straying, staying): (Vec<_>, Vec<_>) =
+            windows.into_iter().partition(|window| self.strays(&excursion.passage.inside, window));
         let has_infinite_jump = straying.iter().any(|window| window.multiples.contains(&INFINITE));
         if !straying.is_empty() && (has_infinite_jump || !self.is_one_class(&excursion.passage.inside)) {
             return Ok(self.undefined().into());
@@ -120,6 +123,14 @@ impl<'g> Planner<'g> {
                 self.weighted_mean(excursion, growth, |jump| g.constant(window.multiples[jump] as f64), |_| g.zero());
             mean / (mean * mean + g.one() / growth.shortfall).apply(Op::Sqrt)
         }))
+    }
+
+    /// Whether some cycle among these states raises a count, and some other lowers it.
+    fn strays(&self, states: &[bool], window: &Window) -> bool {
+        let inner = self.jumps().filter(|(_, jump)| states[jump.from] && states[jump.to]);
+        let jumps: Vec<usize> =
+            inner.map(|(index, _)| index).filter(|&jump| window.multiples[jump] != INFINITE).collect();
+        SIGNS.into_iter().all(|sign| has_gaining_cycle(self.model, &jumps, |jump| sign * window.multiples[jump] as f64))
     }
 
     fn is_one_class(&self, states: &[bool]) -> bool {

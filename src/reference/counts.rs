@@ -58,7 +58,7 @@ impl Tracker {
     }
 
     /// The most that one jump of an excursion takes the count down, and up.
-    pub fn fall_and_rise(&self, plain: &Chain) -> [i64; 2] {
+    fn fall_and_rise(&self, plain: &Chain) -> [i64; 2] {
         let used = || plain.hops().map(|hop| self.weights[hop.jump]).filter(|&weight| weight != ENDLESS);
         [-used().fold(0, i64::min), used().fold(0, i64::max)]
     }

@@ -46,15 +46,14 @@ impl<const N: usize> Point<'_, N> {
     /// A count that wanders both ways ends up far out: where its drift takes it, or else on either side.
     pub(super) fn probability_for_ever(&self, excursion: &Excursion<N>, condition: &[Comparison]) -> Attempt<Wide<N>> {
         let chain = &excursion.blocks.chain;
-        let wanders = |tracker: &Tracker| {
-            !tracker.fall_and_rise(chain).contains(&0) && has_winding_cycle(chain, &tracker.weights)
-        };
         let mut staying = Vec::new();
         let mut wandering: Vec<(usize, Vec<Tracker>)> = Vec::new();
         for (comparison, tracker) in condition.iter().zip(self.trackers(excursion, condition)?) {
             match wandering.iter_mut().find(|(x, _)| *x == comparison.observable) {
                 Some((_, trackers)) => trackers.push(tracker),
-                None if wanders(&tracker) => wandering.push((comparison.observable, vec![tracker])),
+                None if winds_both_ways(chain, &tracker.weights) => {
+                    wandering.push((comparison.observable, vec![tracker]))
+                }
                 None => staying.push(tracker),
             }
         }
@@ -90,9 +89,9 @@ impl<const N: usize> Point<'_, N> {
     }
 }
 
-/// Whether the weights add up to anything round some cycle, in which case longest paths never settle.
-fn has_winding_cycle(chain: &Chain, weights: &[i64]) -> bool {
-    [1, -1].into_iter().any(|sign| {
+/// Whether some cycle raises the count and some other lowers it. Longest paths then never settle, for either sign.
+fn winds_both_ways(chain: &Chain, weights: &[i64]) -> bool {
+    [1, -1].into_iter().all(|sign| {
         let mut longest = vec![0i128; chain.places.len()];
         (0..=longest.len()).all(|_| {
             let before = longest.clone();

@@ -10,6 +10,7 @@ tests! {
     a_wandering_count_ends_far_out,
     random_models_agree_with_the_reference,
     a_tie_between_classes_raises_no_false_alarm,
+    a_count_that_only_dips_does_not_wander,
 }
 
 const INF: f64 = f64::INFINITY;
@@ -84,4 +85,17 @@ fn a_tie_between_classes_raises_no_false_alarm() {
         "{TWO_WAYS}parameters = {{ w = 1, r = 1 }}\noutputs.y = 'diff(P_given_T(stages == 5, inf), r)'"
     ));
     assert_eq!(folder.run("--verify all").succeeds().csv().numbers("y"), [0.0]);
+}
+
+fn a_count_that_only_dips_does_not_wander() {
+    let model = "transition = [
+          { from = 'a', to = 'b', rate = 1, count.x = -1 },
+          { from = 'b', to = 'c', rate = 3 },
+          { from = 'c', to = 'c', rate = 1, count.x = 1 },
+          { from = 'c', to = 'a', rate = 'r' },
+        ]
+        excursion.A = ['a']
+        parameters.r = [1, 5]";
+    // If b is the slower, the time in c is exponential with the rate r - 3, and the turns there geometric.
+    assert_values(model, "P_given_T(x > 0, inf)", &[1.0, 1.0 / 9.0]);
 }
