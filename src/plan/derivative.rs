@@ -30,6 +30,7 @@ impl<'g> Planner<'g> {
         let slope = |id| by.iter().fold(g.value(id), |value, &variable| self.slope(value, variable)).id;
         let conditions = self.model.conditions_of_derivative(kind, by, |jump| self.regime.alive[jump]);
         let mut witnesses: Vec<Value> = conditions.into_iter().map(|condition| g.given(condition)).collect();
+        witnesses.extend(self.entropy_keeps_its_multiples(statistic));
         witnesses.push(g.value(plain.value));
         witnesses.extend(plain.if_infinite.map(|IfInfinite { witness, .. }| g.value(witness)));
         // A limit that is finite only because a current is zero has no slope, if that current has one.

@@ -107,7 +107,12 @@ impl<'a> Differences<'a> {
     fn exists(&self, kind: &Kind) -> bool {
         let can_happen = |jump: usize| self.values[self.model.jumps[jump].rate] > 0.0;
         let conditions = self.model.conditions_of_derivative(kind, self.by, can_happen);
+        let keeps_lattice = |place: usize| {
+            let point = Point::<2>::new(self.model, self.values, self.ways, FxHashMap::default(), false, 0.0);
+            point.keeps_lattice(kind, &|rate| self.values[self.model.slopes_of(rate, self.by)[1 << place]])
+        };
         conditions.into_iter().all(|condition| self.values[condition].is_finite())
+            && (0..self.by.len()).all(keeps_lattice)
     }
 
     /// The numbers at a corner of the box, whose bits say which places have stepped by `2^size` of their reach.

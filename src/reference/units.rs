@@ -2,8 +2,9 @@
 
 use super::Point;
 use super::chain::{Chain, Hop};
+use crate::graph::Id;
 use crate::math::{Extended, Real};
-use crate::spec::statistic::{ENTROPY, Observable, UNIT_TOLERANCE};
+use crate::spec::statistic::{ENTROPY, Kind, Observable, UNIT_TOLERANCE};
 
 /// Stands for an infinite weight.
 pub const ENDLESS: i64 = i64::MAX;
@@ -33,20 +34,12 @@ impl Lattice {
             return Some(Self { multiples, unit: Extended::ONE, tolerance: 0.0 });
         }
 
-        let potential = potential(plain, &weights);
-        let mut shifted = Vec::new();
-        let mut written = Vec::new();
+        let shifted = shifted(plain, &weights);
+        let written: Vec<_> = shifted.iter().map(|&(jump, _)| (jump, weights[jump])).collect();
         let mut size = Extended::ZERO;
-        let entries = plain.entries.iter().map(|hop| (hop, Some(Extended::ZERO), potential[hop.to]));
-        let inner = plain.inner.iter().map(|hop| (hop, potential[hop.from], potential[hop.to]));
-        let exits = plain.exits.iter().map(|hop| (hop, potential[hop.from], Some(Extended::ZERO)));
-        for (&Hop { jump, .. }, before, after) in entries.chain(inner).chain(exits) {
-            if let (Some(before), Some(after), true) = (before, after, weights[jump].is_finite()) {
-                written.push((jump, weights[jump]));
-                shifted.push((jump, before + weights[jump] - after));
-                let of_rates = x == ENTROPY && jump != point.ways.standstill;
-                size = size + weights[jump].abs() + f64::from(u8::from(of_rates)).into();
-            }
+        for &(jump, weight) in &written {
+            let of_rates = x == ENTROPY && jump != point.ways.standstill;
+            size = size + weight.abs() + f64::from(u8::from(of_rates)).into();
         }
         let blur = size * UNIT_TOLERANCE.into();
         Self::fitting(&written, blur, &weights).or_else(|| Self::fitting(&shifted, blur, &weights))
@@ -79,6 +72,55 @@ impl Lattice {
         let count = (threshold / self.unit).to_f64_off_zero();
         if (count - count.round()).abs() < self.tolerance * count.round().abs() { count.round() } else { count }
     }
+}
+
+impl<const N: usize> Point<'_, N> {
+    /// Whether the totals of entropy that a statistic compares stay in proportion, as each rate moves at its `slope`.
+    pub(super) fn keeps_lattice(&self, kind: &Kind, slope: &dyn Fn(Id) -> Extended) -> bool {
+        let (&Kind::Excursion { reversed, .. }, Some(regions)) = (kind, &self.model.regions) else { return true };
+        if !kind.comparisons().iter().any(|comparison| comparison.observable == ENTROPY) {
+            return true;
+        }
+        let Ok(course) = self.ways.course(regions, reversed, self.values) else { return true };
+        let plain = Chain::plain(self.ways, &course);
+        let Some(lattice) = Lattice::new(self, &plain, ENTROPY) else { return true };
+
+        let jumps = &self.model.jumps;
+        let growth = |jump: usize| slope(jumps[jump].rate) / self.argument(jumps[jump].rate);
+        let mut multiples = vec![Extended::from(f64::INFINITY); lattice.multiples.len()];
+        let mut changes = multiples.clone();
+        let mut size = Extended::ZERO;
+        for &Hop { jump, .. } in plain.hops().filter(|hop| lattice.multiples[hop.jump] != ENDLESS) {
+            let reverse = jumps.get(jump).and_then(|jump| jump.reverse);
+            let [ahead, back] = reverse.map_or([Extended::ZERO; 2], |reverse| [growth(jump), growth(reverse)]);
+            multiples[jump] = (lattice.multiples[jump] as f64).into();
+            changes[jump] = ahead - back;
+            size = size + ahead.abs() + back.abs();
+        }
+        let pairs = shifted(&plain, &multiples).into_iter().zip(shifted(&plain, &changes));
+        let pairs: Vec<_> = pairs.map(|((_, multiple), (_, change))| (multiple, change)).collect();
+        let counted = pairs.iter().copied().find(|&(multiple, _)| multiple != 0.0);
+        let (one, of_one) = counted.unwrap_or((Extended::ONE, Extended::ZERO));
+        let blur = size * UNIT_TOLERANCE.into();
+        pairs
+            .into_iter()
+            .all(|(multiple, change)| (change * one - of_one * multiple).abs() <= blur * (one.abs() + multiple.abs()))
+    }
+}
+
+/// Each jump that an excursion can take while its total is finite, with its weight less the rise of the potential.
+fn shifted(plain: &Chain, weights: &[Extended]) -> Vec<(usize, Extended)> {
+    let potential = potential(plain, weights);
+    let entries = plain.entries.iter().map(|hop| (hop, Some(Extended::ZERO), potential[hop.to]));
+    let inner = plain.inner.iter().map(|hop| (hop, potential[hop.from], potential[hop.to]));
+    let exits = plain.exits.iter().map(|hop| (hop, potential[hop.from], Some(Extended::ZERO)));
+    let mut shifted = Vec::new();
+    for (&Hop { jump, .. }, before, after) in entries.chain(inner).chain(exits) {
+        if let (Some(before), Some(after), true) = (before, after, weights[jump].is_finite()) {
+            shifted.push((jump, before + weights[jump] - after));
+        }
+    }
+    shifted
 }
 
 /// By place, what one way from the start gathers, if any has a finite total. A first passage starts with nothing.

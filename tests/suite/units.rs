@@ -13,6 +13,7 @@ tests! {
     an_infinite_entropy_is_above_any_threshold,
     a_derivative_holds_the_multiples_still,
     other_laws_are_refused_for_what_they_are,
+    a_probability_steps_where_entropies_part,
 }
 
 /// Cooling produces entropy above n_c = 1/66, and consumes it below.
@@ -106,4 +107,24 @@ fn other_laws_are_refused_for_what_they_are() {
     );
     let dwelling = turning("1", "1", "0") + "dwell.x = 1\noutputs.p = 'P(x < 2)'";
     assert_mentions(&refusal_of(&dwelling), &["gathers with time"]);
+}
+
+/// At k = 3 there is no entropy, and at k = 1 the third way gives as much as the second.
+fn a_probability_steps_where_entropies_part() {
+    let ways = |third: &str| {
+        format!(
+            "transition = [
+              {{ from = 'a', to = 'b', rate = 'u', back = 1 }},
+              {{ from = 'b', to = 'a', rate = 3, back = 'k*u' }},
+              {third}
+            ]
+            excursion.A = ['a']
+            parameters = {{ u = 1, k = [1, 3] }}"
+        )
+    };
+    assert_values(&ways(""), "diff(P(entropy < 0), k)", &[1.0 / 16.0, f64::NAN]);
+    assert_values(&ways(""), "diff(P(entropy < 0), u)", &[0.0, 0.0]);
+    let third = ways("{ from = 'b', to = 'a', rate = 3, back = 'u' }");
+    assert_values(&third, "diff(P(entropy == 0), k)", &[f64::NAN; 2]);
+    assert_values(&third, "diff(P(entropy == 0), u)", &[0.0; 2]);
 }

@@ -4,14 +4,14 @@ mod arithmetic;
 mod unit;
 
 use super::Planner;
-use crate::graph::{ByNode, Id, Op, Special};
+use crate::graph::{ByNode, Id, Op, Special, Value};
 use crate::math::Extended;
 use crate::model::{Model, Passage, Topology};
 use crate::spec::Problem;
 use crate::spec::statistic::{DURATION, ENTROPY, Kind, Observable, Statistic};
 use crate::support::error::{Error, Result};
 use arithmetic::Arithmetic;
-use unit::Unit;
+use unit::{Unit, blur_of};
 
 /// The multiple of a jump that has no reverse, and so makes entropy infinite.
 pub const INFINITE: i64 = i64::MAX - 1;
@@ -122,7 +122,7 @@ fn incommensurate(error: Error) -> Error {
     error.help("its law is discrete, but on no lattice: count each kind of step on its own, as in `P(a == 1 and b == 2)`, use `cf_re` and `cf_im`, or sample it with `exsweep simulate`")
 }
 
-impl Planner<'_> {
+impl<'g> Planner<'g> {
     /// A formula of a threshold as a count.
     pub(super) fn threshold_in_units(&self, counting: &Counting, x: Observable, threshold: Id) -> Id {
         counting.in_units(self, self.model, x, threshold)
@@ -154,5 +154,46 @@ impl Planner<'_> {
             let least = self.formula(Op::Mul, &[size, self.formula(Op::Abs, &[multiple(unit.jumps[place])])]);
             self.assume(Op::Less, shifted.blur, least);
         }
+    }
+
+    /// For each variable of a derivative, zero if the entropies of excursions stay in proportion as it moves. If they do
+    /// not, a total of zero ceases to be that, as on leaving equilibrium, and a probability takes a step.
+    pub(super) fn entropy_keeps_its_multiples(&self, Statistic { kind, by, .. }: &Statistic) -> Vec<Value<'g>> {
+        let &Kind::Excursion { reversed, .. } = kind else { return Vec::new() };
+        if kind.comparisons().iter().all(|comparison| comparison.observable != ENTROPY) {
+            return Vec::new();
+        }
+        let Counting { multiples, unit: Some(unit) } = self.regime.counting(ENTROPY, reversed) else {
+            return Vec::new();
+        };
+        let keeps = |place: usize| {
+            let relative_slope = |jump: usize| {
+                let rate = self.model.jumps[jump].rate;
+                self.formula(Op::Div, &[self.model.slopes_of(rate, by)[1 << place], rate])
+            };
+            let of_both_ways = |&jump: &usize| {
+                [jump, self.model.jumps[jump].reverse.expect("its entropy is finite")].map(relative_slope)
+            };
+            let terms: Vec<[Id; 2]> = unit.jumps.iter().map(of_both_ways).collect();
+            let slopes: Vec<Id> = terms.iter().map(|pair| self.formula(Op::Sub, pair)).collect();
+            let blur = blur_of(self, terms.into_iter().flatten());
+            self.zero_if(self.on_host(self.are_in_proportion(unit, multiples, &slopes, blur)))
+        };
+        (0..by.len()).map(keeps).collect()
+    }
+
+    /// A formula that says whether amounts of a unit's jumps add up as its multiples do, but for one factor.
+    fn are_in_proportion(&self, unit: &Unit, multiples: &[i64], amounts: &[Id], blur: Id) -> Id {
+        let multiples: Vec<Id> = unit.jumps.iter().map(|&jump| self.literal(multiples[jump] as f64)).collect();
+        let [multiples, amounts] = [&multiples[..], amounts].map(|it| unit.off_the_tree(self, self.model, it));
+        let is_zero = |multiple: Id| self.g.graph().as_constant(multiple) == Some(0.0);
+        let measure = multiples.iter().position(|&multiple| !is_zero(multiple));
+        self.all_of(multiples.iter().zip(&amounts).map(|(&multiple, &amount)| {
+            let ratio = measure.map_or(Id::ZERO, |place| self.formula(Op::Div, &[multiple, multiples[place]]));
+            let expected = measure.map_or(Id::ZERO, |place| self.formula(Op::Mul, &[ratio, amounts[place]]));
+            let error = self.formula(Op::Abs, &[self.formula(Op::Sub, &[amount, expected])]);
+            let room = self.formula(Op::Add, &[Id::ONE, self.formula(Op::Abs, &[ratio])]);
+            self.formula(Op::LessEq, &[error, self.formula(Op::Mul, &[blur, room])])
+        }))
     }
 }

@@ -21,6 +21,8 @@ pub struct Unit {
     pub jumps: Vec<usize>,
     /// For each, whether it sets the potential of its target.
     is_branch: Vec<bool>,
+    /// Whether the weights are multiples only after that shift.
+    is_shifted: bool,
     /// The place among them of one that is not zero, if there is any.
     pub measure: Option<usize>,
 }
@@ -39,7 +41,7 @@ impl Unit {
         for (index, jump) in model.jumps.iter().enumerate().filter(|&(index, _)| is_taken(index)) {
             leaving[jump.from].push(index);
         }
-        let mut unit = Self { jumps: Vec::new(), is_branch: Vec::new(), measure: None };
+        let mut unit = Self { jumps: Vec::new(), is_branch: Vec::new(), is_shifted: true, measure: None };
         let mut is_found = passage.starts.clone();
         let mut found: Vec<usize> = members(&is_found).collect();
         for next in 0.. {
@@ -57,32 +59,38 @@ impl Unit {
 
     /// The same jumps, with no potential to shift their weights.
     pub fn as_written(&self) -> Self {
-        Self { is_branch: vec![false; self.jumps.len()], ..self.clone() }
+        Self { is_shifted: false, ..self.clone() }
     }
 
     pub fn shifted<A: Arithmetic>(&self, a: &A, model: &Model, x: Observable) -> Shifted<A::Number> {
+        let weight = |&index: &usize| match (x, model.jumps[index].reverse) {
+            (ENTROPY, Some(reverse)) => {
+                let rates = [index, reverse].map(|jump| a.of_formula(model.jumps[jump].rate));
+                a.apply(Op::Log, &[a.apply(Op::Div, &rates)])
+            }
+            _ => a.of_formula(model.weights[x].per_jump[index]),
+        };
+        let written: Vec<_> = self.jumps.iter().map(weight).collect();
+        // The rounding of two rates is an absolute error of their logarithm.
+        let of_rates = a.constant(if x == ENTROPY { self.jumps.len() as f64 } else { 0.0 });
+        let blur = blur_of(a, std::iter::once(of_rates).chain(written.iter().copied()));
+        Shifted { weights: if self.is_shifted { self.off_the_tree(a, model, &written) } else { written }, blur }
+    }
+
+    /// What the shift leaves of an amount for each of the jumps.
+    pub fn off_the_tree<A: Arithmetic>(&self, a: &A, model: &Model, amounts: &[A::Number]) -> Vec<A::Number> {
         let zero = a.constant(0.0);
         let mut potential = vec![zero; model.states.len()];
-        let mut weights = Vec::new();
-        // The rounding of two rates is an absolute error of their logarithm.
-        let mut size = a.constant(if x == ENTROPY { self.jumps.len() as f64 } else { 0.0 });
-        for (&index, &is_branch) in self.jumps.iter().zip(&self.is_branch) {
+        let mut left = Vec::new();
+        for ((&index, &is_branch), &amount) in self.jumps.iter().zip(&self.is_branch).zip(amounts) {
             let jump = &model.jumps[index];
-            let weight = match (x, jump.reverse) {
-                (ENTROPY, Some(reverse)) => {
-                    let rates = [jump.rate, model.jumps[reverse].rate].map(|rate| a.of_formula(rate));
-                    a.apply(Op::Log, &[a.apply(Op::Div, &rates)])
-                }
-                _ => a.of_formula(model.weights[x].per_jump[index]),
-            };
-            size = a.apply(Op::Add, &[size, a.apply(Op::Abs, &[weight])]);
-            let reached = a.apply(Op::Add, &[potential[jump.from], weight]);
+            let reached = a.apply(Op::Add, &[potential[jump.from], amount]);
             if is_branch {
                 potential[jump.to] = reached;
             }
-            weights.push(if is_branch { zero } else { a.apply(Op::Sub, &[reached, potential[jump.to]]) });
+            left.push(if is_branch { zero } else { a.apply(Op::Sub, &[reached, potential[jump.to]]) });
         }
-        Shifted { weights, blur: a.apply(Op::Mul, &[size, a.constant(UNIT_TOLERANCE)]) }
+        left
     }
 
     /// The counting with the largest unit that fits, if any does.
@@ -123,4 +131,10 @@ impl Unit {
         let named: Vec<String> = steps.iter().take(MOST_NAMED).map(Extended::to_string).collect();
         format!("moves in steps of {}{}", named.join(", "), if steps.len() > MOST_NAMED { " and more" } else { "" })
     }
+}
+
+/// How far rounding may have taken a sum of some of these.
+pub fn blur_of<A: Arithmetic>(a: &A, terms: impl Iterator<Item = A::Number>) -> A::Number {
+    let size = terms.fold(a.constant(0.0), |size, term| a.apply(Op::Add, &[size, a.apply(Op::Abs, &[term])]));
+    a.apply(Op::Mul, &[size, a.constant(UNIT_TOLERANCE)])
 }
