@@ -48,7 +48,7 @@ const CPU_BATCH_VALUES: usize = 24_000;
 const GPU_BATCH_VALUES: usize = 200_000;
 /// Multiplications in a batch of a large model, which keeps threads evenly loaded.
 const BATCH_WORK: u64 = 100_000_000;
-/// Batches are cut to whole frames of a kernel.
+/// Batches are cut to whole frames of a kernel, unless one holds all the points.
 const BATCH_STEP: u64 = 64;
 /// Threads beyond the cores, so that some batches are on the GPU while others are being printed.
 const EXTRA_GPU_WORKERS: usize = 2;
@@ -218,7 +218,7 @@ impl Engine {
         let by_memory = if self.device().is_some() { GPU_BATCH_VALUES } else { CPU_BATCH_VALUES } / width;
         let by_workers = if workers == 1 { points } else { points.div_ceil(2 * workers as u64) };
         let size = (by_memory as u64).min(BATCH_WORK / self.work).min(by_workers);
-        if size > BATCH_STEP { size / BATCH_STEP * BATCH_STEP } else { size.max(1) }
+        if size > BATCH_STEP && size < points { size / BATCH_STEP * BATCH_STEP } else { size.max(1) }
     }
 
     /// Makes `batch` these points. `fill(input, values)` gives an input at each of them, unless it is searched.
