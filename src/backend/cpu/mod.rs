@@ -64,16 +64,12 @@ impl Kernel {
         let tape = lowered.point_tape();
         let hoisted = Hoisted::new(&lowered, &tape.leaves.iter().map(|&(id, _)| id).collect::<Vec<_>>());
         let slots: FxHashMap<_, _> = tape.leaves.iter().copied().collect();
-        let [by_row, by_column] =
+        let [by_row, by_column]: [Vec<Slot>; 2] =
             [&hoisted.by_row, &hoisted.by_column].map(|leaves| leaves.iter().map(|id| slots[id]).collect());
         let by_point = hoisted.by_point.iter().map(|&id| (lowered.graph.detail(id), slots[&id])).collect();
-        Self {
-            program: Program::new(tape, Simd::within(forcing.simd), !forcing.interprets),
-            hoisted,
-            by_row,
-            by_column,
-            by_point,
-        }
+        let mut program = Program::new(tape, Simd::within(forcing.simd), !forcing.interprets);
+        program.assume_uniform(&by_row);
+        Self { program, hoisted, by_row, by_column, by_point }
     }
 
     pub fn describe(&self) -> String {

@@ -98,6 +98,11 @@ impl Program {
         Self { sources, tape, operations: 0, width, simd, segments, repetitions, idle_frames: Mutex::default() }
     }
 
+    /// Takes it that these leaves always hold one value for all the points of a frame, and saves looking.
+    pub fn assume_uniform(&mut self, leaves: &[Slot]) {
+        self.sources.iter_mut().for_each(|source| source.assume_uniform(leaves));
+    }
+
     fn machine_code(&self) -> impl Iterator<Item = &Code> {
         self.segments.iter().filter_map(|segment| if let Segment::Compiled(code) = segment { Some(code) } else { None })
     }
@@ -164,16 +169,16 @@ impl Program {
                 }
                 Segment::Propagating(step) => {
                     let propagation = &tape.propagations[step.target as usize];
-                    simd.run(Job {
+                    let job = Job {
                         op: step.op,
                         propagation,
                         source: &self.sources[propagation.propagator],
-                        workspace: &mut workspaces[propagation.propagator],
                         simd: *simd,
                         points,
                         width: *width,
                         slots: bytemuck::cast_slice_mut(slots),
-                    });
+                    };
+                    simd.run((job, &mut workspaces[propagation.propagator]));
                 }
             }
         }

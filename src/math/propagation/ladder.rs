@@ -143,13 +143,15 @@ impl<F: Number> Ladder<F> {
     /// The system must be a jump process, in which nothing leads from the other components to these.
     #[inline(always)]
     pub fn leading_at<V: Number + From<F>, const N: usize>(&self, levels: usize, steps: V) -> [V; N] {
-        let Schedule { size, stride, term_stride, vector_terms, .. } = *self.schedule;
+        let Schedule { size, stride, term_stride, .. } = *self.schedule;
         let (mut whole, fraction) = steps.split();
         let mut vector = [V::from(0.0); N];
         let mut growth = V::from(0.0);
-        assert!(N <= size);
-        for power in (0..vector_terms as usize + 1).rev() {
-            let term = &self.terms[power * term_stride..][..=size];
+        assert!(N <= size && size < term_stride);
+        let mut terms = &self.terms[..];
+        while let Some(start) = terms.len().checked_sub(term_stride) {
+            let term;
+            (terms, term) = terms.split_at(start);
             for (sum, &coefficient) in vector.iter_mut().zip(&term[..N]) {
                 *sum = sum.times_plus(fraction, coefficient.into());
             }

@@ -38,6 +38,8 @@ pub struct Source {
     operands: Vec<Slot>,
     /// The same without constants or repeats.
     varying: Vec<Slot>,
+    /// Those of them that can differ between the points of one frame.
+    differing: Vec<Slot>,
     may_repeat: bool,
     is_small: bool,
     shelf: Option<Shelf>,
@@ -73,13 +75,20 @@ impl Source {
             sources.push(Self {
                 schedule: Arc::new(Schedule::new(wiring.clone(), Effort::KERNEL)),
                 operands: propagator.given.clone(),
-                varying: varying.into_iter().collect(),
+                varying: varying.iter().copied().collect(),
+                differing: varying.into_iter().collect(),
                 may_repeat: propagator.may_repeat,
                 is_small,
                 shelf: has_shelf.then(|| Shelf::new(propagator.may_repeat)),
             });
         }
         sources
+    }
+
+    /// Takes it that these slots always hold one value for all the points of a frame.
+    pub fn assume_uniform(&mut self, slots: &[Slot]) {
+        let uniform = BTreeSet::from_iter(slots);
+        self.differing.retain(|slot| !uniform.contains(slot));
     }
 }
 
@@ -88,7 +97,6 @@ pub struct Job<'a> {
     pub op: Op,
     pub propagation: &'a Propagation,
     pub source: &'a Source,
-    pub workspace: &'a mut Workspace,
     pub simd: Simd,
     pub points: usize,
     /// The numbers to an entry of the slots.
@@ -96,26 +104,32 @@ pub struct Job<'a> {
     pub slots: &'a mut [f64],
 }
 
-impl Vectorised for Job<'_> {
+impl Vectorised for (Job<'_>, &mut Workspace) {
     #[inline(always)]
-    fn run(mut self) {
+    fn run(self) {
+        let (job, workspace) = self;
+        job.run(workspace);
+    }
+}
+
+impl Job<'_> {
+    #[inline(always)]
+    fn run(mut self, workspace: &mut Workspace) {
         let Source { is_small, shelf, .. } = self.source;
         let starts = self.starts_of_runs();
         let are_long = starts.count_ones() as usize * SHORTEST_SHARING_RUN <= self.points;
         if *is_small && !are_long && !shelf.as_ref().is_some_and(Shelf::is_worth_a_look) {
-            return self.in_lanes();
+            return self.in_lanes(workspace);
         }
         let mut first = 0;
         while first < self.points {
             let length = (starts >> first >> 1).trailing_zeros() as usize + 1;
             let run = first..self.points.min(first + length);
             first = run.end;
-            self.with_one_system(run, shelf.as_ref().filter(|_| !(*is_small && are_long)));
+            self.with_one_system(run, workspace, shelf.as_ref().filter(|_| !(*is_small && are_long)));
         }
     }
-}
 
-impl Job<'_> {
     #[inline(always)]
     fn entry(&self, slot: Slot) -> &[f64] {
         &self.slots[slot as usize * self.width..][..self.points]
@@ -130,7 +144,7 @@ impl Job<'_> {
         let bits = |&slot: &Slot| cast_slice::<f64, u64>(self.entry(slot));
         let is_uniform = |bits: &[u64]| bits.iter().fold(0, |changes, other| changes | (other ^ bits[0])) == 0;
         let mut starts = 1;
-        for bits in self.source.varying.iter().map(bits).filter(|bits| !is_uniform(bits)) {
+        for bits in self.source.differing.iter().map(bits).filter(|bits| !is_uniform(bits)) {
             for (point, pair) in bits.windows(2).enumerate() {
                 starts |= u64::from(pair[0] != pair[1]) << (point + 1);
             }
@@ -142,8 +156,7 @@ impl Job<'_> {
     }
 
     #[inline(always)]
-    fn in_lanes(&mut self) {
-        let mut workspace = std::mem::take(self.workspace);
+    fn in_lanes(&mut self, workspace: &mut Workspace) {
         let Source { schedule, operands, varying, may_repeat, .. } = self.source;
         for points in pieces(0..self.points, Systems::POINTS) {
             let key = may_repeat.then(|| bands::key(varying.iter().map(|&slot| &self.entry(slot)[points.clone()])));
@@ -157,15 +170,13 @@ impl Job<'_> {
             }
             self.ask(ladder, points, None, &mut workspace.items_of_systems);
         }
-        *self.workspace = workspace;
     }
 
     #[inline(always)]
-    fn with_one_system(&mut self, run: Range<usize>, shelf: Option<&Shelf>) {
-        let mut workspace = std::mem::take(self.workspace);
+    fn with_one_system(&mut self, run: Range<usize>, workspace: &mut Workspace, shelf: Option<&Shelf>) {
         self.gather(&self.source.varying, run.start, &mut workspace.values);
         let key = xxhash_rust::xxh3::xxh3_128(cast_slice(&workspace.values));
-        let ladder = self.ladder(key, run.start, &mut workspace, shelf);
+        let ladder = self.ladder(key, run.start, workspace, shelf);
         let bytes = || ladder.read().unwrap_or_else(PoisonError::into_inner).bytes();
 
         if self.source.is_small && run.len() >= SHORTEST_SHARING_RUN {
@@ -189,7 +200,6 @@ impl Job<'_> {
             shelf.weigh(key, bytes());
         }
         workspace.latest = Some((key, ladder));
-        *self.workspace = workspace;
     }
 
     #[inline(always)]
