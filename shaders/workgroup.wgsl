@@ -5,7 +5,8 @@
 // The steps, four words each, and then the tables that they point to.
 @group(0) @binding(5) var<storage, read> program: array<u32>;
 // The values of each point's plan, point after point. Each point's first cell remembers doubt between dispatches.
-@group(0) @binding(6) var<storage, read_write> cells: array<real>;
+// On Vulkan, a barrier shows one lane's writes to the others only if the buffer is coherent.
+@coherent @group(0) @binding(6) var<storage, read_write> cells: array<real>;
 
 var<private> lane: u32;
 var<private> first_cell: u32;

@@ -2,9 +2,10 @@
 
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
+use naga::{MemoryDecorations, Module};
 
 use super::selftest::CASES;
-use crate::backend::gpu::{Compiled, Form};
+use crate::backend::gpu::{Compiled, Form, in_dialect};
 use crate::compile::Precision;
 use crate::engine::Structure;
 use crate::input::Sweep;
@@ -17,10 +18,14 @@ fn source(text: &str, precision: Precision, form: Form) -> String {
     Compiled::new(structure.gpu_plans().last().unwrap(), &forecast.layout, precision, Some(form)).unwrap().source
 }
 
+fn parsed(source: &str) -> Module {
+    naga::front::wgsl::parse_str(source).unwrap_or_else(|error| panic!("{}", error.emit_to_string(source)))
+}
+
 fn translate(source: &str, precision: Precision) {
-    let module =
-        naga::front::wgsl::parse_str(source).unwrap_or_else(|error| panic!("{}", error.emit_to_string(source)));
-    let capabilities = if precision == Precision::F64 { Capabilities::FLOAT64 } else { Capabilities::empty() };
+    let module = parsed(source);
+    let mut capabilities = Capabilities::MEMORY_DECORATION_COHERENT;
+    capabilities.set(Capabilities::FLOAT64, precision == Precision::F64);
     let validated = Validator::new(ValidationFlags::all(), capabilities).validate(&module);
     let info = validated.unwrap_or_else(|error| panic!("{}", error.emit_to_string(source)));
 
@@ -46,6 +51,19 @@ fn every_kind_of_shader_translates_to_spirv_msl_and_hlsl() {
             }
         }
     }
+}
+
+/// No software adapter shows the race that there would be otherwise.
+#[test]
+fn what_lanes_exchange_in_storage_is_coherent_wherever_a_device_can_say_so() {
+    let source = source(CASES[0].1, Precision::F32, Form::Workgroup);
+    let coherent = |features| -> Vec<String> {
+        let globals = parsed(&in_dialect(&source, features)).global_variables;
+        let marked = globals.iter().filter(|(_, it)| it.memory_decorations.contains(MemoryDecorations::COHERENT));
+        marked.filter_map(|(_, global)| global.name.clone()).collect()
+    };
+    assert_eq!(coherent(wgpu::Features::MEMORY_DECORATION_COHERENT), ["cells"]);
+    assert!(coherent(wgpu::Features::empty()).is_empty());
 }
 
 #[test]

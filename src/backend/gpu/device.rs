@@ -1,5 +1,6 @@
 //! An open device, and the round trip of one submission. Every way in which that can fail becomes an error.
 
+use std::borrow::Cow;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError, mpsc};
 use std::time::Duration;
@@ -23,6 +24,14 @@ pub(super) fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
 
 fn failure(cause: impl std::fmt::Display) -> Error {
     Error::machine(format!("the GPU failed: {}", cause.to_string().split_whitespace().collect::<Vec<_>>().join(" ")))
+}
+
+/// Metal before 3.2 has no `@coherent`. Its barriers make a workgroup's writes visible without that.
+pub fn in_dialect(source: &str, features: wgpu::Features) -> Cow<'_, str> {
+    match features.contains(wgpu::Features::MEMORY_DECORATION_COHERENT) {
+        true => source.into(),
+        false => source.replace("@coherent ", "").into(),
+    }
 }
 
 pub struct Device {
@@ -70,8 +79,8 @@ impl Device {
             return Err(Error::machine(format!("{} has no f64", adapter.info.name))
                 .help("use `--precision f32`, or `--backend cpu`"));
         }
-        let required_features =
-            if precision == Precision::F64 { wgpu::Features::SHADER_F64 } else { wgpu::Features::empty() };
+        let mut required_features = adapter.handle.features() & wgpu::Features::MEMORY_DECORATION_COHERENT;
+        required_features.set(wgpu::Features::SHADER_F64, precision == Precision::F64);
         let descriptor = wgpu::DeviceDescriptor {
             required_features,
             required_limits: adapter.limits(),
@@ -125,7 +134,7 @@ impl Device {
                 layout: Some(&self.device.create_pipeline_layout(&layouts)),
                 module: &self.device.create_shader_module(wgpu::ShaderModuleDescriptor {
                     label: None,
-                    source: wgpu::ShaderSource::Wgsl(source.into()),
+                    source: wgpu::ShaderSource::Wgsl(in_dialect(source, self.device.features())),
                 }),
                 entry_point: Some("main"),
                 compilation_options: Default::default(),

@@ -14,6 +14,7 @@ mod unrolled;
 mod workgroup;
 
 pub use adapter::{Adapter, choose, list};
-
 pub use device::Device;
+#[cfg(test)]
+pub use device::in_dialect;
 pub use kernel::{Compiled, Form, Kernel, can_run};
