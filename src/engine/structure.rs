@@ -7,6 +7,8 @@ use super::route::Route;
 use super::solver::Solver;
 use super::trials::Trials;
 use super::{Backend, Batch, Engine};
+use crate::graph::ByNode;
+use crate::math::Extended;
 use crate::model::Model;
 use crate::plan::{Plan, Regime, Tuning};
 use crate::reference::{self, Verdict};
@@ -14,6 +16,9 @@ use crate::spec::Problem;
 use crate::spec::statistic::Statistic;
 use crate::support::error::Result;
 use crate::support::status::Status;
+
+/// This is unremarkable as a time, a share, a frequency or a current.
+const ORDINARY_ARGUMENT: f64 = 0.5;
 
 pub struct Structure {
     pub model: Model,
@@ -47,6 +52,7 @@ impl Structure {
         let usual = Regime::covering(problem, &model, &[], &values)?;
         let mut tunings = Trials::new(&model, &usual).tunings(&model, &valid_trials);
         tunings.extend(tunings.iter().map(Tuning::with_raw_moments).collect::<Vec<_>>());
+        guess_late_arguments(&problem.outputs.statistics, &mut values);
         let planned = |statistics: &[&Statistic]| -> Result<(Plan, Regime)> {
             let regime = Regime::covering(problem, &model, statistics, &values)?;
             Ok((Plan::new(&model, statistics, &regime, &tunings[0], 0)?, regime))
@@ -148,5 +154,15 @@ impl Structure {
             }
         }
         Ok(())
+    }
+}
+
+/// An argument that waits for another statistic has no value at a trial point, and the plan would be made for `nan`.
+fn guess_late_arguments(statistics: &[Statistic], trials: &mut [ByNode<Extended>]) {
+    let late = statistics.iter().filter(|statistic| statistic.is_wanted && statistic.stage > 0);
+    for argument in late.flat_map(|statistic| statistic.kind.arguments()) {
+        for values in trials.iter_mut().filter(|values| values[argument].is_nan()) {
+            values[argument] = ORDINARY_ARGUMENT.into();
+        }
     }
 }

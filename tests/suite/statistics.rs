@@ -2,7 +2,7 @@
 
 use exsweep::{Options, Status, Sweep};
 
-use crate::support::{assert_close, columns, refusal_of, verified};
+use crate::support::{assert_close, assert_values, columns, refusal_of, verified};
 
 tests! {
     formulas_mean_what_the_manual_says,
@@ -15,6 +15,8 @@ tests! {
     timed_statistics_hold_at_any_stiffness,
     weights_and_thresholds_may_be_swept,
     statistics_may_be_arguments,
+    a_statistic_as_an_argument_needs_no_repair,
+    a_statistic_may_be_an_unusual_argument,
     equilibrium_is_exactly_zero,
     a_jump_that_never_happens_contributes_nothing,
     an_end_that_is_never_reached,
@@ -163,6 +165,30 @@ fn statistics_may_be_arguments() {
         assert_close(mgf, 0.5, 1e-12);
         assert_close(variance, b / (1.0 + b).powi(2), 1e-12);
     }
+}
+
+fn a_statistic_as_an_argument_needs_no_repair() {
+    let formulas = [
+        "cdf(mean(T))",
+        "var_until(n, mean(T))",
+        "quantile(steady(at('1')))",
+        "spectrum(n, 1/mean(T))",
+        "scgf(n, J(n))",
+        "rate_function(n, J(n)/2)",
+    ];
+    for formula in formulas {
+        let table = verified(&dot("a = 1\nb = [2, 3]", &format!("y = \"{formula}\"")), &[]);
+        assert_eq!(table.summary().repaired(), 0, "{formula}");
+    }
+}
+
+fn a_statistic_may_be_an_unusual_argument() {
+    let model = "transition = [{ from = '0', to = '1', rate = 1, back = 1, count.n = 1 }]
+        excursion.A = ['0']
+        parameters.k = [-1, 0, 1]";
+    assert_values(model, "survival(mean(T)/k)", &[1.0, 0.0, (-1f64).exp()]);
+    assert_values(model, "quantile(k*mean(T))", &[f64::NAN, 0.0, f64::INFINITY]);
+    assert_values(model, "rate_function(n, k*J(n)*4)", &[f64::INFINITY, 1.0, 4.0 * 4f64.ln() - 3.0]);
 }
 
 fn equilibrium_is_exactly_zero() {
