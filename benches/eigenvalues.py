@@ -7,16 +7,14 @@ import sys
 import time
 
 import numpy as np
-from fridge import COLD, G_C, G_H, G_W, N_H, N_W, PLACES
+from fridge import COLD, PLACES, rates_at
 
 if __name__ == "__main__":
     field, side = float(sys.argv[2]), int(sys.argv[3])
     n_c, g = (
         axis.ravel() for axis in np.meshgrid(np.linspace(0.001, 0.2, side), np.linspace(0.1, 20, side), indexing="ij")
     )
-    g_eff = 4 * g * g / (G_C * (n_c + 1) + G_H * (N_H + 1) + G_W * (N_W + 1))
-    baths = [rate * (n + up) for rate, n in ((G_C, n_c), (G_H, N_H), (G_W, N_W)) for up in (0, 1)]
-    rates = np.stack(np.broadcast_arrays(*baths, g_eff), -1)
+    rates = rates_at(np, n_c, g)
     tilted = ((rates * np.exp(field * COLD)) @ PLACES).reshape(-1, 8, 8)
     tilted -= (rates @ PLACES).reshape(-1, 8, 8).sum(1)[:, :, None] * np.eye(8)
     start = time.perf_counter()

@@ -8,7 +8,7 @@ import sys
 import time
 
 import numpy as np
-from fridge import EDGES, G_C, G_H, G_W, N_H, N_W, PLACES, Job
+from fridge import EDGES, G_C, G_H, G_W, N_H, N_W, PLACES, Job, rates_at
 
 TIME = 1.3
 
@@ -16,18 +16,7 @@ TIME = 1.3
 def with_scipy(n_c: np.ndarray, g: np.ndarray) -> np.ndarray:
     from scipy.linalg import expm
 
-    one = np.ones_like(n_c)
-    g_eff = 4 * g * g / (G_C * (n_c + 1) + G_H * (N_H + 1) + G_W * (N_W + 1))
-    rates = [
-        G_C * n_c,
-        G_C * (n_c + 1),
-        G_H * N_H * one,
-        G_H * (N_H + 1) * one,
-        G_W * N_W * one,
-        G_W * (N_W + 1) * one,
-        g_eff,
-    ]
-    W = (np.stack(rates, -1) @ PLACES).reshape(-1, 8, 8)
+    W = (rates_at(np, n_c, g) @ PLACES).reshape(-1, 8, 8)
     escape = W.sum(1)
     p = np.einsum(
         "nij,nj->ni", expm(TIME * (W[:, 1:, 1:] - escape[:, 1:, None] * np.eye(7))), W[:, 1:, 0] / escape[:, :1]
