@@ -5,6 +5,7 @@ mod hoist;
 mod range;
 mod rounding;
 mod schedule;
+mod tape;
 mod unroll;
 
 use crate::graph::{Builder, ByNode, Graph, Id, Op};
@@ -12,7 +13,8 @@ use crate::plan::Plan;
 pub use guard::{ACCURATE, NEGLIGIBLE};
 pub use hoist::{Layout, Run, Varies};
 pub use range::{range_checks, regime_checks};
-pub use schedule::{DISCARDED, Loop, Propagation, Propagator, Slot, Step, System, Tape, VOUCHED, is_arithmetic};
+pub use schedule::{Schedule, is_arithmetic};
+pub use tape::{DISCARDED, Loop, Propagation, Propagator, Slot, Step, System, Tape, VOUCHED};
 pub use unroll::{Pivoting, Style};
 
 /// The arithmetic of a kernel.
@@ -133,8 +135,8 @@ impl Lowered {
     }
 
     /// The work of each point.
-    pub fn point_tape(&self) -> Tape {
-        Tape::new(&self.graph, &self.results, &self.point_checks(), |id| self.is_leaf(id))
+    pub fn point_schedule(&self) -> Schedule {
+        Schedule::depth_first(&self.graph, &self.results, &self.point_checks(), &|id| self.is_leaf(id))
     }
 
     /// Of the leaves of a point's work, those that vary in one way. What never varies goes with the rows.

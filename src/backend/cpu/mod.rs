@@ -14,7 +14,7 @@ use rustc_hash::FxHashMap;
 use super::forcing::Forcing;
 use super::hoisted::{Hoisted, Points};
 use super::scalar;
-use crate::compile::{Exponents, Layout, Lowered, Precision, Slot, Style, Target, regime_checks};
+use crate::compile::{Exponents, Layout, Lowered, Precision, Slot, Style, Tape, Target, regime_checks};
 use crate::graph::{Graph, Op};
 use crate::plan::Plan;
 use crate::support::columns::Columns;
@@ -61,7 +61,7 @@ impl Kernel {
     /// `sample` is a typical point, at which any pivots are chosen.
     pub fn new(plan: &Plan, layout: &Layout, sample: &[f64], forcing: &Forcing) -> Self {
         let lowered = lower(plan, layout, sample, Exponents::Bounded);
-        let tape = lowered.point_tape();
+        let tape = Tape::scheduled(&lowered.graph, &lowered.point_schedule().interleaved(&lowered.graph));
         let hoisted = Hoisted::new(&lowered, &tape.leaves.iter().map(|&(id, _)| id).collect::<Vec<_>>());
         let slots: FxHashMap<_, _> = tape.leaves.iter().copied().collect();
         let [by_row, by_column]: [Vec<Slot>; 2] =

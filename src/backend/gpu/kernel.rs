@@ -10,13 +10,16 @@ use super::unrolled;
 use super::workgroup::{MOST_STATES, Program};
 use crate::backend::cpu::Columnwise;
 use crate::backend::hoisted::{Hoisted, Points};
-use crate::compile::{Exponents, Layout, Lowered, Precision, Style, Target};
+use crate::compile::{Exponents, Layout, Lowered, Precision, Style, Tape, Target};
 use crate::graph::{Graph, Id};
 use crate::plan::Plan;
 use crate::support::columns::Columns;
 use crate::support::error::{Error, Result};
 
-/// Longer straight-line code takes seconds to compile, and no longer fits in registers.
+/// AMD and NVIDIA give an invocation 256 registers of 32 bits at most, of which addresses and functions take some.
+/// Every adapter is held to this, so that a software one runs the shaders that hardware would.
+const REGISTERS: usize = 224;
+/// Longer straight-line code takes seconds to compile.
 const MOST_UNROLLED_STEPS: usize = 6000;
 /// Operations in one submission: about 100 ms of a slow GPU, for each form of kernel. Windows resets one after 2 s.
 const UNROLLED_SUBMISSION: u64 = 2_000_000_000;
@@ -62,7 +65,13 @@ pub fn can_run(plan: &Plan) -> bool {
 /// Whether it is worth trying to unroll a plan.
 fn is_small(plan: &Plan) -> bool {
     let length: u64 = plan.nodes().into_iter().map(|id| plan.graph.length_of(id)).sum();
-    length <= MOST_UNROLLED_STEPS as u64 && plan.wirings().into_iter().all(propagation::fits_an_invocation)
+    length <= MOST_UNROLLED_STEPS as u64
+        && plan.wirings().into_iter().all(|wiring| propagation::room(wiring) <= REGISTERS)
+}
+
+/// How many values an invocation has registers for.
+fn most_alive(precision: Precision) -> usize {
+    if precision == Precision::F64 { REGISTERS / 2 } else { REGISTERS }
 }
 
 impl Compiled {
@@ -81,8 +90,12 @@ impl Compiled {
         if form.map_or_else(|| is_small(plan), |form| form == Form::Unrolled) {
             let mut lowered = lower(Style::Straight);
             let constants = take_constants(&mut lowered);
-            let tape = lowered.point_tape();
-            if form.is_some() || tape.length() <= MOST_UNROLLED_STEPS {
+            let mut schedule = lowered.point_schedule();
+            let limit = most_alive(precision);
+            let is_short = schedule.length() <= MOST_UNROLLED_STEPS;
+            let fits = is_short && schedule.make_frugal(&lowered.graph, &propagation::room, limit) <= limit;
+            if fits || form.is_some() {
+                let tape = Tape::scheduled(&lowered.graph, &schedule);
                 let (mut compiled, sources) =
                     Self::start(&lowered, tape.leaves.iter().map(|&(id, _)| id), precision, constants);
                 compiled.source = unrolled::shader(&tape, &sources, precision, |value| compiled.admit(value));

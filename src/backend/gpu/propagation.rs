@@ -7,8 +7,6 @@ use crate::math::propagation::Wiring;
 
 /// A product of larger matrices would be too long for one step of a workgroup.
 pub const MOST_COMPONENTS: usize = 96;
-/// A matrix of more entries, with its square beside it, is far beyond the registers of an invocation.
-const MOST_UNROLLED_ENTRIES: usize = 120;
 /// That reaches times of 10¹⁴ over the fastest rate. Later ones are left to the host.
 pub const MOST_SQUARINGS: u32 = 48;
 
@@ -28,8 +26,13 @@ pub fn prelude(precision: Precision) -> String {
     )
 }
 
-pub fn fits_an_invocation(wiring: &Wiring) -> bool {
-    Entries::of(wiring).places.len() <= MOST_UNROLLED_ENTRIES
+/// The most numbers that an invocation holds while it moves a system on: the matrix, with its rates or its square.
+pub fn room(wiring: &Wiring) -> usize {
+    let entries = Entries::of(wiring);
+    let varying = entries.places.iter().filter(|&&(row, _)| !entries.is_absorbing(row)).count();
+    let rates = wiring.couplings.len() + wiring.size();
+    // The last column of a square takes the place of old entries, and a term of the series adds one column at a time.
+    varying + varying.saturating_sub(wiring.size()).max(rates + wiring.size())
 }
 
 /// `propagate_unrolled.wgsl` for the system of this number, with the functions that it calls.
@@ -107,10 +110,12 @@ impl<'a> Entries<'a> {
         self.wiring.row(state).is_empty()
     }
 
-    /// Statements that replace entries all at once. `new` gives `None` for one that stays.
+    /// Statements that replace entries all at once. `new` gives `None` for one that stays. They go column by column, so
+    /// that the old entries of a product's right factor are soon done with.
     fn replaced(&self, new: impl Fn(usize, usize) -> Option<String>) -> Vec<String> {
-        let values =
-            self.places.iter().enumerate().filter_map(|(index, &(row, column))| Some((index, new(row, column)?)));
+        let mut places: Vec<_> = self.places.iter().enumerate().collect();
+        places.sort_by_key(|&(_, &(_, column))| column);
+        let values = places.into_iter().filter_map(|(index, &(row, column))| Some((index, new(row, column)?)));
         let (computed, stored): (Vec<_>, Vec<_>) = values
             .map(|(index, value)| (format!("let new{index} = {value};"), format!("matrix_N[{index}] = new{index};")))
             .unzip();

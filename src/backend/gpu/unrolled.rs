@@ -1,7 +1,6 @@
 //! Writes a tape as the shader with one invocation for each point.
 
 use std::collections::BTreeSet;
-use std::fmt::Write;
 
 use rustc_hash::FxHashMap;
 
@@ -18,10 +17,7 @@ pub fn shader(tape: &Tape, sources: &Sources, precision: Precision, mut constant
     let mut body = Body::new(tape, "v".into(), precision, &mut constant);
     body.unloaded = tape.leaves.iter().map(|&(id, slot)| (slot, sources[&id])).collect();
     body.steps();
-    for (index, &slot) in tape.results.iter().enumerate() {
-        let result = body.name(slot);
-        body.line(format_args!("report({index}u, {result})"));
-    }
+    body.report();
 
     let mut source = prelude(precision) + include_str!("../../../shaders/unrolled.wgsl");
     source.extend((!tape.propagators.is_empty()).then(|| propagation::prelude(precision)));
@@ -32,7 +28,7 @@ pub fn shader(tape: &Tape, sources: &Sources, precision: Precision, mut constant
     let searched: BTreeSet<usize> = searches.map(|step| tape.propagations[step.target as usize].propagator).collect();
     source.extend((!searched.is_empty()).then_some(include_str!("../../../shaders/hunt.wgsl")));
     source.extend(searched.into_iter().map(|number| propagation::quantile(&tape.propagators[number].wiring, number)));
-    format!("{source}\nfn compute() {{\n{}}}\n", body.text)
+    format!("{source}\nfn compute() {{\n{}}}\n", body.text())
 }
 
 struct Body<'a> {
@@ -41,9 +37,10 @@ struct Body<'a> {
     prefix: String,
     precision: Precision,
     constant: &'a mut dyn FnMut(f64) -> f64,
-    text: String,
-    /// By slot.
+    lines: Vec<String>,
+    /// By slot: the name of its value, and how many lines there were once that was known.
     names: Vec<String>,
+    known_after: Vec<Option<usize>>,
     unloaded: FxHashMap<Slot, Source>,
 }
 
@@ -53,7 +50,17 @@ impl<'a> Body<'a> {
         for &(value, slot) in &tape.constants {
             names[slot as usize] = format!("literal({:e})", constant(value));
         }
-        Self { tape, prefix, precision, constant, text: String::new(), names, unloaded: FxHashMap::default() }
+        let known_after = vec![None; tape.slots];
+        Self {
+            tape,
+            prefix,
+            precision,
+            constant,
+            lines: Vec::new(),
+            names,
+            known_after,
+            unloaded: FxHashMap::default(),
+        }
     }
 
     fn steps(&mut self) {
@@ -70,12 +77,32 @@ impl<'a> Body<'a> {
     }
 
     fn line(&mut self, statement: std::fmt::Arguments) {
-        let _ = writeln!(self.text, "    {statement};");
+        self.lines.push(format!("    {statement};\n"));
+    }
+
+    fn text(&self) -> String {
+        self.lines.concat()
+    }
+
+    /// Each result is stored as soon as it is known, which frees its register.
+    fn report(&mut self) {
+        for (index, &slot) in self.tape.results.iter().enumerate() {
+            let report = format!("    report({index}u, {});\n", self.name(slot));
+            match self.known_after[slot as usize] {
+                Some(lines) => self.lines[lines - 1] += &report,
+                None => self.lines.push(report),
+            }
+        }
+    }
+
+    fn call(&mut self, slot: Slot, name: String) {
+        self.names[slot as usize] = name;
+        self.known_after[slot as usize] = Some(self.lines.len());
     }
 
     fn define(&mut self, slot: Slot, name: String, value: &str) {
         self.line(format_args!("let {name} = {value}"));
-        self.names[slot as usize] = name;
+        self.call(slot, name);
     }
 
     /// A leaf is loaded where it is first needed, which keeps fewer values alive.
@@ -122,10 +149,10 @@ impl<'a> Body<'a> {
             round.line(format_args!("{variable} = {result}"));
         }
         let goes_on = format!("(round < {MOST_ROUNDS}u) & ({verdict} == 0.0) & !doubtful");
-        let _ = write!(self.text, "    for (var round = 0u; {goes_on}; round++) {{\n{}    }}\n", round.text);
+        self.lines.push(format!("    for (var round = 0u; {goes_on}; round++) {{\n{}    }}\n", round.text()));
         self.line(format_args!("check({verdict} == {FOUND:?})"));
         for (variable, &slot) in state.into_iter().zip(&inner.items).filter(|&(_, &slot)| slot != DISCARDED) {
-            self.names[slot as usize] = variable;
+            self.call(slot, variable);
         }
     }
 

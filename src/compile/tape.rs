@@ -1,13 +1,13 @@
-//! Puts a graph's nodes in an order that keeps few values alive, and gives each a slot.
+//! A schedule as straight-line code, in which each value has a slot.
 
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::schedule::Schedule;
 use crate::graph::{ByNode, Graph, Id, Iteration, Op, USUAL_ROUNDS, not_scalar};
 use crate::math::lu::Pattern;
 use crate::math::propagation::Wiring;
-use crate::support::cancel::checkpoint;
 
 pub type Slot = u32;
 
@@ -83,28 +83,23 @@ pub struct Loop {
 }
 
 impl Loop {
-    fn new(iteration: &Iteration, given: Vec<Slot>) -> Self {
-        let round = Tape::new(&iteration.graph, &iteration.results, &[], |_| false);
+    fn new(iteration: &Iteration, schedule: &Schedule, given: Vec<Slot>) -> Self {
+        let round = Tape::scheduled(&iteration.graph, schedule);
         let inputs = round.leaves.iter().map(|&(id, slot)| (iteration.graph.detail(id), slot)).collect();
         Self { round, inputs, given, items: vec![DISCARDED; iteration.carried()] }
     }
 }
 
-/// Whether an operation is a single machine instruction on any SIMD unit.
-pub fn is_arithmetic(op: Op) -> bool {
-    use Op::*;
-    matches!(op, Neg | Abs | Sqrt | Add | Sub | Mul | Div | Require | MulAdd | MulSub | NegMulAdd)
-}
-
 impl Tape {
-    /// Inputs are leaves, whatever `is_leaf` says, and constants are not.
+    /// For a processor. Inputs are leaves, whatever `is_leaf` says, and constants are not.
     pub fn new(graph: &Graph, results: &[Id], checks: &[Id], is_leaf: impl Fn(Id) -> bool) -> Self {
-        let is_given = |id| is_leaf(id) || graph.operands(id).is_empty() && !graph.op(id).has_items();
-        let needed = graph.needed(results.iter().chain(checks).copied(), is_given);
-        let (given, computed): (Vec<Id>, Vec<Id>) = needed.into_iter().partition(|&id| is_given(id));
+        Self::scheduled(graph, &Schedule::depth_first(graph, results, checks, &is_leaf).interleaved(graph))
+    }
+
+    pub fn scheduled(graph: &Graph, schedule: &Schedule) -> Self {
         let mut tape = Self { slots: 2, ..Self::default() };
         let mut slots = graph.table(DISCARDED);
-        for id in given {
+        for &id in &schedule.given {
             slots[id] = tape.slots as Slot;
             tape.slots += 1;
             match graph.as_constant(id) {
@@ -112,13 +107,8 @@ impl Tape {
                 None => tape.leaves.push((id, slots[id])),
             }
         }
-        // Functions first, so that the arithmetic after them is one unbroken run.
-        let functions = computed
-            .iter()
-            .filter(|&&id| graph.op(id).arity().is_some() && graph.op(id) != Op::Item && !is_arithmetic(graph.op(id)));
-        let order = Scheduler::new(graph, &computed).run(functions.copied(), results.iter().chain(checks).copied());
-        tape.emit(graph, &interleaved(graph, order), results, &mut slots);
-        tape.results = results.iter().map(|&id| slots[id]).collect();
+        tape.emit(graph, schedule, &mut slots);
+        tape.results = schedule.results.iter().map(|&id| slots[id]).collect();
         tape
     }
 
@@ -136,17 +126,13 @@ impl Tape {
         self.steps.iter().map(of_step).sum()
     }
 
-    /// Its steps, with those of one round of each loop.
-    pub fn length(&self) -> usize {
-        self.steps.len() + self.loops.iter().map(|inner| inner.round.length()).sum::<usize>()
-    }
-
     /// What factoring or solving the largest system needs: three entries for each state.
     pub fn scratch_entries(&self) -> usize {
         3 * self.systems.iter().map(|system| system.pattern.size()).max().unwrap_or(0)
     }
 
-    fn emit(&mut self, graph: &Graph, order: &[Id], results: &[Id], slots: &mut ByNode<Slot>) {
+    fn emit(&mut self, graph: &Graph, schedule: &Schedule, slots: &mut ByNode<Slot>) {
+        let Schedule { order, results, rounds, .. } = schedule;
         let stepped = || order.iter().copied().filter(|&id| graph.op(id) != Op::Item);
         let mut needed_until = graph.table(0);
         for (id, step) in stepped().zip(0..) {
@@ -209,7 +195,8 @@ impl Tape {
                 }
                 Op::Iterate => {
                     step.target = self.loops.len() as Slot;
-                    self.loops.push(Loop::new(graph.iteration(id), operands.iter().map(|&id| slots[id]).collect()));
+                    let given = operands.iter().map(|&id| slots[id]).collect();
+                    self.loops.push(Loop::new(graph.iteration(id), &rounds[&id], given));
                 }
                 Op::Factor | Op::Solve | Op::SolveTransposed => {
                     let (factor, given) = if op == Op::Factor { (id, operands) } else { (operands[0], &operands[1..]) };
@@ -229,133 +216,6 @@ impl Tape {
                 }
             }
             self.steps.push(step);
-        }
-    }
-}
-
-/// A depth-first order is full of chains in which each step waits for the last. This fills those waits with steps
-/// from a little further on, as a processor with one arithmetic unit would.
-fn interleaved(graph: &Graph, order: Vec<Id>) -> Vec<Id> {
-    const LOOKAHEAD: usize = 16;
-    let latency = |id| if matches!(graph.op(id), Op::Div | Op::Sqrt) { 16 } else { 4 };
-    let mut done_at = graph.table(0);
-    let mut now = 0;
-    let mut interleaved = Vec::with_capacity(order.len());
-    for &id in order.iter() {
-        done_at[id] = u32::MAX;
-    }
-    for run in order.chunk_by(|&a, &b| is_arithmetic(graph.op(a)) && is_arithmetic(graph.op(b))) {
-        let mut rest = run.iter().copied();
-        let mut window = Vec::new();
-        loop {
-            window.extend(rest.by_ref().take(LOOKAHEAD - window.len()));
-            let start = |id: Id| graph.operands(id).iter().map(|&operand| done_at[operand]).fold(now, u32::max);
-            let Some((start, index)) = window.iter().map(|&id| start(id)).zip(0..).min() else { break };
-            let id = window.remove(index);
-            (done_at[id], now) = (start + latency(id), start + 1);
-            interleaved.push(id);
-        }
-    }
-    interleaved
-}
-
-/// Depth first from the results, except that a node goes at once if it is the last to need one of its operands.
-struct Scheduler<'a> {
-    graph: &'a Graph,
-    /// The users of a node are `users[first_user[node]..][..user_count[node]]`.
-    users: Vec<Id>,
-    first_user: ByNode<u32>,
-    user_count: ByNode<u32>,
-    uses_left: ByNode<u32>,
-    operands_missing: ByNode<u32>,
-    is_pending: ByNode<bool>,
-    order: Vec<Id>,
-}
-
-impl<'a> Scheduler<'a> {
-    fn new(graph: &'a Graph, computed: &[Id]) -> Self {
-        let mut is_pending = graph.table(false);
-        let mut uses_left = graph.table(0);
-        let mut operands_missing = graph.table(0);
-        for &id in computed.iter() {
-            is_pending[id] = true;
-        }
-        let edges = || {
-            computed
-                .iter()
-                .flat_map(|&user| graph.operands(user).iter().map(move |&id| (id, user)))
-                .filter(|&(id, _)| is_pending[id])
-        };
-        for (operand, user) in edges() {
-            uses_left[operand] += 1;
-            operands_missing[user] += 1;
-        }
-        let mut first_user = graph.table(0);
-        let mut total = 0;
-        for &id in computed.iter() {
-            (first_user[id], total) = (total, total + uses_left[id]);
-        }
-        let mut users = vec![Id::ZERO; total as usize];
-        let mut user_count = graph.table(0);
-        for (operand, user) in edges() {
-            users[(first_user[operand] + user_count[operand]) as usize] = user;
-            user_count[operand] += 1;
-        }
-        Self { graph, users, first_user, user_count, uses_left, operands_missing, is_pending, order: Vec::new() }
-    }
-
-    fn run(mut self, first: impl Iterator<Item = Id>, roots: impl Iterator<Item = Id>) -> Vec<Id> {
-        for (root, is_eager) in first.map(|id| (id, false)).chain(roots.map(|id| (id, true))) {
-            let mut path = vec![(root, 0)];
-            while let Some((id, next)) = path.pop() {
-                match self.graph.operands(id).get(next) {
-                    _ if !self.is_pending[id] => {}
-                    Some(&operand) => path.extend([(id, next + 1), (operand, 0)]),
-                    None => self.place(id, is_eager),
-                }
-            }
-        }
-        self.order
-    }
-
-    fn users(&self, id: Id) -> std::ops::Range<usize> {
-        self.first_user[id] as usize..(self.first_user[id] + self.user_count[id]) as usize
-    }
-
-    fn place(&mut self, id: Id, is_eager: bool) {
-        checkpoint();
-        let mut candidates = Vec::new();
-        self.append(id, &mut candidates);
-        while let Some(id) = candidates.pop().filter(|_| is_eager) {
-            let op = self.graph.op(id);
-            let operands = self.graph.operands(id);
-            let ends_a_life = |operand: &Id| {
-                self.uses_left[*operand] as usize == operands.iter().filter(|&other| other == operand).count()
-            };
-            if self.is_pending[id]
-                && self.operands_missing[id] == 0
-                && is_arithmetic(op)
-                && (op == Op::Require || operands.iter().any(ends_a_life))
-            {
-                self.append(id, &mut candidates);
-            }
-        }
-    }
-
-    fn append(&mut self, id: Id, candidates: &mut Vec<Id>) {
-        self.is_pending[id] = false;
-        self.order.push(id);
-        for &operand in self.graph.operands(id) {
-            self.uses_left[operand] = self.uses_left[operand].saturating_sub(1);
-            if self.uses_left[operand] == 1 {
-                candidates.extend(&self.users[self.users(operand)]);
-            }
-        }
-        for at in self.users(id) {
-            let user = self.users[at];
-            self.operands_missing[user] -= 1;
-            // The results of a system are given their slots as it runs.
-            if self.graph.op(user) == Op::Item { self.append(user, candidates) } else { candidates.push(user) }
         }
     }
 }
