@@ -5,6 +5,7 @@
 //! so a point is doubtful where a result is far smaller than its size.
 
 mod propagation;
+mod sensitivity;
 mod systems;
 
 use rustc_hash::FxHashMap;
@@ -148,7 +149,7 @@ impl<'g> Guard<'g> {
             self.require(self.g.constant(range.least_result) * presence, magnitude);
         }
         self.require_not_large(magnitude, |range| range.most_result);
-        if self.has_cancelled(result) { (error * self.size(result), magnitude) } else { always }
+        if self.has_cancelled(result) { (error * self.size_of_result(result), magnitude) } else { always }
     }
 
     fn verdict(&self, result: Value<'g>, is_accurate: Value<'g>) -> Value<'g> {
@@ -167,7 +168,7 @@ impl<'g> Guard<'g> {
         let range = self.range.expect("only kernels of bounded range give bounds");
         self.require(self.g.constant(range.least_result) * presence, size);
         self.require_not_large(size, |range| range.most_result);
-        error * self.g.constant(self.precision.tolerance()) * size
+        error * self.g.constant(self.precision.tolerance()) * self.size_of_result(result)
     }
 
     pub fn require(&mut self, less: Value<'g>, more: Value<'g>) {
