@@ -9,6 +9,14 @@ use super::Precision;
 use super::guard::Guard;
 use crate::graph::{Graph, Id, Op, Value, not_scalar};
 
+/// A bound to the first order holds only for errors that are small beside the scale on which a function bends.
+const MOST_FIRST_ORDER_ERROR: f64 = 1e-3;
+
+/// The product of two numbers that are within this, and its reciprocal, stays in range.
+pub fn most_moderate(precision: Precision) -> f64 {
+    if precision == Precision::F32 { 1e18 } else { 1e150 }
+}
+
 #[derive(Clone, Copy)]
 enum Error<'g> {
     Relative(Value<'g>),
@@ -62,8 +70,59 @@ impl<'g> Analysis<'_, 'g> {
     fn relative(&self, id: Id) -> Value<'g> {
         match self.errors[&id] {
             Error::Relative(error) => error,
-            // The floor lets an exact zero through.
-            Error::Absolute(error) => error / (self.magnitude(id) + self.guard.g.constant(1e-30)),
+            Error::Absolute(error) => {
+                // It lets an exact zero through, and is the least that a shader divides by.
+                let floor = if self.guard.precision == Precision::F32 { 1e-30 } else { 1e-290 };
+                error / (self.magnitude(id) + self.guard.g.constant(floor))
+            }
+        }
+    }
+
+    fn has_cancelled(&self, id: Id) -> bool {
+        matches!(self.errors[&id], Error::Absolute(_))
+    }
+
+    /// Requires that the error of an operand is small beside this scale.
+    fn require_slight(&mut self, id: Id, scale: Value<'g>) {
+        let most = self.guard.g.constant(MOST_FIRST_ORDER_ERROR / self.guard.precision.epsilon());
+        self.guard.require(self.absolute(id), most * scale);
+    }
+
+    /// The relative error of the operand of a function that bends ever more sharply towards zero.
+    fn clear_of_zero(&mut self, id: Id) -> Value<'g> {
+        if self.has_cancelled(id) {
+            self.require_slight(id, self.magnitude(id));
+        }
+        self.relative(id)
+    }
+
+    /// The absolute error of that of an exponential, whose range in a shader keeps a few roundings slight.
+    fn of_exponent(&mut self, id: Id) -> Value<'g> {
+        if !matches!(self.errors[&id], Error::Relative(error) if error.as_constant().is_some()) {
+            self.require_slight(id, self.guard.g.one());
+        }
+        self.absolute(id)
+    }
+
+    fn of_product(&mut self, id: Id, a: Id, b: Id) -> Error<'g> {
+        let g = self.guard.g;
+        self.require_moderate(a);
+        self.require_moderate(b);
+        if !self.has_cancelled(a) && !self.has_cancelled(b) {
+            return Error::Relative(self.relative(a) + self.relative(b) + g.one());
+        }
+        // A factor that has cancelled to zero leaves the product with an error all the same.
+        let most_of_b = self.magnitude(b) + g.constant(self.guard.precision.epsilon()) * self.absolute(b);
+        Error::Absolute(self.absolute(a) * most_of_b + self.absolute(b) * self.magnitude(a) + self.magnitude(id))
+    }
+
+    fn of_quotient(&mut self, id: Id, a: Id, b: Id) -> Error<'g> {
+        self.require_moderate(a);
+        self.require_moderate(b);
+        let of_dividing = self.clear_of_zero(b) + self.guard.g.constant(3.0);
+        match self.errors[&a] {
+            Error::Relative(error) => Error::Relative(error + of_dividing),
+            Error::Absolute(error) => Error::Absolute(error / self.magnitude(b) + of_dividing * self.magnitude(id)),
         }
     }
 
@@ -71,7 +130,7 @@ impl<'g> Analysis<'_, 'g> {
     fn require_moderate(&mut self, id: Id) {
         let g = self.guard.g;
         let magnitude = self.magnitude(id);
-        let most = if self.guard.precision == Precision::F32 { 1e18 } else { 1e150 };
+        let most = most_moderate(self.guard.precision);
         let least = match magnitude.as_constant() {
             Some(constant) => g.constant((2.0 * constant).min(1.0 / most)),
             None => (magnitude + magnitude).with(Op::Min, g.constant(1.0 / most)),
@@ -82,8 +141,9 @@ impl<'g> Analysis<'_, 'g> {
 
     /// Requires that a quantity with this error is surely on one side of zero, or exact.
     fn require_decided(&mut self, error: Value<'g>, distance: Value<'g>) {
-        self.guard
-            .require(error * self.guard.g.constant(2.0 * self.guard.precision.epsilon()), distance.apply(Op::Abs));
+        // The other way round, a tiny error could underflow.
+        let room = distance.apply(Op::Abs) * self.guard.g.constant(0.5 / self.guard.precision.epsilon());
+        self.guard.require(error, room);
     }
 
     fn require_clear_of_integers(&mut self, error: Value<'g>, x: Value<'g>) {
@@ -104,30 +164,35 @@ impl<'g> Analysis<'_, 'g> {
         match op {
             Op::Neg | Op::Abs => self.errors[&a],
             Op::Add | Op::Sub => Absolute(error + self.absolute(b) + result),
-            Op::Mul | Op::Div => {
-                self.require_moderate(a);
-                self.require_moderate(b);
-                Relative(self.relative(a) + self.relative(b) + number(if op == Op::Mul { 1.0 } else { 3.0 }))
-            }
-            Op::Sqrt => Relative(self.relative(a) + number(3.0)),
-            Op::Exp => Relative(error + argument + number(3.0)),
+            Op::Mul => self.of_product(id, a, b),
+            Op::Div => self.of_quotient(id, a, b),
+            Op::Sqrt => Relative(self.clear_of_zero(a) + number(3.0)),
+            Op::Exp => Relative(self.of_exponent(a) + argument + number(3.0)),
             Op::Pow => {
                 let logarithm = self.value(a).apply(Op::Log).apply(Op::Abs);
                 let from_power = logarithm * (self.absolute(b) + number(5.0) * self.magnitude(b));
-                Relative(self.magnitude(b) * self.relative(a) + from_power + number(3.0))
+                let of_exponent = self.magnitude(b) * self.clear_of_zero(a) + from_power;
+                self.guard.require(of_exponent, number(MOST_FIRST_ORDER_ERROR / self.guard.precision.epsilon()));
+                Relative(of_exponent + number(3.0))
             }
-            Op::Expm1 | Op::Sinh | Op::Cosh => Absolute(error * (g.one() + result) + (argument + number(6.0)) * result),
+            Op::Expm1 | Op::Sinh | Op::Cosh => {
+                Absolute(self.of_exponent(a) * (g.one() + result) + (argument + number(6.0)) * result)
+            }
             Op::Tanh => Absolute(error + number(8.0) * result),
             Op::Sin => Absolute(error + number(4.0) * argument),
             Op::Cos => Absolute(error + number(4.0) * (argument + g.one())),
-            Op::Log | Op::Log10 => Absolute(self.relative(a) + number(5.0) * result),
-            Op::Log1p => Absolute((error + argument) / (g.one() + self.value(a)) + number(5.0) * result),
+            Op::Log | Op::Log10 => Absolute(self.clear_of_zero(a) + number(5.0) * result),
+            Op::Log1p => {
+                self.require_slight(a, g.one() + self.value(a));
+                Absolute((error + argument) / (g.one() + self.value(a)) + number(5.0) * result)
+            }
             Op::Min | Op::Max => Absolute(error + self.absolute(b)),
             Op::Floor => {
                 self.require_clear_of_integers(error, self.value(a));
                 exact
             }
             Op::Mod => {
+                self.clear_of_zero(b);
                 let quotient = self.value(a) / self.value(b);
                 let spread = error + argument + quotient.apply(Op::Abs) * (self.absolute(b) + self.magnitude(b));
                 self.require_clear_of_integers(number(2.0) * spread / self.magnitude(b), quotient);
