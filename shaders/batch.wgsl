@@ -8,10 +8,8 @@
 @group(0) @binding(2) var<storage, read> tabulated: array<real>;
 // Statistic after statistic, so that neighbouring invocations write neighbouring numbers.
 @group(0) @binding(3) var<storage, read_write> results: array<real>;
+// Kernel after kernel, where several work on one batch.
 @group(0) @binding(4) var<storage, read_write> marks: array<u32>;
-
-// A shader may assume that NaN and infinity never occur, so trouble is reported here and not through them.
-var<private> doubtful: bool;
 
 var<private> point: u32;
 var<private> row_start: u32;
@@ -37,33 +35,10 @@ fn by_point(index: u32) -> real {
 }
 
 fn report(index: u32, value: real) {
-    results[index * batch.points + point] = value;
+    results[(batch.first_result + index) * batch.points + point] = value;
 }
 
 // Written last, so that the host can tell finished work from aborted or stale work.
 fn sign_off() {
-    marks[point] = 2u * batch.stamp + u32(doubtful);
-}
-
-fn check(holds: bool) {
-    doubtful = doubtful | !holds;
-}
-
-fn require_at_most(less: real, more: real) {
-    check((less <= more) & is_number(less) & is_number(more));
-}
-
-fn divide(dividend: real, divisor: real) -> real {
-    let is_safe = abs(divisor) >= LEAST_DIVISOR;
-    check(is_safe);
-    return dividend / select(real(1), divisor, is_safe);
-}
-
-// Hides a literal from the WGSL front end, which refuses a constant expression that overflows.
-fn literal(value: real) -> real {
-    return value;
-}
-
-fn truth(holds: bool) -> real {
-    return select(real(0), real(1), holds);
+    marks[batch.kernel * batch.points + point] = 2u * batch.stamp + u32(doubtful);
 }

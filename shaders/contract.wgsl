@@ -5,7 +5,7 @@
 
 // Each entry is the cell of a result, and the range of the program that lists the pairs of cells to multiply.
 fn contract(table: u32, count: u32) {
-    for (var i = lane; i < count; i += LANES) {
+    for (var i = lane; i < count; i += TEAM) {
         let entry = table + 3u * i;
         let end = program[entry + 2u];
         var sum = real(0);

@@ -15,7 +15,7 @@ fn small_expm1(r: real) -> real {
 }
 
 fn exponential(argument: real) -> real {
-    check(abs(argument) <= LARGEST_EXPONENT);
+    require_at_most(abs(argument), LARGEST_EXPONENT);
     let x = clamp(argument, -LARGEST_EXPONENT, LARGEST_EXPONENT);
     let k = i32(round(f32(x) * 1.442695));
     let r = (x - real(k) * LN2_HIGH) - real(k) * LN2_LOW;
@@ -34,16 +34,17 @@ fn twice_atanh(s: real) -> real {
 }
 
 fn logarithm(argument: real) -> real {
-    check((argument >= 1e-36) & (argument <= 1e36));
+    require_at_most(real(1e-36), argument);
+    require_at_most(argument, real(1e36));
     let x = clamp(argument, real(1e-36), real(1e36));
     let k = i32(bitcast<u32>(f32(x) * 1.4142135) >> 23u) - 127;
     let fraction = x * power_of_two(-k);
-    return real(k) * LN2_HIGH + (twice_atanh((fraction - 1.0) / (fraction + 1.0)) + real(k) * LN2_LOW);
+    return real(k) * LN2_HIGH + (twice_atanh(quotient(fraction - 1.0, fraction + 1.0)) + real(k) * LN2_LOW);
 }
 
 fn logarithm_of_one_plus(x: real) -> real {
     let small = clamp(x, real(-0.5), real(0.5));
-    return select(logarithm(1.0 + x), twice_atanh(small / (2.0 + small)), abs(x) < 0.29);
+    return select(logarithm(1.0 + x), twice_atanh(quotient(small, 2.0 + small)), abs(x) < 0.29);
 }
 
 fn decimal_logarithm(x: real) -> real {
@@ -54,13 +55,8 @@ fn power(base: real, exponent: real) -> real {
     return exponential(exponent * logarithm(base));
 }
 
-fn square_root(x: real) -> real {
-    check((x == 0.0) | (x >= LEAST_DIVISOR));
-    return sqrt(abs(x));
-}
-
 fn sine(argument: real) -> real {
-    check(abs(argument) <= LARGEST_ANGLE);
+    require_at_most(abs(argument), LARGEST_ANGLE);
     let x = clamp(argument, -LARGEST_ANGLE, LARGEST_ANGLE);
     let half_turns = floor(x * (1.0 / PI) + 0.5);
     let r = x - half_turns * PI;
@@ -82,7 +78,7 @@ fn hyperbolic_cosine(x: real) -> real {
 
 fn hyperbolic_tangent(x: real) -> real {
     let grown = exponential_less_one(2.0 * clamp(x, real(-30), real(30)));
-    return grown / (grown + 2.0);
+    return quotient(grown, grown + 2.0);
 }
 
 fn floored_remainder(dividend: real, divisor: real) -> real {

@@ -9,9 +9,9 @@ const LARGEST_ANGLE: real = 1e6;
 // A relative step of Newton's whose square is a few roundings.
 const LAST_CORRECTION: real = 6e-8;
 
-// WGSL cannot read the bits of an f64. Only Vulkan has the type, and its comparisons fail on NaN.
+// Most devices fail every comparison with NaN, and need no test. WGSL cannot read an f64's bits, but NaN stays NaN in f32.
 fn is_number(x: real) -> bool {
-    return true;
+    return !READS_BITS || (bitcast<u32>(f32(x)) & 0x7fffffffu) <= 0x7f800000u;
 }
 
 // The series are cut where their terms drop below this precision.

@@ -1,8 +1,6 @@
 // Steers the search for the time by which a given share of a process has ended: Newton's method on the logarithm of the
 // cumulative hazard against that of the time, within a bracket. A search that takes long is left to the host.
 
-const MOST_TRIALS = 24u;
-
 struct Hunt {
     time: real,
     is_over: bool,

@@ -1,4 +1,4 @@
-// Moves a larger system on in time. The lanes of a workgroup share the entries of each product, and each term of the
+// Moves a larger system on in time. The lanes of a team share the entries of each product, and each term of the
 // series and each squaring is a step of its own, so that no dispatch runs for long.
 
 struct Propagation {
@@ -26,26 +26,31 @@ fn propagation_at(table: u32) -> Propagation {
     );
 }
 
-fn begin_series(it: Propagation) {
+fn fastest_decay(it: Propagation) -> real {
     var fastest = real(0);
     for (var row = 0u; row < it.size; row++) {
         fastest = max(fastest, cell(it.decay + row));
     }
+    return fastest;
+}
+
+fn begin_series(it: Propagation) {
+    let fastest = fastest_decay(it);
     let squarings = squarings_for(fastest * cell(it.time), it.size);
     if lane == 0u {
         store(it.notes, fastest);
         store(it.notes + 1u, power_of_two(-i32(squarings)));
         store(it.notes + 2u, real(squarings));
     }
-    for (var entry = lane; entry < it.size * it.size; entry += LANES) {
+    for (var entry = lane; entry < it.size * it.size; entry += TEAM) {
         store(it.matrix + entry, truth(entry / it.size == entry % it.size));
     }
 }
 
 // One turn of Horner's rule. The last is normalised.
 fn add_term(it: Propagation, power: u32) {
-    let share = cell(it.notes + 1u) / real(power);
-    for (var entry = lane; entry < it.size * it.size; entry += LANES) {
+    let share = quotient(cell(it.notes + 1u), real(power));
+    for (var entry = lane; entry < it.size * it.size; entry += TEAM) {
         let row = entry / it.size;
         let column = entry % it.size;
         var sum = (cell(it.notes) - cell(it.decay + row)) * cell(it.matrix + entry);
@@ -60,7 +65,7 @@ fn add_term(it: Propagation, power: u32) {
 // A point that needs fewer squarings still meets the barriers, but has no rows.
 fn square(it: Propagation, done: u32) {
     let rows = select(0u, it.size, real(done) < cell(it.notes + 2u));
-    for (var entry = lane; entry < rows * it.size; entry += LANES) {
+    for (var entry = lane; entry < rows * it.size; entry += TEAM) {
         let row = entry / it.size;
         let column = entry % it.size;
         var sum = real(0);
@@ -76,7 +81,7 @@ fn square(it: Propagation, done: u32) {
 // Until the end, the vector's cells are free for each row's scale.
 fn keep_product(it: Propagation, rows: u32, normalises: bool) {
     synchronise();
-    for (var row = lane; row < rows; row += LANES) {
+    for (var row = lane; row < rows; row += TEAM) {
         var total = real(0);
         for (var column = program[it.rows + 3u * row + 1u]; column < program[it.rows + 3u * row + 2u]; column++) {
             total += cell(it.product + row * it.size + column);
@@ -84,13 +89,13 @@ fn keep_product(it: Propagation, rows: u32, normalises: bool) {
         store(it.vector + row, select(real(1), divide(real(1), total), normalises));
     }
     synchronise();
-    for (var entry = lane; entry < rows * it.size; entry += LANES) {
+    for (var entry = lane; entry < rows * it.size; entry += TEAM) {
         store(it.matrix + entry, cell(it.product + entry) * cell(it.vector + entry / it.size));
     }
 }
 
 fn apply(it: Propagation) {
-    for (var column = lane; column < it.size; column += LANES) {
+    for (var column = lane; column < it.size; column += TEAM) {
         var sum = real(0);
         for (var row = 0u; row < it.size; row++) {
             sum += cell(it.initial + row) * cell(it.matrix + row * it.size + column);

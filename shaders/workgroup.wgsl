@@ -1,23 +1,44 @@
-// Larger models: one workgroup for each point. Its lanes go through the plan's steps together, and share the work of
-// each. The plan is data, so the shader compiles in the same time for any model. The host generates `operate`,
-// and leaves `propagate` empty for a plan that has no use for it.
+// Larger models: a team of lanes for each point, and as many teams to a workgroup as its memory holds. All go through the
+// plan's steps together, and a team shares the work of each. The plan is data, so the shader compiles in the same time
+// for any model. The host generates `operate`, and leaves `propagate` and `hunt` empty where a plan has no use for them.
 
-// The steps, four words each, and then the tables that they point to.
+// Tables, and then the steps that point to them.
 @group(0) @binding(5) var<storage, read> program: array<u32>;
-// The values of each point's plan, point after point. Each point's first cell remembers doubt between dispatches.
+// The values of each point's plan. Those of a workgroup's points lie side by side, cell after cell.
 // On Vulkan, a barrier shows one lane's writes to the others only if the buffer is coherent.
 @coherent @group(0) @binding(6) var<storage, read_write> cells: array<real>;
+// The workgroups that need another dispatch.
+@group(0) @binding(7) var<storage, read_write> unfinished: atomic<u32>;
 
+var<private> team: u32;
+// The place in the team.
 var<private> lane: u32;
 var<private> first_cell: u32;
-var<workgroup> any_doubt: atomic<u32>;
+var<workgroup> team_doubts: array<atomic<u32>, TEAMS>;
+// What all lanes must agree on before they branch.
+var<workgroup> agreed: atomic<u32>;
+
+struct Step {
+    kind: u32,
+    table: u32,
+    a: u32,
+    b: u32,
+    // The cell with the rounds that the innermost loop has left, or ABSENT outside loops.
+    rounds: u32,
+    iterations: u32,
+}
+
+fn step_at(number: u32) -> Step {
+    let at = batch.first_word + WORDS_PER_STEP * number;
+    return Step(program[at], program[at + 1u], program[at + 2u], program[at + 3u], program[at + 4u], program[at + 5u]);
+}
 
 fn cell(at: u32) -> real {
-    return cells[first_cell + at];
+    return cells[first_cell + at * TEAMS];
 }
 
 fn store(at: u32, value: real) {
-    cells[first_cell + at] = value;
+    cells[first_cell + at * TEAMS] = value;
 }
 
 fn synchronise() {
@@ -25,9 +46,17 @@ fn synchronise() {
     workgroupBarrier();
 }
 
+fn doubt_the_point() {
+    atomicStore(&team_doubts[team], 1u);
+}
+
+fn is_point_doubtful() -> bool {
+    return atomicLoad(&team_doubts[team]) == 1u;
+}
+
 // Each entry is a cell, a table and an index into that.
 fn load(table: u32, count: u32) {
-    for (var i = lane; i < count; i += LANES) {
+    for (var i = lane; i < count; i += TEAM) {
         let entry = table + 3u * i;
         let index = program[entry + 2u];
         var value: real;
@@ -43,7 +72,7 @@ fn load(table: u32, count: u32) {
 
 // Each entry is an operation, the cell of its result, and those of three operands.
 fn evaluate(table: u32, count: u32) {
-    for (var i = lane; i < count; i += LANES) {
+    for (var i = lane; i < count; i += TEAM) {
         let entry = table + 5u * i;
         let a = cell(program[entry + 2u]);
         let b = cell(program[entry + 3u]);
@@ -52,48 +81,85 @@ fn evaluate(table: u32, count: u32) {
     }
 }
 
-// Each entry is the cell of a statistic.
+// Each entry is a statistic, and its cell.
 fn publish(table: u32, count: u32) {
-    for (var i = lane; i < count; i += LANES) {
-        report(i, cell(program[table + i]));
+    for (var i = lane; i < count; i += TEAM) {
+        report(program[table + 2u * i], cell(program[table + 2u * i + 1u]));
     }
 }
 
-@compute @workgroup_size(LANES)
-fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) index: u32) {
-    locate(group.x);
-    lane = index;
-    first_cell = group.x * batch.cells_per_point;
-
-    var step = batch.first_step;
-    for (; step < batch.last_step; step++) {
-        let kind = program[4u * step];
-        let table = program[4u * step + 1u];
-        let a = program[4u * step + 2u];
-        let b = program[4u * step + 3u];
-        switch kind {
-            case LOAD: { load(table, a); }
-            case EVALUATE: { evaluate(table, a); }
-            case CONTRACT: { contract(table, a); }
-            case FACTOR: { factor(system_at(table), a, b); }
-            case SOLVE: { solve(system_at(table), a, b == 1u); }
-            case PROPAGATE: { propagate(table, a); }
-            default: { publish(table, a); }
+// Does steps from this one on, until the dispatch has had its share of time. Returns the next.
+fn run_from(first: u32, has_point: bool) -> u32 {
+    var next = first;
+    var iterations = 0u;
+    // The system whose matrix is in workgroup memory.
+    var resident = ABSENT;
+    while next < batch.steps {
+        let it = step_at(next);
+        iterations += it.iterations;
+        if iterations > batch.most_iterations {
+            break;
         }
+        next++;
+        switch it.kind {
+            case LOAD: { load(it.table, it.a); }
+            case EVALUATE: { evaluate(it.table, it.a); }
+            case CONTRACT: { contract(it.table, it.a); }
+            case FACTOR: {
+                factor(system_at(it.table), it.a, it.b, resident == it.table);
+                resident = it.table;
+            }
+            case SOLVE: {
+                solve(system_at(it.table), it.a, resident == it.table);
+                resident = it.table;
+            }
+            case PROPAGATE: { propagate(it.table, it.a); }
+            case HUNT: { hunt(it); }
+            case ENTER: { enter(it); }
+            case REPEAT: { next = select(next, it.table, goes_on(it)); }
+            default: { publish(it.table, select(0u, it.a, has_point)); }
+        }
+        if doubtful && is_going(it) {
+            doubt_the_point();
+        }
+        doubtful = false;
         synchronise();
     }
-
-    // A driver that cuts long loops short leaves steps undone.
-    check(step == batch.last_step);
-    if doubtful {
-        atomicStore(&any_doubt, 1u);
+    // A driver that cuts long loops short ends this one for neither reason.
+    if next < batch.steps && iterations <= batch.most_iterations {
+        doubt_the_point();
     }
-    synchronise();
+    return next;
+}
+
+@compute @workgroup_size(TEAM * TEAMS)
+fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) index: u32) {
+    team = index % TEAMS;
+    lane = index / TEAMS;
+    first_cell = group.x * TEAMS * batch.cells_per_point + team;
+    // A team beyond the last point must still meet the barriers, and so does that one again.
+    let has_point = group.x * TEAMS + team < batch.points;
+    locate(min(group.x * TEAMS + team, batch.points - 1u));
+
+    let resumes = batch.dispatch > 0u;
     if lane == 0u {
-        doubtful = atomicLoad(&any_doubt) == 1u || (batch.first_step > 0u && cell(0u) != 0.0);
-        store(0u, truth(doubtful));
-        if batch.last_step == batch.steps {
+        atomicStore(&team_doubts[team], u32(resumes && cell(DOUBT) != 0.0));
+    }
+    if index == 0u {
+        atomicStore(&agreed, select(0u, u32(f32(cell(NEXT_STEP))), resumes));
+    }
+    let next = run_from(workgroupUniformLoad(&agreed), has_point);
+    synchronise();
+
+    if lane == 0u {
+        doubtful = is_point_doubtful();
+        store(DOUBT, truth(doubtful));
+        store(NEXT_STEP, real(next));
+        if has_point && next == batch.steps {
             sign_off();
         }
+    }
+    if index == 0u && next < batch.steps {
+        atomicAdd(&unfinished, 1u);
     }
 }

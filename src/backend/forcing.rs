@@ -11,7 +11,15 @@ pub struct Forcing {
     pub simd: Option<Simd>,
     /// Whether the CPU must do without machine code.
     pub interprets: bool,
+    /// Whether every point must come back from the GPU, whatever the filter.
+    pub reads_all: bool,
     pub injection: Option<Injection>,
+}
+
+impl Forcing {
+    pub fn has(&self, fault: Fault) -> bool {
+        self.injection.is_some_and(|(injected, _)| injected == fault)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,7 +39,20 @@ pub enum Fault {
     Stray,
     /// A search finds nothing.
     Missed,
+    /// The GPU's f64 quotients and roots have only so many bits.
+    Rough,
+    /// Its comparisons let NaN pass.
+    Blind,
+    /// A screen leaves out its last workgroup.
+    Skipped,
+    /// It returns a point that does not exist.
+    Garbled,
+    /// It drops what it should return.
+    Inverted,
+    /// `auto` holds its trials on any adapter, and one side does badly in them.
+    SlowCpu,
+    SlowGpu,
 }
 
-/// A fault, and the GPU submission (from 1) at which it starts or the point that it spoils.
+/// A fault, and the GPU batch (from 1) at which it starts or the point that it spoils.
 pub type Injection = (Fault, u64);

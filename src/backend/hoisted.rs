@@ -1,6 +1,6 @@
 //! The tables of what is the same along a row or down a column, which both kernels read.
 
-use super::cpu::Columnwise;
+use super::cpu::{Columnwise, Feed};
 use crate::compile::{Layout, Lowered, Run, Varies};
 use crate::graph::Id;
 use crate::support::columns::Columns;
@@ -12,6 +12,14 @@ pub struct Points<'a> {
     pub inputs: &'a Columns,
     /// The index of the first, which places them in the layout.
     pub first: u64,
+}
+
+/// Successive points whose inputs are made only where they are needed, which on a grid is once for each row.
+#[derive(Clone, Copy)]
+pub struct Stretch<'a> {
+    pub first: u64,
+    pub count: usize,
+    pub feed: Feed<'a>,
 }
 
 pub struct Table {
@@ -47,19 +55,15 @@ impl Hoisted {
         Self { layout: lowered.layout.clone(), by_row, by_column, by_point, rows, columns }
     }
 
-    pub fn runs(&self, points: Points) -> Vec<Run> {
-        self.layout.runs(points.first, points.inputs.rows())
-    }
-
-    /// The table of the rows that these runs are in.
-    pub fn rows(&self, points: Points, runs: &[Run]) -> Table {
-        let feed = |input: usize, first: usize, out: &mut [f64]| {
-            for (value, run) in out.iter_mut().zip(&runs[first..]) {
-                *value = points.inputs.column(input)[run.points.start];
+    /// The table of the rows that these runs are in. `feed` gives the inputs at their points.
+    pub fn rows(&self, feed: Feed, runs: &[Run]) -> Table {
+        let by_row = |input: usize, first: usize, out: &mut [f64]| {
+            for (value, run) in out.chunks_mut(1).zip(&runs[first..]) {
+                feed(input, run.points.start, value);
             }
         };
         let mut values = Columns::default();
-        Table { doubtful: self.rows.run(runs.len(), &feed, &mut values), values }
+        Table { doubtful: self.rows.run(runs.len(), &by_row, &mut values), values }
     }
 
     /// Marks the points whose row or column is doubtful.

@@ -6,4 +6,4 @@ pub mod gpu;
 mod hoisted;
 pub mod scalar;
 
-pub use hoisted::Points;
+pub use hoisted::{Points, Stretch};

@@ -9,21 +9,21 @@ pub fn devices() -> String {
     let mut lines = vec![format!("cpu  {}", cpu())];
     lines.extend(adapters.iter().enumerate().map(|(number, adapter)| format!("{number:<4} {}", describe(adapter))));
     lines.push(String::new());
-    lines.push(match adapters.first() {
-        Some(best) if !best.is_software() => {
-            "`--backend auto` takes adapter 0 for sweeps long enough to repay starting it, and otherwise the CPU."
-                .into()
+    let given = || adapters.iter().enumerate().filter(|(_, adapter)| adapter.objection.is_none());
+    lines.push(match given().find(|(_, adapter)| !adapter.is_software() && adapter.has_f64()) {
+        Some((number, _)) => {
+            format!("`--backend auto` times adapter {number} against the CPU on long sweeps, and takes the faster.")
         }
-        _ => "`--backend auto` takes the CPU, since there is no hardware GPU.".into(),
+        None if given().any(|(_, adapter)| !adapter.is_software()) => {
+            "`--backend auto` takes the CPU, unless `--precision f32` allows a GPU without f64.".into()
+        }
+        None => "`--backend auto` takes the CPU, since there is no hardware GPU to use.".into(),
     });
-    lines.push(
-        if adapters.is_empty() {
-            "`--backend gpu` would fail: no adapter was found."
-        } else {
-            "`--backend gpu` takes adapter 0."
-        }
-        .into(),
-    );
+    lines.push(match given().next() {
+        Some((number, _)) => format!("`--backend gpu` takes adapter {number}."),
+        None if adapters.is_empty() => "`--backend gpu` would fail: no adapter was found.".into(),
+        None => "`--backend gpu` would fail: every adapter is withheld.".into(),
+    });
     lines.join("\n")
 }
 
@@ -33,5 +33,7 @@ pub fn cpu() -> String {
 
 pub fn describe(adapter: &Adapter) -> String {
     let precisions = if adapter.has_f64() { "f32 and f64" } else { "f32 only" };
-    format!("{adapter}, {precisions}, driver {} {}", adapter.info.driver, adapter.info.driver_info).trim_end().into()
+    let driver = format!("driver {} {}", adapter.info.driver, adapter.info.driver_info);
+    let withheld = adapter.objection.as_ref().map_or_else(String::new, |objection| format!("; withheld: {objection}"));
+    format!("{adapter}, {precisions}, {}{withheld}", driver.trim_end())
 }

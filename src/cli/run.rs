@@ -73,7 +73,7 @@ pub struct DeviceArguments {
     /// What computes the statistics
     #[arg(long, value_enum, default_value_t)]
     backend: Backend,
-    /// The GPU's arithmetic; `auto` is f64 wherever the device has it
+    /// The GPU's arithmetic; `auto` is f64, or under `--backend gpu` f32 if the device has no other
     #[arg(long, value_parser = ["auto", "f64", "f32"], default_value = "auto")]
     precision: String,
     /// The GPU to use: its number in `exsweep devices`, or part of its name
@@ -86,6 +86,8 @@ pub struct DeviceArguments {
     simd: Option<Simd>,
     #[arg(long, hide = true)]
     interpret: bool,
+    #[arg(long, hide = true)]
+    read_all: bool,
     #[arg(long, hide = true, value_parser = super::values::injection)]
     inject: Option<Injection>,
 }
@@ -98,7 +100,13 @@ impl DeviceArguments {
             backend: self.backend,
             precision,
             adapter: self.adapter.clone(),
-            forcing: Forcing { form: self.kernel, simd: self.simd, interprets: self.interpret, injection: self.inject },
+            forcing: Forcing {
+                form: self.kernel,
+                simd: self.simd,
+                interprets: self.interpret,
+                reads_all: self.read_all,
+                injection: self.inject,
+            },
             ..Options::default()
         }
     }

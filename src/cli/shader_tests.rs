@@ -5,7 +5,7 @@ use naga::valid::{Capabilities, ValidationFlags, Validator};
 use naga::{MemoryDecorations, Module};
 
 use super::selftest::CASES;
-use crate::backend::gpu::{Compiled, Form, in_dialect};
+use crate::backend::gpu::{Abilities, Compiled, Form, Remedies, in_dialect, probe_source};
 use crate::compile::Precision;
 use crate::engine::Structure;
 use crate::input::Sweep;
@@ -15,11 +15,14 @@ fn source(text: &str, precision: Precision, form: Form) -> String {
     let sweep = Sweep::parse(text, &[]).unwrap();
     let forecast = forecast::of(&sweep);
     let structure = Structure::new(&sweep.problem, &forecast.first, &forecast.trials).unwrap();
-    Compiled::new(structure.gpu_plans().last().unwrap(), &forecast.layout, precision, Some(form)).unwrap().source
+    Compiled::new(structure.gpu_plans().last().unwrap(), &forecast.layout, Abilities::usual(precision), Some(form))
+        .unwrap()
+        .source
 }
 
 fn parsed(source: &str) -> Module {
-    naga::front::wgsl::parse_str(source).unwrap_or_else(|error| panic!("{}", error.emit_to_string(source)))
+    let source = Remedies::default().applied_to(source);
+    naga::front::wgsl::parse_str(&source).unwrap_or_else(|error| panic!("{}", error.emit_to_string(&source)))
 }
 
 fn translate(source: &str, precision: Precision) {
@@ -44,6 +47,7 @@ fn translate(source: &str, precision: Precision) {
 
 #[test]
 fn every_kind_of_shader_translates_to_spirv_msl_and_hlsl() {
+    translate(&probe_source(), Precision::F64);
     for (name, text) in CASES {
         for precision in [Precision::F32, Precision::F64] {
             for form in [Form::Unrolled, Form::Workgroup].into_iter().skip(usize::from(name == "dense")) {

@@ -41,6 +41,13 @@ spelt!(Fault {
     Blank = "blank",
     Stray = "stray",
     Missed = "missed",
+    Rough = "rough",
+    Blind = "blind",
+    Skipped = "skipped",
+    Garbled = "garbled",
+    Inverted = "inverted",
+    SlowCpu = "slow-cpu",
+    SlowGpu = "slow-gpu",
 });
 
 /// Reads `FAULT@N`.

@@ -13,6 +13,7 @@ use crate::plan::Plan;
 pub use guard::{ACCURATE, NEGLIGIBLE};
 pub use hoist::{Layout, Run, Varies};
 pub use range::{range_checks, regime_checks};
+pub use rounding::most_moderate;
 pub use schedule::{Schedule, is_arithmetic};
 pub use tape::{DISCARDED, Loop, Propagation, Propagator, Slot, Step, System, Tape, VOUCHED};
 pub use unroll::{Pivoting, Style};
@@ -36,6 +37,11 @@ impl Precision {
     /// The most relative error of one rounding.
     pub(crate) fn epsilon(self) -> f64 {
         0.5 * if self == Self::F64 { f64::EPSILON } else { f32::EPSILON.into() }
+    }
+
+    /// Those of one number.
+    pub(crate) fn bytes(self) -> usize {
+        if self == Self::F64 { size_of::<f64>() } else { size_of::<f32>() }
     }
 
     pub(crate) fn name(self) -> &'static str {

@@ -36,6 +36,11 @@ enum Expansion<'g> {
 pub type Pivoting<'a> = &'a dyn Fn(&Graph, Id) -> Vec<usize>;
 
 pub fn unroll(g: &Builder, roots: &[Id], style: Style, pivoting: Pivoting) -> Unrolled {
+    rewrite(g, roots, style, pivoting, false)
+}
+
+/// Nothing is hoisted out of the round of an iteration, so all of one counts as linear algebra.
+fn rewrite(g: &Builder, roots: &[Id], style: Style, pivoting: Pivoting, is_round: bool) -> Unrolled {
     let (needed, mut nodes, mut is_solved) = {
         let graph = g.graph();
         (graph.needed(roots.iter().copied(), |id| graph.is_boundary(id)), graph.table(Id::ZERO), graph.table(false))
@@ -47,7 +52,8 @@ pub fn unroll(g: &Builder, roots: &[Id], style: Style, pivoting: Pivoting) -> Un
         let op = old.op();
         let sources = old.operands();
         let operands: Vec<Value> = sources.iter().map(|source| g.value(nodes[source.id])).collect();
-        is_solved[id] = matches!(op, Op::Factor | Op::PivotedFactor | Op::Propagator | Op::Iterate)
+        is_solved[id] = is_round
+            || matches!(op, Op::Factor | Op::PivotedFactor | Op::Propagator | Op::Iterate)
             || sources.iter().any(|source| is_solved[source.id]);
         let expansion = match op {
             Op::Factor if style == Style::Straight => {
@@ -105,7 +111,7 @@ pub fn unroll(g: &Builder, roots: &[Id], style: Style, pivoting: Pivoting) -> Un
 
 fn unrolled_round(iteration: &Iteration, style: Style, pivoting: Pivoting) -> Iteration {
     let g = Builder::new(iteration.graph.clone());
-    let Unrolled { nodes, .. } = unroll(&g, &iteration.results, style, pivoting);
+    let Unrolled { nodes, .. } = rewrite(&g, &iteration.results, style, pivoting, true);
     Iteration { results: iteration.results.iter().map(|&id| nodes[id]).collect(), graph: g.finish() }
 }
 

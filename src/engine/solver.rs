@@ -192,10 +192,7 @@ impl Solver {
         let (kind, operations) = match engine.working_device().filter(|_| self.suits_gpu()) {
             Some(device) => {
                 let compiled = self.shader(engine, &self.laid_out, layout, device)?;
-                match compiled.form() {
-                    gpu::Form::Unrolled => ("a shader with one invocation to a point".into(), compiled.work),
-                    gpu::Form::Workgroup => ("a shader with one workgroup to a point".into(), compiled.work),
-                }
+                (compiled.describe(), compiled.work)
             }
             None => {
                 let kernel = self.cpu_kernel(engine, structure, &self.laid_out, layout);
@@ -212,7 +209,7 @@ impl Solver {
         layout: &Layout,
         device: &gpu::Device,
     ) -> Result<gpu::Compiled> {
-        gpu::Compiled::new(&self.plan_for(kernels), layout, device.precision, engine.settings.forcing.form)
+        gpu::Compiled::new(&self.plan_for(kernels), layout, device.abilities(), engine.settings.forcing.form)
     }
 
     /// `None` if the CPU is to do it instead.
@@ -273,6 +270,6 @@ fn inject_fault(engine: &Engine, first: u64, results: &mut Columns) {
     match fault {
         Fault::Corrupt => *value *= 1.0 + 3.0 * engine.precision().tolerance(),
         Fault::Blank => *value = f64::NAN,
-        Fault::Lost | Fault::Allocation | Fault::Timeout | Fault::Dropped | Fault::Stray | Fault::Missed => {}
+        _ => {}
     }
 }

@@ -19,7 +19,7 @@ use crate::graph::{Graph, Op};
 use crate::plan::Plan;
 use crate::support::columns::Columns;
 pub use extended::ExtendedProgram;
-pub use formulas::{Columnwise, Formulas, OutOfRange};
+pub use formulas::{Columnwise, Feed, Formulas, OutOfRange};
 use program::Program;
 pub use simd::{Simd, vectorised};
 
@@ -84,9 +84,9 @@ impl Kernel {
 
     /// Fills `results`, a column for each statistic, and returns the points that it cannot vouch for.
     pub fn run(&self, points: Points, results: &mut Columns) -> Vec<bool> {
-        let runs = self.hoisted.runs(points);
+        let runs = self.hoisted.layout.runs(points.first, points.inputs.rows());
         let mut doubtful = vec![false; points.inputs.rows()];
-        let rows = self.hoisted.rows(points, &runs);
+        let rows = self.hoisted.rows(&|input, first, values| points.inputs.copy_from(input, first, values), &runs);
         results.reshape(self.program.tape.results.len(), doubtful.len());
         self.program.with_frame(|frame| {
             for run in &runs {

@@ -9,6 +9,8 @@ use crate::math::propagation::Wiring;
 pub const MOST_COMPONENTS: usize = 96;
 /// That reaches times of 10¹⁴ over the fastest rate. Later ones are left to the host.
 pub const MOST_SQUARINGS: u32 = 48;
+/// So is a quantile that takes more propagations than this.
+pub const MOST_TRIALS: u32 = 24;
 
 /// With half a jump expected, more of them than this are rarer than a few roundings.
 pub fn series_terms(precision: Precision) -> u32 {
@@ -21,7 +23,7 @@ pub fn series_terms(precision: Precision) -> u32 {
 pub fn prelude(precision: Precision) -> String {
     let halving = include_str!("../../../shaders/halving.wgsl");
     format!(
-        "const SERIES_TERMS = {}u;\nconst MOST_SQUARINGS = {MOST_SQUARINGS}u;\n{halving}\n",
+        "const SERIES_TERMS = {}u;\nconst MOST_SQUARINGS = {MOST_SQUARINGS}u;\nconst MOST_TRIALS = {MOST_TRIALS}u;\n{halving}\n",
         series_terms(precision)
     )
 }
@@ -67,13 +69,13 @@ pub fn unrolled(wiring: &Wiring, number: usize) -> String {
     source.replace("_N", &format!("_{number}"))
 }
 
-/// `quantile.wgsl` for the system of this number, which must be in the shader too, as must `hunt.wgsl`.
+/// `quantile_unrolled.wgsl` for the system of this number, which must be in the shader too, as must `hunt.wgsl`.
 pub fn quantile(wiring: &Wiring, number: usize) -> String {
     let last = wiring.size() - 1;
     let left = sum((0..last).map(|state| format!("vector_N[{state}]")));
     let endings = wiring.couplings.iter().enumerate().filter(|&(_, &(_, to))| to as usize == last);
     let density = sum(endings.map(|(index, (from, _))| format!("vector_N[{from}] * operands_N[{index}]")));
-    let search = include_str!("../../../shaders/quantile.wgsl");
+    let search = include_str!("../../../shaders/quantile_unrolled.wgsl");
     let source =
         format!("{search}fn left_N() -> real {{ return {left}; }}\nfn density_N() -> real {{ return {density}; }}\n");
     source.replace("_N", &format!("_{number}"))
@@ -156,7 +158,7 @@ impl<'a> Entries<'a> {
     fn normalise(&self) -> Vec<String> {
         let scale = |row: usize| {
             let total = sum(self.wiring.layer_of(row).filter_map(|column| self.entry(row, column)));
-            format!("let scale{row} = 1.0 / ({total});")
+            format!("let scale{row} = quotient(real(1), {total});")
         };
         let scaled = self.replaced(|row, column| match self.is_absorbing(row) {
             true => Some("real(1)".into()),

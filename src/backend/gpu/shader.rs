@@ -8,6 +8,8 @@ use crate::compile::Precision;
 use crate::graph::{Id, Op, not_scalar};
 
 pub const LANES: u32 = 64;
+/// A search that takes more is left to the host, and does not hold up its neighbours.
+pub const MOST_ROUNDS: u32 = 40;
 
 /// Declares the parameters of a dispatch for Rust and for WGSL at once.
 macro_rules! batch {
@@ -31,16 +33,16 @@ batch! {
     values_per_row,
     /// Where the values of single points start, after those of the rows.
     points_start,
+    /// Which of the kernels of a batch this is, and how many results the earlier ones have.
+    kernel,
+    first_result,
     cells_per_point,
-    /// The steps of this dispatch, and how many there are in all.
-    first_step,
-    last_step,
+    /// Where the steps start, and how many they are.
+    first_word,
     steps,
-}
-
-impl Batch {
-    /// Uniform bindings come in multiples of 16 bytes.
-    pub const BYTES: u64 = (size_of::<Self>() as u64).next_multiple_of(16);
+    /// Counted from zero, for a program that takes several.
+    dispatch,
+    most_iterations,
 }
 
 /// Where a kernel finds a leaf of its plan: a table, and an index into it.
@@ -49,20 +51,29 @@ pub enum Source {
     Row(usize),
     Column(usize),
     Point(usize),
+    /// The results of the kernels before a screen.
+    Statistic(usize),
 }
 
 pub type Sources = FxHashMap<Id, Source>;
 
-/// What both kinds of kernel start with.
+/// What every shader starts with.
 pub fn prelude(precision: Precision) -> String {
     let number = if precision == Precision::F64 {
         include_str!("../../../shaders/f64.wgsl")
     } else {
         include_str!("../../../shaders/f32.wgsl")
     };
+    let arithmetic = include_str!("../../../shaders/arithmetic.wgsl");
     let batch = include_str!("../../../shaders/batch.wgsl");
     let elementary = include_str!("../../../shaders/elementary.wgsl");
-    format!("{number}\nconst LANES = {LANES}u;\n{BATCH}\n{batch}\n{elementary}\n")
+    format!("{number}\nconst LANES = {LANES}u;\n{arithmetic}\n{BATCH}\n{batch}\n{elementary}\n")
+}
+
+/// What the rounds of a search are told of the arithmetic.
+pub fn resolution(precision: Precision) -> f64 {
+    let bits = if precision == Precision::F64 { f64::MANTISSA_DIGITS } else { f32::MANTISSA_DIGITS };
+    libm::exp2(crate::graph::resolution(bits.into()) as f64)
 }
 
 /// A number as a device can hold it, or `None` if it is too near the ends of the range, or beyond them.

@@ -5,20 +5,12 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 
 use super::propagation;
-use super::shader::{Source, Sources, expression, prelude};
+use super::shader::{MOST_ROUNDS, Source, Sources, expression, prelude, resolution};
 use crate::compile::{DISCARDED, Loop, Precision, Slot, Step, Tape};
-use crate::graph::{FOUND, Op, resolution};
-
-/// A search that takes more is left to the host, and does not hold up its neighbours.
-const MOST_ROUNDS: u32 = 40;
+use crate::graph::{FOUND, Op};
 
 /// `constant` gives the value to use for a literal.
-pub fn shader(tape: &Tape, sources: &Sources, precision: Precision, mut constant: impl FnMut(f64) -> f64) -> String {
-    let mut body = Body::new(tape, "v".into(), precision, &mut constant);
-    body.unloaded = tape.leaves.iter().map(|&(id, slot)| (slot, sources[&id])).collect();
-    body.steps();
-    body.report();
-
+pub fn kernel(tape: &Tape, sources: &Sources, precision: Precision, constant: impl FnMut(f64) -> f64) -> String {
     let mut source = prelude(precision) + include_str!("../../../shaders/unrolled.wgsl");
     source.extend((!tape.propagators.is_empty()).then(|| propagation::prelude(precision)));
     for (number, propagator) in tape.propagators.iter().enumerate() {
@@ -28,7 +20,16 @@ pub fn shader(tape: &Tape, sources: &Sources, precision: Precision, mut constant
     let searched: BTreeSet<usize> = searches.map(|step| tape.propagations[step.target as usize].propagator).collect();
     source.extend((!searched.is_empty()).then_some(include_str!("../../../shaders/hunt.wgsl")));
     source.extend(searched.into_iter().map(|number| propagation::quantile(&tape.propagators[number].wiring, number)));
-    format!("{source}\nfn compute() {{\n{}}}\n", body.text())
+    source + &compute(tape, sources, precision, constant)
+}
+
+/// The tape alone, as the function `compute`.
+pub fn compute(tape: &Tape, sources: &Sources, precision: Precision, mut constant: impl FnMut(f64) -> f64) -> String {
+    let mut body = Body::new(tape, "v".into(), precision, &mut constant);
+    body.unloaded = tape.leaves.iter().map(|&(id, slot)| (slot, sources[&id])).collect();
+    body.steps();
+    body.report();
+    format!("\nfn compute() {{\n{}}}\n", body.text())
 }
 
 struct Body<'a> {
@@ -112,6 +113,7 @@ impl<'a> Body<'a> {
                 Source::Row(index) => format!("by_row({index}u)"),
                 Source::Column(index) => format!("by_column({index}u)"),
                 Source::Point(index) => format!("by_point({index}u)"),
+                Source::Statistic(index) => format!("statistic({index}u)"),
             };
             self.define(slot, format!("given{slot}"), &load);
         }
@@ -129,8 +131,7 @@ impl<'a> Body<'a> {
 
     fn iterate(&mut self, name: &str, inner: &Loop) {
         let mut given: Vec<String> = inner.given.iter().map(|&slot| self.name(slot)).collect();
-        let bits = if self.precision == Precision::F64 { f64::MANTISSA_DIGITS } else { f32::MANTISSA_DIGITS };
-        given.push(format!("literal({:e})", libm::exp2(resolution(bits.into()) as f64)));
+        given.push(format!("literal({:e})", resolution(self.precision)));
         let state: Vec<String> = (0..inner.items.len()).map(|part| format!("{name}_state{part}")).collect();
         let verdict = format!("{name}_verdict");
         for (variable, first) in state.iter().zip(&mut given) {
