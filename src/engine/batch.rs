@@ -1,5 +1,7 @@
 //! Some points on their way through an engine.
 
+use std::ops::Range;
+
 use crate::backend::cpu::OutOfRange;
 use crate::math::Extended;
 use crate::support::columns::{self, Columns};
@@ -26,6 +28,8 @@ pub enum Care {
 pub struct Batch {
     /// The index of the first point among all of the caller's.
     pub first: u64,
+    /// `None` where every point has a row.
+    pub(super) remnant: Option<Remnant>,
     pub(super) care: Care,
     /// The inputs, the statistics, and in a search the errors of those.
     pub values: Columns,
@@ -44,6 +48,14 @@ pub struct Batch {
     pub(super) results: Columns,
 }
 
+/// What a GPU's screen has left of so many points.
+pub(super) struct Remnant {
+    pub points: u64,
+    /// By row: its point, counted from the first, and whether it came back only because it is in the sample.
+    pub offsets: Vec<usize>,
+    pub were_droppable: Vec<bool>,
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub struct Abandoned {
     pub row: usize,
@@ -53,6 +65,20 @@ pub struct Abandoned {
 impl Batch {
     pub fn rows(&self) -> usize {
         self.values.rows()
+    }
+
+    /// The indices of the points, with any that a screen has dropped.
+    pub fn points(&self) -> Range<u64> {
+        self.first..self.first + self.remnant.as_ref().map_or(self.rows() as u64, |remnant| remnant.points)
+    }
+
+    pub fn point_in(&self, row: usize) -> u64 {
+        self.first + self.remnant.as_ref().map_or(row, |remnant| remnant.offsets[row]) as u64
+    }
+
+    pub(super) fn row_of(&self, point: u64) -> Option<usize> {
+        let offset = self.points().contains(&point).then(|| (point - self.first) as usize)?;
+        self.remnant.as_ref().map_or(Some(offset), |remnant| remnant.offsets.binary_search(&offset).ok())
     }
 
     pub fn repaired(&self) -> u64 {
@@ -70,6 +96,7 @@ impl Batch {
     /// Forgets all results. `values` must already have the right shape.
     pub(super) fn clear(&mut self, first: u64) {
         self.first = first;
+        self.remnant = None;
         self.statuses.clear();
         self.statuses.resize(self.values.rows(), Status::Ok);
         self.is_repaired.clear();

@@ -4,11 +4,11 @@ use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::{Batch, Engine, Results, Sample, Structure, Verified, Verify};
+use super::{Batch, Engine, Fill, Results, Sample, Structure, Verified, Verify};
 use crate::backend::cpu::vectorised;
 use crate::graph::Op;
 use crate::support::cancel::Cancel;
-use crate::support::error::{Error, Result, counted, grouped, printable};
+use crate::support::error::{Error, ErrorKind, Result, counted, grouped, printable};
 use crate::support::pipeline;
 
 /// A call with fewer multiplications than this is over before another thread could help.
@@ -121,6 +121,22 @@ impl CompiledModel {
         fill: &(dyn Fn(usize, u64, &mut [f64]) + Sync),
         cancel: &Cancel,
     ) -> Result<Results> {
+        let can_overrule_gpu = self.engine.can_overrule_gpu();
+        match self.attempt(points, fill, cancel) {
+            Err(mismatch) if mismatch.kind() == ErrorKind::Verification && can_overrule_gpu => {
+                self.engine.overrule_gpu(&mismatch, false);
+                if self.lock_spent().computing > Duration::ZERO {
+                    self.engine.warn("the results of earlier calls were the GPU's, and may be wrong too".into());
+                }
+                // The CPU's first call is verified too.
+                *self.lock_spent() = Spent::default();
+                self.attempt(points, fill, cancel)
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn attempt(&self, points: u64, fill: Fill, cancel: &Cancel) -> Result<Results> {
         let engine = &self.engine;
         let workers = if points <= self.most_for_one_thread { 1 } else { engine.workers() };
         let size = engine.batch_size(points, workers);
@@ -167,7 +183,15 @@ impl CompiledModel {
         Ok(results)
     }
 
-    pub(crate) fn new(engine: Engine) -> Result<Self> {
+    pub(crate) fn new(engine: Engine, cancel: &Cancel) -> Result<Self> {
+        // The caller's points are not known yet, so typical ones stand in for them.
+        let trials = &engine.forecast.trials;
+        let fill = |input: usize, first: u64, values: &mut [f64]| {
+            for (value, point) in values.iter_mut().zip(first..) {
+                *value = trials[(point % trials.len() as u64) as usize][input];
+            }
+        };
+        engine.settle(&fill, cancel)?;
         let first = engine.first_structure()?;
         let has_kernels =
             |(structure, _): &(Arc<Structure>, u64)| structure.solvers.iter().all(|solver| solver.has_kernel());

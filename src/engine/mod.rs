@@ -7,11 +7,13 @@ mod cache;
 mod choice;
 mod compiled;
 mod explain;
+mod pace;
 mod precise;
 mod repair;
 mod results;
 mod route;
 mod sample;
+mod screening;
 mod search;
 mod settings;
 mod solver;
@@ -21,7 +23,6 @@ mod verify;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use crate::backend::cpu::{Formulas, Simd, vectorised};
@@ -30,28 +31,23 @@ use crate::compile::Precision;
 use crate::graph::Op;
 use crate::spec::Problem;
 use crate::spec::outputs::Outputs;
-use crate::support::error::{Error, Result};
+use crate::support::error::Result;
 use crate::support::status::Status;
 pub use batch::Batch;
 use batch::Care;
 use cache::Cache;
+use choice::Standing;
 pub use compiled::CompiledModel;
+pub use pace::Fill;
 pub use results::Results;
 pub use sample::Sample;
+pub use screening::Filter;
+use screening::Screening;
 use search::Searcher;
 pub use settings::{Backend, Forecast, Settings, Verify, cores};
 pub use structure::Structure;
 pub use verify::Verified;
 
-/// A batch and its text should stay in the second-level cache.
-const CPU_BATCH_VALUES: usize = 24_000;
-const GPU_BATCH_VALUES: usize = 200_000;
-/// Multiplications in a batch of a large model, which keeps threads evenly loaded.
-const BATCH_WORK: u64 = 100_000_000;
-/// Batches are cut to whole frames of a kernel, unless one holds all the points.
-const BATCH_STEP: u64 = 64;
-/// Threads beyond the cores, so that some batches are on the GPU while others are being printed.
-const EXTRA_GPU_WORKERS: usize = 2;
 /// More notes or warnings than this would not be read.
 const MOST_REMARKS: usize = 12;
 
@@ -65,15 +61,18 @@ pub struct Engine {
     shared: Arc<Shared>,
     /// By the bits of the structural inputs.
     structures: Cache<Vec<u64>, Result<Arc<Structure>>>,
-    /// Roughly the multiplications that the first point takes, with its searches.
+    /// Roughly the multiplications that the first point takes, with its searches, and those of them that no GPU can do.
     work: u64,
+    work_off_gpu: u64,
+    /// `None` without a filter or a GPU.
+    screening: Option<Screening>,
 }
 
 /// What an engine has in common with those that compute the trials of its searches.
 #[derive(Default)]
 struct Shared {
     device: OnceLock<Arc<gpu::Device>>,
-    has_lost_device: AtomicBool,
+    standing: Mutex<Standing>,
     remarks: Mutex<Remarks>,
 }
 
@@ -102,7 +101,7 @@ impl Remarks {
 }
 
 impl Engine {
-    /// Checks the model and its plans at the first point, and settles on a back end.
+    /// Checks the model and its plans at the first point. [`Self::settle`] comes next.
     pub fn new(problem: Arc<Problem>, forecast: Forecast, settings: Settings) -> Result<Self> {
         for point in forecast.trials.iter().chain([&forecast.first]) {
             assert_eq!(point.len(), problem.given, "a point has a value for each input that is given");
@@ -114,14 +113,10 @@ impl Engine {
         let mut engine = part(&problem)?;
         engine.searcher = Searcher::new(&problem.searches, part)?.map(Box::new);
         engine.work = engine.structures_of_a_point()?.iter().map(|(structure, times)| times * structure.work()).sum();
-        if let Some(device) = choice::device(&engine)? {
-            engine.shared.device.get_or_init(|| Arc::new(device));
+        for (structure, times) in engine.structures_of_a_point()? {
+            engine.work_off_gpu += times * structure.work_off_gpu();
         }
-        if engine.backend() != Backend::Reference {
-            for part in engine.parts().map(|(part, _)| part) {
-                part.note_routes(&*part.first_structure()?);
-            }
-        }
+        engine.open_device()?;
         Ok(engine)
     }
 
@@ -141,6 +136,8 @@ impl Engine {
             shared,
             structures: Cache::default(),
             work: 0,
+            work_off_gpu: 0,
+            screening: None,
         };
         engine.work = engine.first_structure()?.work();
         Ok(engine)
@@ -206,21 +203,6 @@ impl Engine {
         )
     }
 
-    /// How many threads should be evaluating batches.
-    pub fn workers(&self) -> usize {
-        self.settings.threads + if self.device().is_some() { EXTRA_GPU_WORKERS } else { 0 }
-    }
-
-    /// The best size of a batch, where so many workers share so many points.
-    pub fn batch_size(&self, points: u64, workers: usize) -> u64 {
-        let Problem { inputs, outputs, .. } = &*self.problem;
-        let width = (inputs.len() + outputs.columns.len()).max(outputs.statistics.len()).max(1);
-        let by_memory = if self.device().is_some() { GPU_BATCH_VALUES } else { CPU_BATCH_VALUES } / width;
-        let by_workers = if workers == 1 { points } else { points.div_ceil(2 * workers as u64) };
-        let size = (by_memory as u64).min(BATCH_WORK / self.work).min(by_workers);
-        if size > BATCH_STEP && size < points { size / BATCH_STEP * BATCH_STEP } else { size.max(1) }
-    }
-
     /// Makes `batch` these points. `fill(input, values)` gives an input at each of them, unless it is searched.
     pub fn load(&self, batch: &mut Batch, points: Range<u64>, mut fill: impl FnMut(usize, &mut [f64])) {
         batch.values.reshape(self.problem.outputs.width(), (points.end - points.start) as usize);
@@ -239,9 +221,15 @@ impl Engine {
         } else {
             self.compute_beside(&unsolved, batch)?;
         }
+        self.compute_outputs(batch, &unsolved);
+        Ok(())
+    }
+
+    /// From the statistics. They may change the statuses too.
+    fn compute_outputs(&self, batch: &mut Batch, unsolved: &[usize]) {
         batch.computed_out_of_range = self.formulas.run_on(&batch.values, &batch.out_of_range, &mut batch.computed);
         for column in 0..batch.computed.count() {
-            for &row in &unsolved {
+            for &row in unsolved {
                 batch.computed.column_mut(column)[row] = f64::NAN;
             }
         }
@@ -257,7 +245,6 @@ impl Engine {
             }
         }
         batch.statuses = statuses;
-        Ok(())
     }
 
     /// Computes the statistics of all rows but these, which are sorted.
@@ -333,24 +320,6 @@ impl Engine {
             Some(device) => device.adapter.to_string(),
             None => cpu,
         }
-    }
-
-    fn device(&self) -> Option<&Arc<gpu::Device>> {
-        self.shared.device.get()
-    }
-
-    fn working_device(&self) -> Option<&Arc<gpu::Device>> {
-        self.device().filter(|_| !self.shared.has_lost_device.load(Ordering::Relaxed))
-    }
-
-    /// A failure of the GPU ends a run that insists on one. Any other goes on without it.
-    fn survive(&self, failure: Error) -> Result<()> {
-        if self.settings.backend == Backend::Gpu {
-            return Err(failure);
-        } else if !self.shared.has_lost_device.swap(true, Ordering::Relaxed) {
-            self.warn(format!("{}; going on with the CPU", failure.first_line()));
-        }
-        Ok(())
     }
 
     fn note(&self, note: String) {

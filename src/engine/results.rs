@@ -75,6 +75,12 @@ impl Results {
         }
     }
 
+    /// Forgets the rows, and keeps their memory.
+    pub(crate) fn clear(&mut self) {
+        self.columns.iter_mut().for_each(Vec::clear);
+        self.statuses.clear();
+    }
+
     /// Makes room for all the rows that there will be.
     pub(crate) fn reserve_all(&mut self, rows: u64) -> Result<()> {
         let rows = usize::try_from(rows).map_err(|_| too_large())?;

@@ -19,7 +19,7 @@ pub enum Route {
     Kernel,
     /// The same, for the statistics that run apart.
     SecondKernel,
-    /// The same, for those that search, which only one kind of shader can.
+    /// The same, for those that search, and would hold the others up.
     SearchingKernel,
     /// SIMD lanes, with the pivots of a trial point.
     PivotedKernel,

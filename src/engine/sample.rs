@@ -40,6 +40,10 @@ impl Engine {
 }
 
 impl Sample {
+    pub fn none() -> Self {
+        Self::Listed(BTreeSet::new())
+    }
+
     /// The ends of the range, up to so many `extremes`, the edges of batches spread over it, and seeded random points.
     pub fn new(count: u64, range: &Range<u64>, batch: u64, extremes: impl FnOnce(usize) -> Vec<u64>) -> Self {
         let points = range.end - range.start;
@@ -62,7 +66,7 @@ impl Sample {
         Self::Listed(chosen)
     }
 
-    pub(super) fn within(&self, points: Range<u64>) -> Vec<u64> {
+    pub fn within(&self, points: Range<u64>) -> Vec<u64> {
         match self {
             Self::Listed(chosen) => chosen.range(points).copied().collect(),
             Self::Every(stride) => {

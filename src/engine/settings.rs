@@ -34,9 +34,11 @@ pub enum Verify {
 #[derive(Clone)]
 pub struct Settings {
     pub backend: Backend,
-    /// `None` takes f64 wherever the device has it.
+    /// `None` takes f64, unless a GPU is insisted on that has none.
     pub precision: Option<Precision>,
     pub adapter: Option<String>,
+    /// Whether `Auto` is to take a GPU without asking, since the run was begun on one.
+    pub resumes_on_gpu: bool,
     pub threads: usize,
     pub verify: Verify,
     pub forcing: Forcing,

@@ -28,7 +28,7 @@ pub struct Solver {
     /// Among the problem's statistics.
     pub indices: Vec<usize>,
     /// For each, the least and the most that it can be, which rounding must not take it beyond.
-    bounds: Vec<Option<[f64; 2]>>,
+    pub bounds: Vec<Option<[f64; 2]>>,
     pub route: Route,
     pub stage: usize,
     /// For the regime that most points are expected to have.
@@ -90,7 +90,7 @@ impl Solver {
     }
 
     pub fn compute(&self, engine: &Engine, structure: &Structure, batch: &mut Batch) -> Result<()> {
-        let Batch { first, care, values, results, statuses, is_repaired, abandoned, out_of_range, .. } = batch;
+        let Batch { first, care, values, results, statuses, .. } = batch;
         let care = *care;
         let points = Points { inputs: values, first: *first };
         let mut doubtful = vec![true; values.rows()];
@@ -124,13 +124,27 @@ impl Solver {
         if let Some(errors) = engine.problem.outputs.errors.filter(|_| care < Care::Promised) {
             self.take_bounds(errors, &doubtful, results, values);
         }
-        if columns::any(&doubtful) {
-            let rows: Vec<usize> = members(&doubtful).collect();
+        self.finish(engine, structure, batch, &doubtful, has_tried_cpu)
+    }
+
+    /// Takes over the `results` of a batch from a kernel, and repairs the rows that it doubts.
+    pub fn finish(
+        &self,
+        engine: &Engine,
+        structure: &Structure,
+        batch: &mut Batch,
+        doubtful: &[bool],
+        has_tried_cpu: bool,
+    ) -> Result<()> {
+        let spoilt = injected_fault(engine, batch);
+        let Batch { care, values, results, statuses, is_repaired, abandoned, out_of_range, .. } = batch;
+        if columns::any(doubtful) {
+            let rows: Vec<usize> = members(doubtful).collect();
             for &row in &rows {
                 is_repaired[row] |= self.has_kernel();
             }
             let repair = Repair::new(engine, structure, self, values, results, statuses, has_tried_cpu);
-            let remainder = repair.run(&rows, care)?;
+            let remainder = repair.run(&rows, *care)?;
             for (row, column) in remainder.abandoned {
                 abandoned.push(Abandoned { row, statistic: self.indices[column] });
             }
@@ -144,7 +158,9 @@ impl Solver {
                 *value = value.clamp(least, most);
             }
         }
-        inject_fault(engine, *first, results);
+        if let Some((row, factor)) = spoilt {
+            results.column_mut(0)[row] *= factor;
+        }
         for (column, &index) in self.indices.iter().enumerate() {
             values.column_mut(engine.problem.inputs.len() + index).copy_from_slice(results.column(column));
         }
@@ -221,12 +237,25 @@ impl Solver {
         points: Points,
         results: &mut Columns,
     ) -> Result<Option<Vec<bool>>> {
-        let Some(device) = engine.working_device().filter(|_| self.suits_gpu()) else { return Ok(None) };
-        let outcome = match kernels.on_gpu.get_or_init(|| self.compile(engine, kernels, layout, device)) {
-            Ok(kernel) => kernel.as_ref().map(|kernel| kernel.run(points, results)).transpose(),
-            Err(failure) => Err(failure.clone()),
-        };
+        let run = |kernel: &gpu::Kernel| kernel.run(points, results);
+        let outcome = self.gpu_kernel(engine, kernels, layout).and_then(|kernel| kernel.map(run).transpose());
         outcome.or_else(|failure| engine.survive(failure).map(|()| None))
+    }
+
+    /// The GPU's kernel for points that come as forecast, if those are the GPU's to do.
+    pub fn laid_out_on_gpu(&self, engine: &Engine) -> Result<Option<&gpu::Kernel>> {
+        self.gpu_kernel(engine, &self.laid_out, &engine.forecast.layout)
+    }
+
+    fn gpu_kernel<'a>(
+        &self,
+        engine: &Engine,
+        kernels: &'a Kernels,
+        layout: &Layout,
+    ) -> Result<Option<&'a gpu::Kernel>> {
+        let Some(device) = engine.working_device().filter(|_| self.suits_gpu()) else { return Ok(None) };
+        let compiled = kernels.on_gpu.get_or_init(|| self.compile(engine, kernels, layout, device));
+        compiled.as_ref().map(Option::as_ref).map_err(Clone::clone)
     }
 
     fn compile(
@@ -258,18 +287,14 @@ fn layout_of_one_system(plan: &Plan) -> Option<Layout> {
     Some(Layout::new(u64::MAX, (0..=*standing.iter().max()?).map(varies).collect(), Columns::default()))
 }
 
-/// Spoils a result if a test has asked for that. `first` is the index of the point in the first row.
-fn inject_fault(engine: &Engine, first: u64, results: &mut Columns) {
-    let Some((fault, point)) = engine.settings.forcing.injection.filter(|_| engine.problem.outputs.errors.is_none())
-    else {
-        return;
+/// The row whose first result a test has asked to spoil, and by what factor. Where there was a GPU, that is the culprit.
+fn injected_fault(engine: &Engine, batch: &Batch) -> Option<(usize, f64)> {
+    let (fault, point) = engine.settings.forcing.injection.filter(|_| engine.problem.outputs.errors.is_none())?;
+    let factor = match fault {
+        _ if engine.shared.device.get().is_some() && engine.working_device().is_none() => return None,
+        Fault::Corrupt => 1.0 + 3.0 * engine.precision().tolerance(),
+        Fault::Blank => f64::NAN,
+        _ => return None,
     };
-    let Some(value) = point.checked_sub(first).and_then(|row| results.column_mut(0).get_mut(row as usize)) else {
-        return;
-    };
-    match fault {
-        Fault::Corrupt => *value *= 1.0 + 3.0 * engine.precision().tolerance(),
-        Fault::Blank => *value = f64::NAN,
-        _ => {}
-    }
+    Some((batch.row_of(point)?, factor))
 }

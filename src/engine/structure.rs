@@ -84,6 +84,11 @@ impl Structure {
         self.solvers.iter().map(|solver| solver.plan.work()).sum::<u64>() + self.model.jumps.len().max(1) as u64
     }
 
+    /// The part of that which no GPU can do.
+    pub fn work_off_gpu(&self) -> u64 {
+        self.solvers.iter().filter(|solver| !solver.suits_gpu()).map(|solver| solver.plan.work().max(1)).sum()
+    }
+
     pub(super) fn compute(&self, engine: &Engine, batch: &mut Batch) -> Result<()> {
         if self.solvers.is_empty() && engine.problem.outputs.errors.is_none() {
             for row in 0..batch.rows() {

@@ -4,6 +4,7 @@ use super::batch::Abandoned;
 use super::search::Confirmation;
 use super::{Backend, Batch, Engine, Sample, Verify};
 use crate::math::Extended;
+use crate::model::members;
 use crate::reference::{self, Request, Verdict};
 use crate::spec::Problem;
 use crate::support::error::{Error, Result};
@@ -36,10 +37,35 @@ impl Engine {
     /// Verifies those points of an evaluated batch that are in the sample.
     pub fn verify(&self, batch: &Batch, sample: &Sample) -> Result<Verified> {
         let mut verified = Verified::default();
-        for point in sample.within(batch.first..batch.first + batch.rows() as u64) {
-            verified.add(self.verify_row(batch, (point - batch.first) as usize)?);
+        for point in sample.within(batch.points()) {
+            let withheld = || self.mismatch(format!("point {point}"), "the GPU did not return it");
+            verified.add(self.verify_row(batch, batch.row_of(point).ok_or_else(withheld)?)?);
         }
         Ok(verified)
+    }
+
+    /// Checks a GPU's screen on the points that it would have dropped, had they not been in the sample.
+    /// `kept` are the rows that pass the filter, in order.
+    pub fn verify_screen(&self, batch: &Batch, kept: &[usize]) -> Result<()> {
+        let droppable = batch.remnant.iter().flat_map(|remnant| members(&remnant.were_droppable));
+        for row in droppable {
+            let what = match batch.statuses[row] {
+                _ if kept.binary_search(&row).is_ok() => "the GPU would drop it, but it passes the filter".into(),
+                Status::Ok => continue,
+                status => format!("the GPU takes it for `ok`, but it is `{status}`"),
+            };
+            return Err(self.mismatch(self.place(batch, row, &batch.values.row(row)), &what));
+        }
+        Ok(())
+    }
+
+    fn place(&self, batch: &Batch, row: usize, known: &[f64]) -> String {
+        format!("point {} ({})", batch.point_in(row), self.problem.describe(known))
+    }
+
+    fn mismatch(&self, place: String, what: &str) -> Error {
+        let error = Error::verification(format!("verification failed at {place}: {what}"));
+        error.note(format!("the device was {}, in {}", self.device_name(), self.precision().name()))
     }
 
     /// Every statistic is held to the promised relative error, even near its zero: a kernel doubts the points where it
@@ -52,11 +78,7 @@ impl Engine {
         }
         let is_unsolved = batch.statuses[row] == Status::NoSolution;
         let known = if is_unsolved { &values[..problem.given] } else { &values };
-        let mismatch = |what: String| {
-            let place = format!("point {} ({})", batch.first + row as u64, problem.describe(known));
-            let error = Error::verification(format!("verification failed at {place}: {what}"));
-            error.note(format!("the device was {}, in {}", self.device_name(), self.precision().name()))
-        };
+        let mismatch = |what: String| self.mismatch(self.place(batch, row, known), &what);
 
         let mut is_complete = true;
         if let Some(searcher) = &self.searcher {

@@ -46,7 +46,7 @@ impl Sweep {
             }
             let points = options.expected_points.unwrap_or(EXPECTED_POINTS);
             let forecast = Forecast { first, trials, points, layout: Layout::scattered() };
-            CompiledModel::new(Engine::new(problem, forecast, options.settings())?)
+            CompiledModel::new(Engine::new(problem, forecast, options.settings())?, &options.cancel)
         })
     }
 

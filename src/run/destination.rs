@@ -3,9 +3,10 @@
 use std::path::Path;
 
 use super::options::Options;
-use super::sink::Bytes;
+use super::sink::Stream;
 use super::{Run, Table, shard};
 use crate::backend::gpu;
+use crate::compile::Precision;
 use crate::engine::{Backend, Results};
 use crate::input::Sweep;
 use crate::support::error::{ErrorKind, Result};
@@ -38,11 +39,20 @@ fn write(sweep: &Sweep, path: &Path, options: &Options) -> Result<Summary> {
     let part = shard::resolve(options.shard.as_deref(), Some(path))?;
     let path = &part.table.clone().expect("a table was named");
     let format = check_destination(sweep, path)?;
+    let is_automatic = options.backend == Backend::Auto;
+    let begun = (options.resume && is_automatic).then(|| TableFile::begun_with(path)).flatten();
+    let options = &begun.map_or_else(|| options.clone(), |(backend, precision)| keeping(backend, precision, options));
     let run = Run::new(sweep, options, part)?;
-    let description = Description::new(sweep, options.filter.clone(), run.engine.backend(), run.engine.precision());
-    let (mut file, tally) = TableFile::open(path, format, Job::new(description, Some(run.part.shard)), options.resume)?;
+    let (backend, precision) = match (begun, run.engine.backend()) {
+        // Where the GPU is gone, the CPU keeps its promise.
+        (Some(begun), Backend::Cpu) => begun,
+        (_, backend) => (backend, run.engine.precision()),
+    };
+    let description = Description::new(sweep, options.filter.clone(), backend, precision);
+    let job = Job { backend_was_automatic: is_automatic, ..Job::new(description, Some(run.part.shard)) };
+    let (mut file, tally) = TableFile::open(path, format, job, options.resume)?;
     let encoder = if format == Format::Csv { Encoder::Text(csv::Printer::new(&sweep.grid)) } else { Encoder::Binary };
-    let outcome = run.execute(&encoder, &mut Bytes(&mut |piece, tally| file.append(piece, tally)), tally);
+    let outcome = run.execute(&encoder, &mut file, tally);
     match outcome {
         Ok(mut summary) => {
             summary.remarks.warnings.extend(file.warnings());
@@ -50,6 +60,16 @@ fn write(sweep: &Sweep, path: &Path, options: &Options) -> Result<Summary> {
         }
         Err(error) if matches!(error.kind(), ErrorKind::Machine | ErrorKind::Cancelled) => Err(file.suspend(error)),
         Err(error) => Err(file.discard(error)),
+    }
+}
+
+/// The options with which `auto` goes on from a run that was begun with this back end.
+fn keeping(backend: Backend, precision: Precision, options: &Options) -> Options {
+    match backend {
+        Backend::Gpu => {
+            Options { resumes_on_gpu: true, precision: options.precision.or(Some(precision)), ..options.clone() }
+        }
+        _ => Options { backend, ..options.clone() },
     }
 }
 
@@ -80,6 +100,6 @@ pub fn stream(sweep: &Sweep, options: &Options, mut write: impl FnMut(&[u8]) -> 
     let mut header = csv::header(&sweep.columns());
     let mut write = |piece: &[u8]| write(&std::mem::take(&mut header)).and_then(|()| write(piece));
     let encoder = Encoder::Text(csv::Printer::new(&sweep.grid));
-    let summary = run.execute(&encoder, &mut Bytes(&mut |piece, _| write(piece)), Tally::default())?;
+    let summary = run.execute(&encoder, &mut Stream(&mut write), Tally::default())?;
     write(&[]).map(|()| summary)
 }

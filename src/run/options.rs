@@ -11,7 +11,7 @@ use crate::support::cancel::Cancel;
 pub struct Options {
     /// What computes the statistics.
     pub backend: Backend,
-    /// `None` takes f64 wherever the device has it. The CPU computes in f64 whatever this says.
+    /// `None` takes f64, or under [`Backend::Gpu`] f32 if the device has no other. The CPU always computes in f64.
     pub precision: Option<Precision>,
     /// The GPU to use: its number in `exsweep devices`, or part of its name.
     pub adapter: Option<String>,
@@ -32,6 +32,7 @@ pub struct Options {
     /// How many points a compiled model will be given in all, by which [`Backend::Auto`] decides.
     pub expected_points: Option<u64>,
     pub(crate) forcing: Forcing,
+    pub(crate) resumes_on_gpu: bool,
 }
 
 impl Options {
@@ -40,6 +41,7 @@ impl Options {
             backend: self.backend,
             precision: self.precision,
             adapter: self.adapter.clone(),
+            resumes_on_gpu: self.resumes_on_gpu,
             threads: self.threads.unwrap_or_else(cores).max(1),
             verify: self.verify,
             forcing: self.forcing,

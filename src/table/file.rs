@@ -14,6 +14,8 @@ use serde::{Deserialize, Serialize};
 use super::record::{Contents, Job, Record, Shard, read_json, to_json};
 use super::{Block, Format, csv, npy, parquet};
 use super::{Summary, Tally};
+use crate::compile::Precision;
+use crate::engine::Backend;
 use crate::support::cancel::Cancel;
 use crate::support::disk::{self, Durability, beside};
 use crate::support::error::{Error, Result};
@@ -102,6 +104,23 @@ impl TableFile {
         }
     }
 
+    /// The back end of an interrupted run, if there is one. Whatever is wrong with it is for [`Self::open`] to find.
+    pub fn begun_with(table: &Path) -> Option<(Backend, Precision)> {
+        let earlier: Checkpoint = read_json(&checkpoint_path(table)).ok()?;
+        let has_rows = fs::metadata(partial_path(table)).is_ok_and(|partial| partial.len() > 0);
+        earlier.job.description.computed_with().filter(|_| has_rows)
+    }
+
+    /// Gives up every row, with those of any earlier run.
+    pub fn restart_on_cpu(&mut self) -> Result<()> {
+        let mut job = self.state.job.clone();
+        job.description.set_backend(Backend::Cpu, Precision::F64);
+        self.state = Checkpoint { job, bytes: 0, crc32: 0, tally: Tally::default() };
+        self.confirmed = self.state.clone();
+        self.save();
+        self.rewrite_header(&self.header()).map_err(|cause| Error::unwritable(&self.path, cause))
+    }
+
     /// Has the table synced, however quickly it is written.
     pub fn treat_as_costly(&mut self) {
         self.holds_earlier_work = true;
@@ -152,7 +171,7 @@ impl TableFile {
     }
 
     fn header(&self) -> Vec<u8> {
-        let Job { description, shard } = &self.state.job;
+        let Job { description, shard, .. } = &self.state.job;
         if self.format == Format::Csv {
             return csv::header(&description.columns.iter().map(String::as_str).collect::<Vec<_>>());
         }

@@ -5,8 +5,9 @@ use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 
 use super::Tally;
-use super::record::{Job, Record, read_json};
+use super::record::{Description, Job, Record, read_json};
 use super::{Block, Encoder, Format, Reader, Rows, TableFile, csv, protect_inputs};
+use crate::compile::Precision;
 use crate::support::cancel::Cancel;
 use crate::support::error::{Error, Result};
 
@@ -32,8 +33,11 @@ pub fn merge(paths: &[PathBuf], output: &Path) -> Result<Merged> {
     check_completeness(&parts)?;
     parts.iter().try_for_each(Part::check_contents)?;
 
-    let (mut file, mut tally) =
-        TableFile::open(output, format, Job::new(parts[0].record.job.description.clone(), None), false)?;
+    // The table is described by its part with the weakest promise.
+    let descriptions = parts.iter().map(|part| &part.record.job.description);
+    let weakest = descriptions.min_by_key(|it| (it.precision != Precision::F32.name(), it.backend != "gpu"));
+    let job = Job::new(weakest.expect("there are parts").clone(), None);
+    let (mut file, mut tally) = TableFile::open(output, format, job, false)?;
     // The parts may be deleted as soon as the merge is done.
     file.treat_as_costly();
     for part in &parts {
@@ -50,8 +54,10 @@ pub fn merge(paths: &[PathBuf], output: &Path) -> Result<Merged> {
 fn check_belonging(parts: &[Part]) -> Result<()> {
     let difference = |a: &Part, b: &Part| {
         let (a, b) = (&a.record.job, &b.record.job);
-        a.description
-            .difference(&b.description)
+        // Each task of a job array holds its own trials, on its own machine.
+        let may_mix = a.backend_was_automatic && b.backend_was_automatic;
+        let difference = if may_mix { Description::difference_of_sweeps } else { Description::difference };
+        difference(&a.description, &b.description)
             .or_else(|| (a.shard.count != b.shard.count).then(|| "the number of shards".into()))
     };
     let allies = |part: &&Part| parts.iter().filter(|other| difference(part, other).is_none()).count();

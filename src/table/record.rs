@@ -87,6 +87,9 @@ pub struct Job {
     #[serde(flatten)]
     pub description: Description,
     pub shard: Shard,
+    /// Other shards of the sweep may then have had another.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub backend_was_automatic: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -124,7 +127,7 @@ impl Description {
             sweep: sweep.record(),
             points_digest: sweep.grid.listed_points().map(|file| format!("{:032x}", file.digest)),
             filter,
-            backend: format!("{backend:?}").to_lowercase(),
+            backend: backend_name(backend),
             precision: precision.name().into(),
             columns: sweep.columns().into_iter().map(Into::into).collect(),
             axes: Dimension::all(&sweep.grid),
@@ -132,8 +135,27 @@ impl Description {
         }
     }
 
+    pub fn set_backend(&mut self, backend: Backend, precision: Precision) {
+        self.backend = backend_name(backend);
+        self.precision = precision.name().into();
+    }
+
+    /// `None` if a name is unknown.
+    pub fn computed_with(&self) -> Option<(Backend, Precision)> {
+        let backend =
+            [Backend::Cpu, Backend::Gpu, Backend::Reference].into_iter().find(|&it| backend_name(it) == self.backend);
+        backend.zip([Precision::F64, Precision::F32].into_iter().find(|it| it.name() == self.precision))
+    }
+
     /// The first way in which the rows of the two would differ.
     pub fn difference(&self, other: &Self) -> Option<String> {
+        let [own, others] = [self, other].map(|it| format!("{} {}", it.backend, it.precision));
+        self.difference_of_sweeps(other)
+            .or_else(|| (own != others).then(|| format!("the back end ({own}, against {others})")))
+    }
+
+    /// The same, beyond their last digits.
+    pub fn difference_of_sweeps(&self, other: &Self) -> Option<String> {
         let sections = [self, other]
             .into_iter()
             .filter_map(|description| description.sweep.as_object())
@@ -144,13 +166,13 @@ impl Description {
             None if self.columns != other.columns => Some("the order of the columns".into()),
             None if self.points_digest != other.points_digest => Some("the contents of the points file".into()),
             None if self.filter != other.filter => Some("`--where`".into()),
-            None if (&self.backend, &self.precision) != (&other.backend, &other.precision) => Some(format!(
-                "the back end ({} {}, against {} {})",
-                self.backend, self.precision, other.backend, other.precision
-            )),
             None => None,
         }
     }
+}
+
+fn backend_name(backend: Backend) -> String {
+    format!("{backend:?}").to_lowercase()
 }
 
 impl Dimension {
@@ -185,7 +207,7 @@ impl Parameter {
 
 impl Job {
     pub fn new(description: Description, shard: Option<Shard>) -> Self {
-        Self { description, shard: shard.unwrap_or(Shard::WHOLE) }
+        Self { description, shard: shard.unwrap_or(Shard::WHOLE), backend_was_automatic: false }
     }
 }
 

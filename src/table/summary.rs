@@ -5,7 +5,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::tally::Tally;
+use super::tally::{Tally, is_zero};
 use crate::engine::Remarks;
 use crate::support::error::{counted, grouped, printable};
 use crate::support::status::Status;
@@ -21,6 +21,9 @@ pub struct Summary {
     pub(crate) seconds: f64,
     /// Points that an earlier, interrupted run had done.
     pub(crate) resumed: u64,
+    /// From a GPU, for the other points.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub(crate) bytes_read_back: u64,
     #[serde(flatten)]
     pub(crate) tally: Tally,
     /// For each status that occurs, one point that has it, and why.
@@ -86,6 +89,7 @@ impl Summary {
         runs.into_iter().reduce(|mut all, run| {
             all.seconds += run.seconds;
             all.resumed += run.resumed;
+            all.bytes_read_back += run.bytes_read_back;
             all.tally.add(&run.tally);
             if !all.device.contains(&run.device) {
                 all.device = format!("{}; {}", all.device, run.device);
@@ -106,6 +110,7 @@ impl Summary {
             threads: 0,
             seconds: 0.0,
             resumed: 0,
+            bytes_read_back: 0,
             tally,
             examples: BTreeMap::new(),
             remarks: Remarks::default(),
@@ -131,6 +136,13 @@ impl Summary {
         let device = format!("{}, {}, {}", self.device, self.precision, counted(self.threads as u64, "thread"));
         let mut lines = vec![("computed", pace), ("device", device)];
         lines.extend((tally.rows < tally.points).then(|| ("kept", counted(tally.rows, "row"))));
+        if self.bytes_read_back > 0 {
+            let each = self.bytes_read_back as f64 / computed.max(1) as f64;
+            lines.push((
+                "read back",
+                format!("{} from the GPU, {each:.1} a point", counted(self.bytes_read_back, "byte")),
+            ));
+        }
         lines.push(("recomputed", format!("{} that a kernel could not vouch for", counted(tally.repaired, "point"))));
         lines.push(("verified", verified));
         lines

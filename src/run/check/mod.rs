@@ -48,7 +48,7 @@ struct Inspection<'a> {
 impl Sweep {
     /// Says what the sweep means and how it would be computed, as `exsweep check` does.
     pub fn check(&self, options: &Options) -> Result<Report> {
-        let engine = engine_for(self, options)?;
+        let engine = engine_for(self, options, None)?;
         options.cancel.watch(|| {
             let mut backend = vec![format!("{}, {}", engine.device_name(), engine.precision().name())];
             backend.extend(engine.describe_kernels()?);
