@@ -1,4 +1,4 @@
-//! `exsweep selftest`: embedded cases on the user's adapter, every point against the reference.
+//! `exsweep selftest`: embedded cases on the user's adapter, every point against the reference; then its speed.
 
 use super::{devices, print};
 use crate::backend::forcing::Forcing;
@@ -6,8 +6,9 @@ use crate::backend::gpu::{self, Form};
 use crate::compile::Precision;
 use crate::engine::{Backend, Verify};
 use crate::input::Sweep;
+use crate::run::engine_for;
 use crate::run::options::Options;
-use crate::support::error::{Error, Result};
+use crate::support::error::{Error, Result, grouped};
 
 pub(super) const CASES: [(&str, &str); 8] = [
     ("refrigerator", include_str!("../../sweeps/selftest/refrigerator.toml")),
@@ -18,6 +19,13 @@ pub(super) const CASES: [(&str, &str); 8] = [
     ("quantiles", include_str!("../../sweeps/selftest/quantiles.toml")),
     ("deviations", include_str!("../../sweeps/selftest/deviations.toml")),
     ("dense", include_str!("../../sweeps/selftest/dense.toml")),
+];
+
+/// What is timed: a name, a sweep, and the axes that make it a large one.
+const JOBS: [(&str, &str, &[&str]); 3] = [
+    ("small", include_str!("../../benches/fridge.toml"), &[]),
+    ("dense", include_str!("../../sweeps/selftest/dense.toml"), &["f=0.5:3:1000000"]),
+    ("timed", include_str!("../../benches/timed.toml"), &[]),
 ];
 
 pub fn selftest(wanted: Option<String>) -> Result<()> {
@@ -66,8 +74,37 @@ pub fn selftest(wanted: Option<String>) -> Result<()> {
             }
         }
     }
+    if failures.is_empty() {
+        print_speeds(&adapter, wanted)?;
+    }
     print(format!("\n{passed} passed, {} failed", failures.len()))?;
     failures.into_iter().next().map_or(Ok(()), Err)
+}
+
+/// Those of evaluating batches on all threads, with the way to the GPU and back, and without compiling or writing.
+fn print_speeds(adapter: &gpu::Adapter, wanted: Option<String>) -> Result<()> {
+    let caveat = if adapter.is_software() { ", of a software adapter, which say nothing of a GPU's" } else { "" };
+    print(format!("\npoints per second{caveat}\n{:8}{:>15}{:>15}{:>15}", "job", "cpu f64", "gpu f64", "gpu f32"))?;
+    for (name, text, axes) in JOBS {
+        let sweep = Sweep::parse(text, axes)?;
+        let mut line = format!("{name:8}");
+        for (backend, precision) in
+            [(Backend::Cpu, Precision::F64), (Backend::Gpu, Precision::F64), (Backend::Gpu, Precision::F32)]
+        {
+            let options =
+                Options { backend, precision: Some(precision), adapter: wanted.clone(), ..Options::default() };
+            let is_possible = backend == Backend::Cpu || precision == Precision::F32 || adapter.has_f64();
+            let speed = if is_possible { grouped(pace(&sweep, &options)? as u64) } else { "none".into() };
+            line += &format!("{speed:>15}");
+        }
+        print(line)?;
+    }
+    Ok(())
+}
+
+fn pace(sweep: &Sweep, options: &Options) -> Result<f64> {
+    engine_for(sweep, options, None)?
+        .pace(&|input, first, values| sweep.grid.fill(input, first, values), &options.cancel)
 }
 
 fn case(text: &str, options: &Options) -> Result<String> {
