@@ -121,10 +121,27 @@ impl Layout {
 
 /// The formulas that are better computed at every point than hoisted, in order.
 pub(super) fn cheap_multiples(graph: &Graph) -> Vec<Id> {
+    // Whatever is made from a kept formula is computed at every point too.
+    let mut feeds_function = graph.table(false);
+    for id in graph.ids().rev().filter(|&id| !graph.is_boundary(id)) {
+        if feeds_function[id] || is_costly(graph.op(id)) {
+            for &operand in graph.operands(id) {
+                feeds_function[operand] = true;
+            }
+        }
+    }
     let mut multiples: FxHashMap<Id, usize> = FxHashMap::default();
-    let base = |id| graph.as_multiple(id).map(|(_, base)| base).filter(|&base| graph.op(base) != Op::Const);
+    let base = |id| {
+        let (_, base) = graph.as_multiple(id)?;
+        (graph.op(base) != Op::Const && !feeds_function[id]).then_some(base)
+    };
     for base in graph.ids().filter_map(base) {
         *multiples.entry(base).or_default() += 1;
     }
     graph.ids().filter(|&id| base(id).is_some_and(|base| multiples[&base] > MOST_MULTIPLES)).collect()
+}
+
+fn is_costly(op: Op) -> bool {
+    use Op::*;
+    matches!(op, Exp | Expm1 | Log | Log1p | Log10 | Pow | Sin | Cos | Sinh | Cosh | Tanh | Special(_))
 }
