@@ -205,17 +205,15 @@ impl Solver {
     /// The kernel that would run, and its size.
     pub fn describe(&self, engine: &Engine, structure: &Structure) -> Result<String> {
         let layout = &engine.forecast.layout;
-        let (kind, operations) = match engine.working_device().filter(|_| self.suits_gpu()) {
-            Some(device) => {
-                let compiled = self.shader(engine, &self.laid_out, layout, device)?;
-                (compiled.describe(), compiled.work)
-            }
-            None => {
-                let kernel = self.cpu_kernel(engine, structure, &self.laid_out, layout);
-                (kernel.describe(), kernel.operations())
-            }
+        let Some(device) = engine.working_device().filter(|_| self.suits_gpu()) else {
+            let kernel = self.cpu_kernel(engine, structure, &self.laid_out, layout);
+            return Ok(format!("{}, {} a point", kernel.describe(), counted(kernel.operations(), "operation")));
         };
-        Ok(format!("{kind}, {} a point", counted(operations, "operation")))
+        let compiled = self.shader(engine, &self.laid_out, layout, device)?;
+        let batch = engine.batch_size(engine.forecast.points, engine.workers());
+        let points = batch.min(gpu::Kernel::capacity(device, &compiled)? as u64);
+        let operations = counted(compiled.work, "operation");
+        Ok(format!("{}, {operations} a point, up to {} a dispatch", compiled.describe(), counted(points, "point")))
     }
 
     fn shader(

@@ -118,7 +118,8 @@ impl<'a> Trip<'a> {
         let timeout = if self.fault == Some(Fault::Timeout) { Duration::ZERO } else { TIMEOUT };
         let total = parts.iter().map(|&(_, bytes)| bytes).sum();
         if total == 0 {
-            return take(&[]);
+            // It is aligned for any numbers, as a mapped buffer is.
+            return take(bytemuck::cast_slice::<f64, u8>(&[]));
         }
         traffic.bytes_read.fetch_add(total, Ordering::Relaxed);
         let outcome = self.device.checked(|| {

@@ -59,7 +59,7 @@ impl<'g> Guard<'g> {
         for id in graph.needed([result], |id| graph.is_trusted(id)) {
             let operands = graph.operands(id);
             is_traced[id] = match graph.op(id) {
-                Op::Solve | Op::SolveTransposed => {
+                Op::Solve => {
                     let pattern = graph.pattern(operands[0]);
                     let is_dense = pattern.entries() >= LEAST_ENTRIES_PER_STATE * pattern.size();
                     is_dense && self.item_sizes.contains_key(&id) && !self.stresses.contains_key(&operands[0])
@@ -134,27 +134,19 @@ impl<'g> Backward<'_, 'g> {
         let g = guard.g;
         let operands = solve.operands();
         let (&factor, given) = operands.split_first().expect("a solve has a factor");
-        let is_transposed = solve.op() == Op::SolveTransposed;
         let solution = solve.items(given.len());
-
-        // By equation, the terms of the matrix times the solution, negated.
         let pattern = g.graph().pattern(factor.id).clone();
         let entries = factor.operands();
-        let mut terms: Vec<Terms> = vec![Vec::new(); given.len()];
-        for row in 0..given.len() {
-            terms[row].push((g.sum(entries[pattern.row(row)].iter().copied()), -solution[row]));
-            for at in pattern.lower(row).chain(pattern.upper(row)) {
-                let (equation, unknown) =
-                    if is_transposed { (pattern.column(at), row) } else { (row, pattern.column(at)) };
-                terms[equation].push((entries[at], solution[unknown]));
-            }
-        }
-        let slopes = g.solve(if is_transposed { Op::Solve } else { Op::SolveTransposed }, factor, by_items);
-        for ((slope, &given), terms) in slopes.into_iter().zip(given).zip(terms) {
-            self.pass(given, slope, g.one());
-            let residual = given + g.dot(terms.iter().copied());
-            let of_matrix = g.dot(terms.into_iter().map(|(rate, unknown)| (rate, unknown.abs())));
-            self.size.push((slope.abs(), of_matrix + residual.abs() / guard.blur));
+        for (row, slope) in g.solve(Op::SolveTransposed, factor, by_items).into_iter().enumerate() {
+            self.pass(given[row], slope, g.one());
+            // Each rate acts on a difference, so what all the states share gives its error no hold.
+            let change = |at| {
+                if at == pattern.diagonal(row) { -solution[row] } else { solution[pattern.column(at)] - solution[row] }
+            };
+            let terms = || pattern.row(row).map(|at| (entries[at], change(at)));
+            let residual = given[row] + g.dot(terms());
+            let of_rates = g.dot(terms().map(|(rate, change)| (rate, change.abs())));
+            self.size.push((slope.abs(), of_rates + residual.abs() / guard.blur));
         }
     }
 }

@@ -5,6 +5,9 @@ use super::lifetimes::{Task, Tasks};
 use crate::graph::{ByNode, Graph, Id, Op};
 use crate::math::propagation::Wiring;
 
+/// What a loop holds beside its values, such as a copy of its state where lanes leave it early.
+const LOOP_ROOM: usize = 8;
+
 /// How many numbers it takes to move a system on in time.
 pub type Room<'a> = &'a dyn Fn(&Wiring) -> usize;
 
@@ -23,7 +26,7 @@ impl Schedule {
                     let iteration = graph.iteration(id);
                     let round = self.rounds.get_mut(&id).expect("each loop has a round");
                     let inside = round.reorder(&iteration.graph, room, limit, Some(iteration.carried()));
-                    lister.add(id, graph.operands(id), inside);
+                    lister.add(id, graph.operands(id), inside + LOOP_ROOM);
                 }
                 Op::Propagate | Op::Quantile => {
                     let (&propagator, others) = graph.operands(id).split_first().expect("it has a propagator");

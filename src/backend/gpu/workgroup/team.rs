@@ -3,6 +3,7 @@
 use crate::backend::gpu::device::Abilities;
 use crate::backend::gpu::shader::LANES;
 use crate::graph::{Graph, Id, Op};
+use crate::support::error::counted;
 
 /// A lane should have about so many entries to update, for each barrier that it waits at.
 const UPDATES_PER_LANE: usize = 4;
@@ -95,8 +96,9 @@ impl Team {
 
     pub fn describe(self) -> String {
         let place = if self.does_every_matrix_fit { "workgroup memory" } else { "storage" };
-        let lanes = crate::support::error::counted(self.lanes as u64, "lane");
-        format!("{lanes} to a point and {} to a workgroup, factoring in {place}", self.per_workgroup)
+        let lanes = counted(self.lanes as u64, "lane");
+        let points = counted(self.per_workgroup as u64, "point");
+        format!("{lanes} to a point and {points} to a workgroup, factoring in {place}")
     }
 }
 
