@@ -4,7 +4,7 @@
 mod random_models;
 
 use exsweep::{Backend, ErrorKind, Options, Precision, Sweep, Verify};
-use random_models::{LAWS, LONG_RUN, MOMENTS, Model};
+use random_models::{FLUCTUATIONS, LAWS, LONG_RUN, MOMENTS, Model};
 
 const GRAPHS: u64 = 100;
 const RATES_PER_GRAPH: u64 = 10;
@@ -17,7 +17,18 @@ fn main() -> exsweep::Result<()> {
         let each = move |model: Model| outputs.trim().lines().map(move |line| model.timed_sweep(RATES_PER_GRAPH, line));
         models().flat_map(each).collect()
     };
-    let groups = [("Moments", moments), ("Laws in time", singly(LAWS)), ("The long run", singly(LONG_RUN))];
+    let dense = |seed: u64| {
+        let decades = 1 + seed % 6;
+        let range = format!("1e-{decades}, 1e{decades}");
+        let line = FLUCTUATIONS.trim().lines().cycle().nth(seed as usize).expect("it has no end");
+        Model::dense(seed).sweep(RATES_PER_GRAPH, line).replace("1e-6, 1e6", &range)
+    };
+    let groups = [
+        ("Moments", moments),
+        ("Laws in time", singly(LAWS)),
+        ("The long run", singly(LONG_RUN)),
+        ("Dense models", (0..GRAPHS).map(dense).collect()),
+    ];
     // Words on the command line pick among them.
     let words: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     let is_picked = |name: &str| words.is_empty() || words.iter().any(|word| name.contains(word));

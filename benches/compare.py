@@ -111,9 +111,9 @@ def kind_of(adapter: str) -> str:
     return "a software adapter" if "software" in adapter else "the GPU"
 
 
-def recomputed(table: Path) -> int:
-    """From the record beside a table."""
-    return int(json.loads(Path(f"{table}.json").read_text())["runs"][0]["repaired"])
+def record(table: Path) -> dict[str, int]:
+    """The counts of the run that wrote a table."""
+    return dict(json.loads(Path(f"{table}.json").read_text())["runs"][0])
 
 
 def check_agreement(ours: Path, theirs: Path) -> None:
@@ -140,9 +140,8 @@ def refrigerator(folder: Path) -> Iterator[Result]:
     yield Result("CPU kernel, each point", cpu * 100, "Numba, computing", computing * 1000, 5, "ns")
     if adapter := first_adapter():
         for precision in ("f64", "f32") if "f64" in adapter else ("f32",):
-            gpu = exsweep(
-                FRIDGE, *NO_TABLE, *TEN_TIMES_THE_POINTS, "--backend", "gpu", "--precision", precision, repeats=3
-            )
+            on_gpu = ("--backend", "gpu", "--precision", precision, "--read-all")
+            gpu = exsweep(FRIDGE, *NO_TABLE, *TEN_TIMES_THE_POINTS, *on_gpu, repeats=3)
             what = f"GPU kernel with read-back on {kind_of(adapter)}, {precision}, each point"
             yield Result(what, gpu * 100, "Numba, computing", computing * 1000, 2, "ns")
 
@@ -196,7 +195,7 @@ def laws_in_time(folder: Path) -> Iterator[Result]:
     if (adapter := first_adapter()) and "f64" in adapter:
         on_gpu = exsweep(sweep, "--backend", "gpu", "--precision", "f64", table=ours)
         yield Result(f"The same on {kind_of(adapter)}, f64", on_gpu, "Numba, computing", numba, 1)
-        share = 100 * recomputed(ours) / len(table)
+        share = 100 * record(ours)["repaired"] / len(table)
         yield Result("Its points that are recomputed", share, "the budget", 1, 1, "%", at_most=True)
 
     call, numpy = peer("dwell.py")
@@ -314,11 +313,35 @@ def memory(folder: Path) -> Iterator[Result]:
     yield Result(f"Peak memory at 10⁸ points, {where}", large, "at 10⁶", small, 1.25, "MB", at_most=True)
 
 
-def billion_points(folder: Path) -> None:
-    grid = ("--set", "n_c=0.001:0.2:100000", "--set", "g=0.1:20:10000", "--where", "tur < 2.01")
+def scan(folder: Path, rows: int, *options: str) -> tuple[float, dict[str, int]]:
+    """The seconds and the record of the billion-point scan, with so many of its 100,000 rows."""
+    grid = ("--set", f"n_c=0.001:0.2:{rows}", "--set", "g=0.1:20:10000", "--where", "tur < 2.01")
     table = folder / "scan.npy"
-    seconds = exsweep(HERE.parent / "sweeps/fridge_phase.toml", *grid, table=table, repeats=1)
-    print(f"\n10⁹ points with --where 'tur < 2.01': {seconds:.1f} s, {len(np.load(table, mmap_mode='r')):,} rows kept")
+    seconds = exsweep(HERE.parent / "sweeps/fridge_phase.toml", *grid, *options, table=table, repeats=1)
+    return seconds, record(table)
+
+
+def gpu_savings(folder: Path) -> Iterator[Result]:
+    """Shares, which are the same on any adapter."""
+    if not first_adapter():
+        return
+    screened, whole = (scan(folder, 1000, "--backend", "gpu", *flags)[1] for flags in ((), ("--read-all",)))
+    ours, theirs = (run["bytes_read_back"] / run["points"] for run in (screened, whole))
+    yield Result("Read back in a scan with `--where`, each point", ours, "all points", theirs, 10, "bytes")
+
+    table = folder / "ours.npy"
+    options = ("--set", "f=0.5:3:50", "--set", "b=0.05:1:40", "--backend", "gpu", "--precision", "f32")
+    exsweep(CASES / "large/dense32.toml", *options, table=table, repeats=1)
+    share = 100 * record(table)["repaired"] / record(table)["points"]
+    yield Result("Points of `dense32` that are recomputed in f32", share, "the budget", 5, 1, "%", at_most=True)
+
+
+def billion_points(folder: Path) -> None:
+    seconds, run = scan(folder, 100_000)
+    print(f"\n10⁹ points with --where 'tur < 2.01': {seconds:.1f} s, {run['rows']:,} rows kept")
+    if adapter := first_adapter():
+        seconds, run = scan(folder, 100_000, "--backend", "gpu")
+        print(f"On {kind_of(adapter)}: {seconds:.1f} s, {run['rows']:,} kept, {run['bytes_read_back']:,} bytes read back")
 
 
 def main() -> int:
@@ -335,6 +358,7 @@ def main() -> int:
             cold(folder),
             larger_models(),
             lindblad(folder),
+            gpu_savings(folder),
             memory(folder),
         ]
         for results in jobs:

@@ -188,7 +188,7 @@ fn the_searches_run_in_a_shader() {
     let folder = Folder::with(
         "model = 'fridge5'\nparameters.x = [-1, 0.3, 2]\noutputs = { growth = 'scgf(cold, x)', rate = 'rate_function(cold, x/20)' }",
     );
-    assert_mentions(&folder.exsweep("check sweep.toml --backend gpu").succeeds().out, &["one invocation to a point"]);
+    assert_mentions(&folder.exsweep("check sweep.toml --backend gpu").succeeds().out, &["a shader with"]);
     assert_mentions(
         &folder.run("--backend gpu --verify all").succeeds().err,
         &["recomputed  0 points", "verified  3 points"],

@@ -18,6 +18,10 @@ tests! {
     a_swept_field_stays_on_the_device: Gpu,
     long_loops_are_split_between_dispatches: Gpu,
     a_model_that_does_not_fit_says_why: Gpu,
+    rough_quotients_and_roots_are_refined: GpuWithF64,
+    comparisons_that_miss_nan_are_replaced: GpuWithF64,
+    arithmetic_beyond_remedy_is_refused: GpuWithF64,
+    a_gpu_that_the_scheduler_withholds_is_left_alone: BrokenGpu,
 }
 
 const FAULTS: [&str; 5] = ["lost@2", "allocation@2", "timeout@2", "dropped@1", "dropped@5"];
@@ -27,17 +31,23 @@ pub fn on_broken_gpu(command: Exsweep) -> Exsweep {
 }
 
 /// Enough work for `auto` to look for a GPU, of which one shard is quick.
-const LONG_SWEEP: &str = "--set n_c=0.1:0.2:100000000 --shard 0/10000000";
+pub const LONG_SWEEP: &str = "--set n_c=0.1:0.2:100000000 --shard 0/10000000";
 
 fn the_selftest_passes() {
     let report = exsweep(["selftest"]).succeeds().out;
     assert_mentions(&report, &["adapter", "driver", "ok     stiff", "unrolled", "workgroup", " 0 failed"]);
+    assert_mentions(&report, &["points per second", "cpu f64", "gpu f32"]);
+    for job in ["small", "dense", "timed"] {
+        let line = report.lines().find(|line| line.starts_with(job)).unwrap();
+        let speeds = line.split_whitespace().filter_map(|word| word.replace(',', "").parse::<u64>().ok());
+        assert!(speeds.filter(|&speed| speed > 0).count() >= 2, "{line}");
+    }
 }
 
 fn an_adapter_without_f64_takes_f32() {
     let folder = Folder::with(FRIDGE);
     let run = |flags| folder.run(flags).env("VK_ICD_FILENAMES", SWIFTSHADER);
-    assert_mentions(&run("--backend gpu").succeeds().err, &["SwiftShader", "software adapter", "f32"]);
+    assert_mentions(&run("--backend gpu").succeeds().err, &["SwiftShader", "software adapter", "f32", "within 1e-4"]);
     run("--backend gpu --precision f64").fails(1, &["has no f64"]);
     exsweep(["selftest"]).env("VK_ICD_FILENAMES", SWIFTSHADER).succeeds();
 }
@@ -81,7 +91,7 @@ fn faults_end_a_gpu_run_and_leave_no_table() {
     }
 }
 
-fn assert_tables_agree(got: &Csv, exact: &Csv, column: &str, tolerance: f64) {
+pub fn assert_tables_agree(got: &Csv, exact: &Csv, column: &str, tolerance: f64) {
     assert_eq!(got.texts("status"), exact.texts("status"));
     for (got, exact) in got.numbers(column).into_iter().zip(exact.numbers(column)) {
         assert_close(got, exact, tolerance);
@@ -154,11 +164,72 @@ fn long_loops_are_split_between_dispatches() {
     ));
     let [gpu, cpu] = ["gpu", "cpu"].map(|backend| folder.run("--verify 0 --backend").arg(backend).succeeds());
     assert_mentions(&gpu.err, &["recomputed  0 points"]);
+    let report = folder.exsweep("check sweep.toml --backend gpu --set k=1:2:1000").succeeds().out;
+    assert_mentions(&report, &["factoring in storage"]);
+    assert!(lanes_of_a_dispatch(&report) >= 8192, "{report}");
     assert_tables_agree(&gpu.csv(), &cpu.csv(), "m", 1e-4);
+}
+
+/// From what `check` says of a kernel.
+fn lanes_of_a_dispatch(report: &str) -> u64 {
+    let number_before = |words: &str| -> u64 {
+        report.split(words).next().unwrap().rsplit(' ').next().unwrap().replace(',', "").parse().unwrap()
+    };
+    number_before(" lanes to a point") * number_before(" points a dispatch")
 }
 
 fn a_model_that_does_not_fit_says_why() {
     let run = || exsweep(["run"]).arg(project("tests/cases/large/long_queue.toml"));
     run().and("--backend gpu").fails(1, &["does not fit", "256"]);
     assert_mentions(&run().and("--adapter 0").succeeds().err, &["takes the CPU", "does not fit"]);
+}
+
+/// Its rates take quotients, roots and logarithms on the device, and its law in time normalises.
+const ARITHMETIC: &str = r#"
+transition = [
+  { from = "0", to = "1", rate = "sqrt(a*b)", back = "a/b" },
+  { from = "1", to = "2", rate = "log(2 + a*b)", back = "tanh(a*b)", count = { n = 1 } },
+]
+parameters = { a = { from = 0.5, to = 2, points = 2 }, b = { from = 1, to = 3, points = 200 } }
+excursion.A = ["0"]
+outputs = { J = "J(n)", done = "cdf(1)" }
+"#;
+
+/// With 22 bits, as in f32, no point would pass.
+fn rough_quotients_and_roots_are_refined() {
+    let folder = Folder::with(ARITHMETIC);
+    for kernel in ["unrolled", "workgroup"] {
+        let outcome = folder.run("--backend gpu --verify all --inject rough@22 --kernel").arg(kernel);
+        assert_mentions(&outcome.succeeds().err, &["refine", "recomputed  0 points", "verified  400 points"]);
+    }
+}
+
+/// The first rate is a product that overflows, times zero.
+fn comparisons_that_miss_nan_are_replaced() {
+    let folder = Folder::with(ARITHMETIC.replace("sqrt(a*b)", "if(exp(400*a*b)*0 < 1, a, b)"));
+    let outcome = folder.run("--backend gpu --verify all --inject blind@1").succeeds();
+    assert_mentions(&outcome.err, &["miss NaN", "verified  400 points"]);
+    assert!(!folder.run("--backend gpu").succeeds().err.contains("the GPU's f64"));
+}
+
+fn arithmetic_beyond_remedy_is_refused() {
+    let folder = Folder::with(ARITHMETIC);
+    folder.run("--backend gpu --inject rough@4").fails(1, &["cannot divide", "--precision f32"]);
+    assert_mentions(&folder.run("--adapter 0 --inject rough@4").succeeds().err, &["cannot divide", "device  CPU"]);
+}
+
+/// This GPU fails if it is opened, which shows whether it was.
+fn a_gpu_that_the_scheduler_withholds_is_left_alone() {
+    let folder = Folder::with(FRIDGE);
+    let withholding = [("ROCR_VISIBLE_DEVICES", "1"), ("CUDA_VISIBLE_DEVICES", ""), ("SLURM_JOB_ID", "7")];
+    for (variable, value) in withholding {
+        let run = |flags: &str| on_broken_gpu(folder.run(flags)).env(variable, value);
+        let summary = run(LONG_SWEEP).succeeds().err;
+        assert!(summary.contains("is withheld") && !summary.contains("the GPU failed"), "{summary}");
+        run("--backend gpu").fails(1, &["is withheld", "--adapter 0"]);
+        run("--backend gpu --adapter 0").fails(1, &["the GPU failed"]);
+        assert_mentions(&on_broken_gpu(exsweep(["devices"])).env(variable, value).succeeds().out, &["withheld"]);
+    }
+    let given = on_broken_gpu(folder.run("--backend gpu")).env("SLURM_JOB_ID", "7").env("ROCR_VISIBLE_DEVICES", "0");
+    given.fails(1, &["the GPU failed"]);
 }

@@ -58,7 +58,7 @@ fn a_killed_run_resumes_to_the_same_bytes() {
 }
 
 /// A limit on the size of files fails a write halfway, as a full disk does.
-fn on_small_disk(folder: &Folder, table: &str) -> Exsweep {
+pub fn on_small_disk(folder: &Folder, table: &str) -> Exsweep {
     let mut command = Command::new("sh");
     command.args(["-c", "ulimit -f 100 && exec \"$@\"", "sh", BINARY]).current_dir(folder.path(""));
     Exsweep(command).and("run sweep.toml --batch 100 -o").arg(table)

@@ -73,7 +73,7 @@ fn larger_models_agree_with_the_reference() {
 
 fn a_workgroup_agrees_on_a_larger_model() {
     let folder = Folder::with(queue("N = 40\nw_up = 1.1\nt = [0.5, 20]", "f = 'pdf(t)'"));
-    assert_mentions(&folder.exsweep("check sweep.toml --backend gpu").succeeds().out, &["one workgroup to a point"]);
+    assert_mentions(&folder.exsweep("check sweep.toml --backend gpu").succeeds().out, &["lanes to a point"]);
     assert_mentions(
         &folder.run("--backend gpu --verify all").succeeds().err,
         &["recomputed  0 points", "verified  2 points"],

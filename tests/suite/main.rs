@@ -18,6 +18,7 @@ macro_rules! tests {
 }
 
 mod api;
+mod auto;
 mod cases;
 mod cold;
 mod commands;
@@ -44,7 +45,9 @@ mod properties;
 mod python;
 mod releases;
 mod roots;
+mod screens;
 mod searches;
+mod shaders;
 mod shards;
 mod simulation;
 mod slurm;
@@ -58,6 +61,7 @@ mod vectors;
 fn main() {
     let modules = [
         api::tests,
+        auto::tests,
         cases::tests,
         cold::tests,
         commands::tests,
@@ -84,7 +88,9 @@ fn main() {
         python::tests,
         releases::tests,
         roots::tests,
+        screens::tests,
         searches::tests,
+        shaders::tests,
         shards::tests,
         simulation::tests,
         slurm::tests,

@@ -16,6 +16,8 @@ pub enum Need {
     SwiftShader,
     /// Mesa's AMD driver, which can be made to list a GPU that cannot be opened.
     BrokenGpu,
+    /// The same, with all else that `benches/amd/report.py` needs to use that driver's compiler.
+    AmdCompiler,
     /// Python with NumPy, pandas, polars and PyArrow.
     Readers,
     /// The same, with the oldest polars that tables must open in.
@@ -73,6 +75,12 @@ impl Need {
             Self::BrokenGpu => {
                 radeon_driver().exists()
                     && crate::gpus::on_broken_gpu(exsweep(["devices"])).run().out.contains("discrete GPU")
+            }
+            Self::AmdCompiler => {
+                Self::BrokenGpu.is_met()
+                    && Self::GpuWithF64.is_met()
+                    && Path::new("/usr/include/vulkan/vulkan.h").exists()
+                    && succeeds(python().args(["-c", "import tomllib"]))
             }
             Self::Readers => *HAS_READERS,
             // The test starts a cluster of its own, which takes root.

@@ -44,6 +44,15 @@ D_entropy = "D(entropy)"
 D_n = "D(n)"
 "#;
 
+/// Those that rest on a solve with both signs.
+pub const FLUCTUATIONS: &str = r#"
+var_q = "var(q)"
+cov_qT = "cov(q, T)"
+D_q = "D(q)"
+D_entropy = "D(entropy)"
+D_n = "D(n)"
+"#;
+
 /// The laws in time, for [`Model::timed_sweep`].
 pub const LAWS: &str = r#"
 pdf = "pdf(t)"
@@ -85,6 +94,21 @@ impl Model {
             edges,
             states_in_a: 1 + dice.below(most_in_a.min(states - 1)),
         }
+    }
+
+    /// From 9 to 24 states, of which most pairs are joined.
+    pub fn dense(seed: u64) -> Self {
+        let mut dice = Dice::new(seed);
+        let states = 9 + dice.below(16);
+        let mut edges = Vec::new();
+        for to in 1..states {
+            for from in 0..to {
+                if from + 1 == to || dice.below(5) > 0 {
+                    edges.push((from, to, dice.below(5) as i64 - 2));
+                }
+            }
+        }
+        Self { names: (0..states).map(|state| format!("s{state}")).collect(), edges, states_in_a: 1 + dice.below(2) }
     }
 
     /// A sweep over random rates that span twelve decades, all times the parameter `scale`.
