@@ -78,6 +78,15 @@ impl<'g> Analysis<'_, 'g> {
         }
     }
 
+    /// Of a quotient or a root. In f64 the device is probed for that, and in f32 it is what Vulkan allows.
+    fn roundings_of(&self, op: Op) -> Value<'g> {
+        self.guard.g.constant(match (self.guard.precision, op) {
+            (Precision::F64, _) => 3.0,
+            (Precision::F32, Op::Sqrt) => 9.0,
+            (Precision::F32, _) => 5.0,
+        })
+    }
+
     fn has_cancelled(&self, id: Id) -> bool {
         matches!(self.errors[&id], Error::Absolute(_))
     }
@@ -119,7 +128,7 @@ impl<'g> Analysis<'_, 'g> {
     fn of_quotient(&mut self, id: Id, a: Id, b: Id) -> Error<'g> {
         self.require_moderate(a);
         self.require_moderate(b);
-        let of_dividing = self.clear_of_zero(b) + self.guard.g.constant(3.0);
+        let of_dividing = self.clear_of_zero(b) + self.roundings_of(Op::Div);
         match self.errors[&a] {
             Error::Relative(error) => Error::Relative(error + of_dividing),
             Error::Absolute(error) => Error::Absolute(error / self.magnitude(b) + of_dividing * self.magnitude(id)),
@@ -166,7 +175,7 @@ impl<'g> Analysis<'_, 'g> {
             Op::Add | Op::Sub => Absolute(error + self.absolute(b) + result),
             Op::Mul => self.of_product(id, a, b),
             Op::Div => self.of_quotient(id, a, b),
-            Op::Sqrt => Relative(self.clear_of_zero(a) + number(3.0)),
+            Op::Sqrt => Relative(self.clear_of_zero(a) + self.roundings_of(op)),
             Op::Exp => Relative(self.of_exponent(a) + argument + number(3.0)),
             Op::Pow => {
                 let logarithm = self.value(a).apply(Op::Log).apply(Op::Abs);

@@ -3,7 +3,7 @@
 use std::sync::{Arc, MutexGuard, PoisonError};
 
 use super::pace::Fill;
-use super::{Backend, Engine, cores};
+use super::{AdapterKind, Backend, Engine, cores};
 use crate::backend::forcing::Fault;
 use crate::backend::gpu;
 use crate::compile::Precision;
@@ -42,7 +42,7 @@ impl Engine {
             Ok(device) => _ = self.shared.device.set(Arc::new(device)),
             Err(failure) => return self.survive_at_start(failure),
         }
-        if settings.backend == Backend::Auto && settings.adapter.is_none() && !settings.resumes_on_gpu {
+        if settings.backend == Backend::Auto && settings.adapter.is_none() && settings.began_on.is_none() {
             *self.standing() = Standing::OnTrial;
         }
         Ok(())
@@ -65,7 +65,7 @@ impl Engine {
     }
 
     fn explain_cpu(&self, reason: &str) {
-        match self.settings.resumes_on_gpu {
+        match self.settings.began_on.is_some() {
             true => self.warn(format!("the run was begun on a GPU, and goes on with the CPU: {reason}")),
             false => self.note(format!("`auto` takes the CPU: {reason}")),
         }
@@ -88,14 +88,15 @@ impl Engine {
             return decline("none of these statistics runs on a GPU");
         }
         let seconds = self.forecast.points as f64 * work as f64 / (CORE_SPEED * cores() as f64);
-        let is_obliged =
-            settings.resumes_on_gpu || settings.forcing.has(Fault::SlowCpu) || settings.forcing.has(Fault::SlowGpu);
+        let is_handicapped = settings.forcing.has(Fault::SlowCpu) || settings.forcing.has(Fault::SlowGpu);
+        let is_obliged = settings.began_on.is_some() || is_handicapped;
+        let takes_software = settings.began_on.map_or(is_handicapped, |kind| kind == AdapterKind::Software);
         let adapter = match settings.adapter.as_deref() {
             Some(wanted) => gpu::choose(&gpu::list(), Some(wanted))?,
             None if seconds < GPU_START && !is_obliged => return decline("it will be done before a GPU could start"),
             None => {
                 let adapters = gpu::list();
-                let is_fit = |it: &&gpu::Adapter| it.objection.is_none() && (!it.is_software() || is_obliged);
+                let is_fit = |it: &&gpu::Adapter| it.objection.is_none() && (!it.is_software() || takes_software);
                 let has_precision = |it: &&gpu::Adapter| it.has_f64() || settings.precision == Some(Precision::F32);
                 match adapters.iter().filter(is_fit).min_by_key(|adapter| !has_precision(adapter)) {
                     Some(adapter) => adapter.clone(),
@@ -184,6 +185,10 @@ impl Engine {
 
     pub(super) fn working_device(&self) -> Option<&Arc<gpu::Device>> {
         self.device().filter(|_| *self.standing() != Standing::Lost)
+    }
+
+    pub fn is_on_software_adapter(&self) -> bool {
+        self.device().is_some_and(|device| device.adapter.is_software())
     }
 
     /// Those that have come back from the GPU since this was last asked.

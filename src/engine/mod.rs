@@ -44,7 +44,7 @@ pub use sample::Sample;
 pub use screening::Filter;
 use screening::Screening;
 use search::Searcher;
-pub use settings::{Backend, Forecast, Settings, Verify, cores};
+pub use settings::{AdapterKind, Backend, Forecast, Settings, Verify, cores};
 pub use structure::Structure;
 pub use verify::Verified;
 

@@ -31,14 +31,20 @@ pub enum Verify {
     All,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum AdapterKind {
+    Hardware,
+    Software,
+}
+
 #[derive(Clone)]
 pub struct Settings {
     pub backend: Backend,
     /// `None` takes f64, unless a GPU is insisted on that has none.
     pub precision: Option<Precision>,
     pub adapter: Option<String>,
-    /// Whether `Auto` is to take a GPU without asking, since the run was begun on one.
-    pub resumes_on_gpu: bool,
+    /// `Auto` then takes a GPU without a trial.
+    pub began_on: Option<AdapterKind>,
     pub threads: usize,
     pub verify: Verify,
     pub forcing: Forcing,

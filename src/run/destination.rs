@@ -6,8 +6,7 @@ use super::options::Options;
 use super::sink::Stream;
 use super::{Run, Table, shard};
 use crate::backend::gpu;
-use crate::compile::Precision;
-use crate::engine::{Backend, Results};
+use crate::engine::{AdapterKind, Backend, Results};
 use crate::input::Sweep;
 use crate::support::error::{ErrorKind, Result};
 use crate::table::record::{Description, Dimension, Job};
@@ -35,22 +34,31 @@ impl Sweep {
     }
 }
 
-fn write(sweep: &Sweep, path: &Path, options: &Options) -> Result<Summary> {
-    let part = shard::resolve(options.shard.as_deref(), Some(path))?;
+fn write(sweep: &Sweep, named: &Path, options: &Options) -> Result<Summary> {
+    let part = shard::resolve(options.shard.as_deref(), Some(named))?;
     let path = &part.table.clone().expect("a table was named");
     let format = check_destination(sweep, path)?;
     let is_automatic = options.backend == Backend::Auto;
-    let begun = (options.resume && is_automatic).then(|| TableFile::begun_with(path)).flatten();
-    let options = &begun.map_or_else(|| options.clone(), |(backend, precision)| keeping(backend, precision, options));
-    let run = Run::new(sweep, options, part)?;
-    let (backend, precision) = match (begun, run.engine.backend()) {
-        // Where the GPU is gone, the CPU keeps its promise.
-        (Some(begun), Backend::Cpu) => begun,
-        (_, backend) => (backend, run.engine.precision()),
-    };
-    let description = Description::new(sweep, options.filter.clone(), backend, precision);
-    let job = Job { backend_was_automatic: is_automatic, ..Job::new(description, Some(run.part.shard)) };
+    let earlier = (options.resume && is_automatic).then(|| TableFile::interrupted(path)).flatten();
+    let kept = earlier.as_ref().map_or_else(|| options.clone(), |earlier| keeping(earlier, options));
+    let run = Run::new(sweep, &kept, part)?;
+    let mut description = Description::new(sweep, options.filter.clone(), run.engine.backend(), run.engine.precision());
+    let mut began_on_software_adapter = run.engine.is_on_software_adapter();
+    // Where the GPU is gone, the CPU keeps its promise.
+    if let Some(earlier) = earlier.as_ref().filter(|_| run.engine.backend() == Backend::Cpu) {
+        description.backend.clone_from(&earlier.description.backend);
+        description.precision.clone_from(&earlier.description.precision);
+        began_on_software_adapter = earlier.began_on_software_adapter;
+    }
+    let job =
+        Job { description, shard: run.part.shard, backend_was_automatic: is_automatic, began_on_software_adapter };
     let (mut file, tally) = TableFile::open(path, format, job, options.resume)?;
+    if earlier.is_some() && tally.points == 0 {
+        // Nothing of the earlier run is left, so its choice does not bind.
+        file.clean_up();
+        drop(file);
+        return write(sweep, named, &Options { resume: false, ..options.clone() });
+    }
     let encoder = if format == Format::Csv { Encoder::Text(csv::Printer::new(&sweep.grid)) } else { Encoder::Binary };
     let outcome = run.execute(&encoder, &mut file, tally);
     match outcome {
@@ -63,13 +71,15 @@ fn write(sweep: &Sweep, path: &Path, options: &Options) -> Result<Summary> {
     }
 }
 
-/// The options with which `auto` goes on from a run that was begun with this back end.
-fn keeping(backend: Backend, precision: Precision, options: &Options) -> Options {
-    match backend {
-        Backend::Gpu => {
-            Options { resumes_on_gpu: true, precision: options.precision.or(Some(precision)), ..options.clone() }
+/// The options with which `auto` goes on from an earlier run.
+fn keeping(earlier: &Job, options: &Options) -> Options {
+    let kind = if earlier.began_on_software_adapter { AdapterKind::Software } else { AdapterKind::Hardware };
+    match earlier.description.computed_with() {
+        Some((Backend::Gpu, precision)) => {
+            Options { began_on: Some(kind), precision: options.precision.or(Some(precision)), ..options.clone() }
         }
-        _ => Options { backend, ..options.clone() },
+        Some((backend, _)) => Options { backend, ..options.clone() },
+        None => options.clone(),
     }
 }
 

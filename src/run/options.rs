@@ -2,7 +2,7 @@
 
 use crate::backend::forcing::Forcing;
 use crate::compile::Precision;
-use crate::engine::{Backend, Settings, Verify, cores};
+use crate::engine::{AdapterKind, Backend, Settings, Verify, cores};
 use crate::support::cancel::Cancel;
 
 /// The settings of a run. Start from `Options::default()`.
@@ -32,7 +32,7 @@ pub struct Options {
     /// How many points a compiled model will be given in all, by which [`Backend::Auto`] decides.
     pub expected_points: Option<u64>,
     pub(crate) forcing: Forcing,
-    pub(crate) resumes_on_gpu: bool,
+    pub(crate) began_on: Option<AdapterKind>,
 }
 
 impl Options {
@@ -41,7 +41,7 @@ impl Options {
             backend: self.backend,
             precision: self.precision,
             adapter: self.adapter.clone(),
-            resumes_on_gpu: self.resumes_on_gpu,
+            began_on: self.began_on,
             threads: self.threads.unwrap_or_else(cores).max(1),
             verify: self.verify,
             forcing: self.forcing,

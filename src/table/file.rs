@@ -104,17 +104,16 @@ impl TableFile {
         }
     }
 
-    /// The back end of an interrupted run, if there is one. Whatever is wrong with it is for [`Self::open`] to find.
-    pub fn begun_with(table: &Path) -> Option<(Backend, Precision)> {
-        let earlier: Checkpoint = read_json(&checkpoint_path(table)).ok()?;
-        let has_rows = fs::metadata(partial_path(table)).is_ok_and(|partial| partial.len() > 0);
-        earlier.job.description.computed_with().filter(|_| has_rows)
+    /// The job of an interrupted run, if there is one. Whatever is wrong with it is for [`Self::open`] to find.
+    pub fn interrupted(table: &Path) -> Option<Job> {
+        read_json::<Checkpoint>(&checkpoint_path(table)).ok().map(|earlier| earlier.job)
     }
 
     /// Gives up every row, with those of any earlier run.
     pub fn restart_on_cpu(&mut self) -> Result<()> {
         let mut job = self.state.job.clone();
         job.description.set_backend(Backend::Cpu, Precision::F64);
+        job.began_on_software_adapter = false;
         self.state = Checkpoint { job, bytes: 0, crc32: 0, tally: Tally::default() };
         self.confirmed = self.state.clone();
         self.save();
@@ -254,7 +253,7 @@ impl TableFile {
         reason
     }
 
-    fn clean_up(&self) {
+    pub fn clean_up(&self) {
         let _ = fs::remove_file(checkpoint_path(&self.path));
         let _ = fs::remove_file(partial_path(&self.path));
     }

@@ -90,6 +90,9 @@ pub struct Job {
     /// Other shards of the sweep may then have had another.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub backend_was_automatic: bool,
+    /// No other run is resumed on one.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub began_on_software_adapter: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -207,7 +210,12 @@ impl Parameter {
 
 impl Job {
     pub fn new(description: Description, shard: Option<Shard>) -> Self {
-        Self { description, shard: shard.unwrap_or(Shard::WHOLE), backend_was_automatic: false }
+        Self {
+            description,
+            shard: shard.unwrap_or(Shard::WHOLE),
+            backend_was_automatic: false,
+            began_on_software_adapter: false,
+        }
     }
 }
 

@@ -6,6 +6,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::tally::{Tally, is_zero};
+use crate::compile::Precision;
 use crate::engine::Remarks;
 use crate::support::error::{counted, grouped, printable};
 use crate::support::status::Status;
@@ -93,6 +94,9 @@ impl Summary {
             all.tally.add(&run.tally);
             if !all.device.contains(&run.device) {
                 all.device = format!("{}; {}", all.device, run.device);
+            }
+            if run.precision == Precision::F32.name() {
+                all.precision = run.precision;
             }
             for (status, example) in run.examples {
                 all.examples.entry(status).or_insert(example);

@@ -11,6 +11,7 @@ tests! {
     f32_is_taken_only_when_asked_for: SwiftShader,
     a_resumed_run_keeps_its_back_end: GpuWithF64,
     a_resumed_run_whose_gpu_is_gone_goes_on: Gpu,
+    a_run_that_starts_afresh_chooses_afresh: Gpu,
     shards_that_chose_differently_are_merged: Gpu,
     the_cpu_writes_again_what_fails_verification: GpuWithF64,
     nothing_is_printed_that_fails_verification: GpuWithF64,
@@ -56,9 +57,19 @@ fn a_resumed_run_whose_gpu_is_gone_goes_on() {
     let folder = Folder::with(FRIDGE);
     on_small_disk(&folder, "t.csv").and("--backend gpu --precision f32").fails(1, &["--resume"]);
     folder.run("--resume -o t.csv --backend cpu").fails(2, &["the back end"]);
-    let summary = folder.run("--resume -o t.csv").env("VK_ICD_FILENAMES", "/nonexistent").succeeds().err;
-    assert_mentions(&summary, &["in an earlier run", "begun on a GPU"]);
+    // As if it had begun on hardware, for which a software adapter is no substitute.
+    folder.write("t.csv.resume", folder.text("t.csv.resume").replace("began_on_software_adapter", "ignored"));
+    let summary = folder.run("--resume -o t.csv").env("CUDA_VISIBLE_DEVICES", "").succeeds().err;
+    assert_mentions(&summary, &["in an earlier run", "begun on a GPU", "device  CPU"]);
     assert_eq!(folder.json("t.csv.json")["precision"], "f32");
+}
+
+fn a_run_that_starts_afresh_chooses_afresh() {
+    let folder = Folder::with(FRIDGE);
+    on_small_disk(&folder, "t.csv").and("--backend gpu --precision f32").fails(1, &["--resume"]);
+    folder.write("t.csv.partial", &folder.read("t.csv.partial")[..500]);
+    assert_mentions(&folder.run("--resume -o t.csv").succeeds().err, &["device  CPU"]);
+    assert_eq!(folder.json("t.csv.json")["precision"], "f64");
 }
 
 fn shards_that_chose_differently_are_merged() {
