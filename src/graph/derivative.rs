@@ -53,7 +53,7 @@ impl Differentiator {
 
     pub fn slope(&mut self, graph: &mut Graph, dependents: &Dependents, formula: Id) -> Id {
         let is_done = |id| self.slopes.contains_key(&id);
-        let pending = graph.still_needed(formula, is_done, |id| is_stepwise(graph.op(id)));
+        let pending = graph.still_needed([formula], is_done, |id| is_stepwise(graph.op(id)));
         if !pending.is_empty() {
             let g = Builder::new(std::mem::take(graph));
             for id in pending {

@@ -25,7 +25,7 @@ impl Flatness {
 
     /// A formula that is true only where `formula` is flat.
     pub(super) fn is_flat(&mut self, graph: &mut Graph, dependents: &Dependents, formula: Id) -> Id {
-        for id in graph.still_needed(formula, |id| self.known.contains_key(&id), |_| false) {
+        for id in graph.still_needed([formula], |id| self.known.contains_key(&id), |_| false) {
             let moves = self.by.iter().any(|&by| by.is(graph, id) || dependents.slope(graph, id, by).is_some());
             let is_flat = if moves { Id::ZERO } else { self.of_operation(graph, id) };
             self.known.insert(id, is_flat);

@@ -7,6 +7,7 @@
 mod derivative;
 mod flatness;
 mod formula;
+mod interval;
 mod iteration;
 mod op;
 mod special;
@@ -25,6 +26,7 @@ use crate::support::cancel::checkpoint;
 pub use derivative::{Dependents, Differentiator, Variable};
 pub use flatness::{Flatness, is_stepwise};
 pub use formula::Formula;
+pub use interval::Interval;
 pub use iteration::{FOUND, Iteration, Round, resolution};
 pub use op::Op;
 pub(crate) use op::{formulas_only, not_scalar, steering, with_fixed_op, with_items};
@@ -230,10 +232,15 @@ impl Graph {
         self.ids().filter(|&id| is_needed[id]).collect()
     }
 
-    /// Of the nodes that `root` needs, those that are not done yet, in order. It costs only as much as there are.
-    pub fn still_needed(&self, root: Id, is_done: impl Fn(Id) -> bool, is_leaf: impl Fn(Id) -> bool) -> Vec<Id> {
+    /// Of the nodes that `roots` need, those that are not done yet, in order. It costs only as much as there are.
+    pub fn still_needed(
+        &self,
+        roots: impl IntoIterator<Item = Id>,
+        is_done: impl Fn(Id) -> bool,
+        is_leaf: impl Fn(Id) -> bool,
+    ) -> Vec<Id> {
         let mut found = FxHashSet::default();
-        let mut pending = vec![root];
+        let mut pending = Vec::from_iter(roots);
         while let Some(id) = pending.pop() {
             if !is_done(id) && found.insert(id) && !is_leaf(id) {
                 pending.extend(self.operands(id));

@@ -84,7 +84,7 @@ impl<'g> Derivatives<'g> {
     fn of(&mut self, value: Value<'g>) -> Value<'g> {
         let pending = {
             let graph = self.g.graph();
-            graph.still_needed(value.id, |id| self.slopes.contains_key(&id), |id| graph.is_trusted(id))
+            graph.still_needed([value.id], |id| self.slopes.contains_key(&id), |id| graph.is_trusted(id))
         };
         for id in pending {
             let slope = self.of_node(self.g.value(id));
