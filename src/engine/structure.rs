@@ -49,6 +49,7 @@ impl Structure {
             // Any plan will do, since its checks send whatever it does not suit to repair.
             (valid_trials, values) = [at_this_structure(&trials[0])].into_iter().unzip();
         }
+        values.iter().try_for_each(|values| model.check_diagonal(problem, values))?;
         let usual = Regime::covering(problem, &model, &[], &values)?;
         let mut tunings = Trials::new(&model, &usual).tunings(&model, &valid_trials);
         tunings.extend(tunings.iter().map(Tuning::with_raw_moments).collect::<Vec<_>>());

@@ -144,7 +144,7 @@ impl Constants {
             .iter()
             .filter_map(|parameter| Some((parameter.name.clone(), parameter.fixed_formula()?.clone())));
         let mut scope = Scope::default();
-        scope.define(fixed.collect()).map_err(only_constants)?;
+        scope.define(fixed.collect(), &[]).map_err(only_constants)?;
         Ok(Self(scope))
     }
 

@@ -101,6 +101,7 @@ fn wanted_columns(spec: &SweepSpec) -> Wanted<'_> {
         taken.insert(&name.value);
     }
     taken.extend(spec.rules.observables().map(|name| name.value.as_str()));
+    taken.extend(spec.lists.iter().map(|(name, _)| name.value.as_str()));
     taken.extend(spec.rules.variables.iter().map(|variable| variable.name.value.as_str()));
     let used: BTreeSet<&str> = formulas.into_iter().flat_map(Expr::parts).filter_map(Expr::as_name).collect();
     Wanted { parameters: &(&used - &taken) | &declared, known: &used | &declared }

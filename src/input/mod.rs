@@ -8,6 +8,7 @@ mod points;
 pub mod shipped;
 mod spool;
 pub mod spreadsheet;
+mod square;
 mod toml;
 mod totals;
 mod value;

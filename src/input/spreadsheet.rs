@@ -190,12 +190,12 @@ fn text_of(record: &csv::ByteRecord, cell: usize) -> Cow<'_, str> {
     }
 }
 
-fn reader<R: Read>(separator: u8, text: R) -> csv::Reader<R> {
+pub(super) fn reader<R: Read>(separator: u8, text: R) -> csv::Reader<R> {
     csv::ReaderBuilder::new().delimiter(separator).has_headers(false).flexible(true).from_reader(text)
 }
 
 /// Drops the spaces, quotes and end-of-file marks around a cell. A last quote alone, as in `J'`, is part of a name.
-fn tidy(cell: &str) -> &str {
+pub(super) fn tidy(cell: &str) -> &str {
     let is_padding = |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}');
     let cell = cell.trim_matches(is_padding);
     if cell.starts_with(['"', '\'']) { cell.trim_matches(|c| is_padding(c) || c == '"' || c == '\'') } else { cell }
@@ -257,7 +257,7 @@ fn is_numeric(line: &[u8]) -> bool {
 
 /// Which decimal mark a file uses. `1,234` alone proves nothing, but `0,5` elsewhere settles it.
 #[derive(Default)]
-struct DecimalMarks {
+pub(super) struct DecimalMarks {
     seen: Option<(char, u64)>,
     is_proven: bool,
     /// The first number that could be read both ways, and its line.
@@ -265,7 +265,11 @@ struct DecimalMarks {
 }
 
 impl DecimalMarks {
-    fn read(&mut self, cell: &str, line: u64, separator: u8) -> std::result::Result<f64, String> {
+    pub fn is_in_doubt(&self) -> bool {
+        self.ambiguous.is_some() && !self.is_proven
+    }
+
+    pub fn read(&mut self, cell: &str, line: u64, separator: u8) -> std::result::Result<f64, String> {
         let parsed = cell.parse::<f64>().or_else(|_| cell.replace(['−', '–'], "-").replace(',', ".").parse());
         let value = parsed.map_err(|_| "is not a plain number")?;
         let Some((at, mark)) = cell.char_indices().find(|(_, c)| matches!(c, '.' | ',')) else { return Ok(value) };

@@ -75,6 +75,7 @@ fn a_sweep_needs_no_toml() {
     let formula = |text: &str| Expr::parse(text, &name(text).span).unwrap();
     let transition = Transition {
         span: name("a to b").span,
+        indices: Vec::new(),
         path: Path::Named { from: name("a"), to: name("b") },
         rate: Some(formula("k")),
         back: Some(formula("1")),
@@ -87,9 +88,12 @@ fn a_sweep_needs_no_toml() {
         parameters: vec![Parameter { name: name("k"), values, origin: Origin::Layer(0) }],
         sampling: Sampling::default(),
         definitions: Vec::new(),
+        lists: Vec::new(),
         rules: Rules {
             variables: Vec::new(),
+            states: Vec::new(),
             transitions: vec![transition],
+            diagonal: Vec::new(),
             dwell: Vec::new(),
             excursion: None,
             initial: Initial::Named(None),

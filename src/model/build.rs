@@ -1,6 +1,6 @@
 //! Reads a sweep's formulas in every state.
 
-use super::explore::{Arrow, explore};
+use super::explore::{Arrow, Explored, Instance, explore};
 use super::{Jump, Model, Weights, initial};
 use crate::graph::{Graph, Id, Op};
 use crate::spec::Problem;
@@ -34,14 +34,17 @@ impl Model {
             inputs[index] = graph.constant(point[index]);
         }
         let state = |index: usize| match explored.values.get(index) {
-            Some(values) => State::Variables(values.iter().map(|&value| graph.constant(value)).collect()),
+            Some(values) => State::Variables {
+                values: values.iter().map(|&value| graph.constant(value)).collect(),
+                places: explored.places.clone(),
+            },
             None => State::Named(index),
         };
         let states =
             (0..explored.names.len()).map(state).map(|state| Lowering::new(&problem.scope, &inputs, state)).collect();
-        let mut reader = Reader { problem, graph, states };
+        let mut reader = Reader { problem, graph, states, names: &explored.names };
 
-        let (jumps, weights) = reader.jumps_and_weights(&explored.arrows, used)?;
+        let (jumps, weights) = reader.jumps_and_weights(&explored, used)?;
         let state_values =
             problem.outputs.state_formulas.iter().map(|formula| reader.everywhere(formula)).collect::<Result<_>>()?;
         let energies = problem
@@ -59,6 +62,8 @@ impl Model {
             None => initial::certain(explored.initial, explored.names.len()),
         };
         let initial_validity = initial::zero_if_valid(&mut reader.graph, &initial_weights);
+        let diagonal =
+            problem.rules.diagonal.iter().map(|it| reader.read(&it.entry, it.state)).collect::<Result<_>>()?;
         let graph = reader.graph;
         let states = explored.names;
         let initial = explored.initial;
@@ -74,10 +79,14 @@ impl Model {
             weights,
             state_values,
             energies,
+            diagonal,
             regions,
             dependents,
             slopes,
         };
+        if !model.diagonal.is_empty() {
+            model.check_diagonal(problem, &model.graph.evaluate(point))?;
+        }
         if used.contains(&ENTROPY) {
             model.pair_one_way_jumps(problem)?;
         }
@@ -91,29 +100,41 @@ pub(super) struct Reader<'a> {
     pub problem: &'a Problem,
     pub graph: Graph,
     pub states: Vec<Lowering<'a>>,
+    names: &'a [String],
 }
 
 impl Reader<'_> {
     pub fn read(&mut self, formula: &Expr, state: usize) -> Result<Id> {
-        self.states[state].lower(&mut self.graph, formula)
+        let lowered = self.states[state].lower(&mut self.graph, formula);
+        lowered.map_err(|error| error.note(format!("in the state {}", self.names[state])))
+    }
+
+    /// A formula of a transition.
+    fn read_in(&mut self, instance: &Instance, formula: &Expr, state: usize) -> Result<Id> {
+        self.states[state].set_indices(instance.indices(self.problem));
+        self.read(formula, state).map_err(|error| instance.blame(self.problem, error))
     }
 
     pub fn everywhere(&mut self, formula: &Expr) -> Result<Vec<Id>> {
         (0..self.states.len()).map(|state| self.read(formula, state)).collect()
     }
 
-    fn jumps_and_weights(&mut self, arrows: &[Arrow], used: &[Observable]) -> Result<(Vec<Jump>, Vec<Weights>)> {
+    fn jumps_and_weights(&mut self, explored: &Explored, used: &[Observable]) -> Result<(Vec<Jump>, Vec<Weights>)> {
         let rules = &self.problem.rules;
         let mut jumps = Vec::new();
-        for &Arrow { from, to, transition } in arrows {
+        // By jump.
+        let mut instances = Vec::new();
+        for &Arrow { from, to, instance } in &explored.arrows {
+            let instance = &explored.instances[instance];
+            let transition = instance.transition;
             let rule = &rules.transitions[transition];
             let forward = jumps.len();
-            let coherent = rule.coherent.as_ref().map(|strength| self.read(strength, from)).transpose()?;
-            let rate = rule.rate.as_ref().map_or(Ok(Id::ZERO), |rate| self.read(rate, from))?;
+            let coherent = rule.coherent.as_ref().map(|strength| self.read_in(instance, strength, from)).transpose()?;
+            let rate = rule.rate.as_ref().map_or(Ok(Id::ZERO), |rate| self.read_in(instance, rate, from))?;
             let reverse = rule.back.as_ref().map(|_| forward + 1);
             jumps.push(Jump { from, to, rate, transition, is_back: false, reverse, coherent });
             if let Some(back) = &rule.back {
-                let rate = self.read(back, from)?;
+                let rate = self.read_in(instance, back, from)?;
                 jumps.push(Jump {
                     from: to,
                     to: from,
@@ -124,6 +145,7 @@ impl Reader<'_> {
                     coherent,
                 });
             }
+            instances.resize(jumps.len(), instance);
         }
 
         let mut weights = vec![Weights::default(); self.problem.observables().len()];
@@ -139,7 +161,8 @@ impl Reader<'_> {
             let skipped = if jump.is_back { Counting::Forward } else { Counting::Backward };
             for Weight { counting, observable, amount } in &rules.transitions[jump.transition].weights {
                 if let Some(total) = weights[*observable].per_jump.get_mut(index).filter(|_| *counting != skipped) {
-                    let weight = self.read(amount, if jump.is_back { jump.to } else { jump.from })?;
+                    let weight =
+                        self.read_in(instances[index], amount, if jump.is_back { jump.to } else { jump.from })?;
                     let op = if jump.is_back && *counting == Counting::Current { Op::Sub } else { Op::Add };
                     *total = self.graph.formula(op, &[*total, weight]);
                 }

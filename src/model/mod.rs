@@ -3,6 +3,7 @@
 //! Rates and weights stay formulas, so one model serves every point with the same structural parameters.
 
 mod build;
+mod diagonal;
 mod entropy;
 mod explore;
 mod initial;
@@ -37,6 +38,8 @@ pub struct Model {
     /// The value in each state of each of the sweep's state formulas.
     pub state_values: Vec<Vec<Id>>,
     pub energies: Vec<Id>,
+    /// The entries of a rate matrix that the rules have as their `diagonal`.
+    diagonal: Vec<Id>,
     pub regions: Option<Regions>,
     /// The statistics among the graph's inputs, and their derivatives.
     pub dependents: Dependents,

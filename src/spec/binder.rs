@@ -3,19 +3,20 @@
 use rustc_hash::FxHashMap;
 
 use super::catalogue::{self, Argument, Entry, Given};
-use super::formula::{self, Expr, Operator, Relation};
+use super::formula::{self, Expr, Operator, Relation, Sum};
 use super::functions::{self, check_arity};
-use super::lowering::{Lowering, State};
+use super::lowering::{Lowering, State, count_terms, range_of};
 use super::outputs::Outputs;
 use super::scope::{Meaning, Scope};
 use super::statistic::{Comparison, DURATION, Kind, Observable, Statistic};
 use super::{NamedFormula, unknown};
 use crate::graph::{Id, Op, Variable};
-use crate::support::error::{Error, Result};
+use crate::support::error::{Error, Result, grouped};
 use crate::support::source::Placed;
 
 const MAX_ORDER: usize = 8;
 const MAX_REBINDING: usize = 16;
+const MOST_STATISTICS: usize = 2000;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct Context {
@@ -44,6 +45,8 @@ pub struct Binder<'a> {
     /// How many stages of statistics the formula at hand has needed so far.
     stages: usize,
     rebinding: usize,
+    /// Of all the sums outside statistics so far.
+    terms: usize,
 }
 
 impl<'a> Binder<'a> {
@@ -61,6 +64,7 @@ impl<'a> Binder<'a> {
             visible: written.len(),
             stages: 0,
             rebinding: 0,
+            terms: 0,
         }
     }
 
@@ -118,6 +122,7 @@ impl<'a> Binder<'a> {
                 Some(entry) => self.call(formula, entry, arguments, context)?,
                 None => return Err(unknown::function(self.scope, formula, name, true)),
             },
+            formula::Kind::Sum(sum) if !has_state => self.sum(sum, context)?,
             formula::Kind::Name(name) => match (self.columns_by_name.get(name), self.scope.meaning(name)) {
                 (_, Some(Meaning::Variable(_))) if has_state => return Ok(()),
                 (Some(&index), _) if index < self.visible => self.output(index, context)?,
@@ -129,6 +134,26 @@ impl<'a> Binder<'a> {
         };
         formula.kind = formula::Kind::Node(node);
         Ok(())
+    }
+
+    /// Each term may have statistics of its own.
+    fn sum(&mut self, sum: &Sum, context: Context) -> Result<Id> {
+        let from = self.number(&sum.from, context)?;
+        let to = self.number(&sum.to, context)?;
+        let values = range_of(&self.outputs.graph, sum, from, to)?;
+        count_terms(&mut self.terms, sum, &values)?;
+        let mut total = Id::ZERO;
+        for value in values {
+            let mut term = sum.term.clone();
+            term.substitute(&sum.index, value as f64);
+            let term = self.number(&term, context)?;
+            total = self.outputs.graph.formula(Op::Add, &[total, term]);
+            if self.outputs.statistics.len() > MOST_STATISTICS {
+                let limit = grouped(MOST_STATISTICS as u64);
+                return Err(sum.term.span.error(format!("this sum makes more statistics than the limit of {limit}")));
+            }
+        }
+        Ok(total)
     }
 
     /// `pi` keeps its meaning beside a later output or an observable of that name, since released files may rely on that.

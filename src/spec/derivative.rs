@@ -32,7 +32,7 @@ fn variable(scope: &Scope, written: &Expr) -> Result<Variable> {
         Some(Meaning::Input(index)) => Ok(Variable::Input(index)),
         Some(Meaning::Definition(index)) if scope.held.contains(&index) => Ok(Variable::Held(index)),
         Some(Meaning::Definition(_)) => Err(not_a_parameter().help("move it to [parameters], if it is a plain number")),
-        Some(Meaning::Fixed(_) | Meaning::Variable(_)) => Err(not_a_parameter()),
+        Some(Meaning::Fixed(_) | Meaning::Variable(_) | Meaning::Array(_) | Meaning::List(_)) => Err(not_a_parameter()),
         None => Err(unknown::name(scope, written, name, &[])),
     }
 }

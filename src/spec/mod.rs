@@ -25,6 +25,8 @@ use rules::Rules;
 
 pub type Name = Placed<String>;
 pub type NamedFormula = (Name, Expr);
+/// It has at least one element.
+pub type List = (Name, Vec<Expr>);
 
 /// A sweep, whatever it was made from. Its formulas are parsed, but no name in it has been checked.
 #[derive(Clone)]
@@ -34,6 +36,7 @@ pub struct SweepSpec {
     pub parameters: Vec<Parameter>,
     pub sampling: Sampling,
     pub definitions: Vec<NamedFormula>,
+    pub lists: Vec<List>,
     pub rules: Rules<Name>,
     pub outputs: Vec<NamedFormula>,
 }

@@ -20,7 +20,7 @@ pub struct Problem {
     pub inputs: Vec<String>,
     /// How many of them are given.
     pub given: usize,
-    /// Those of them on which the states, jumps or regions depend.
+    /// Those of them on which the states, jumps or regions depend, or the terms and elements of their formulas.
     pub structural: Vec<usize>,
     /// The parameters that are the same at every point, and their values.
     pub fixed: Vec<(Name, Extended)>,
@@ -50,12 +50,14 @@ impl Problem {
         let held = variables.iter().map(|&(name, _)| name).collect();
         let Declared { fixed, mut definitions } = declare_parameters(&spec.parameters, inputs, &held, &mut scope)?;
         definitions.extend_from_slice(&spec.definitions);
-        scope.define(definitions)?;
+        scope.define(definitions, &spec.lists)?;
+        rules.check_indices(&scope)?;
         for formula in rules.formulas() {
             scope.check(formula)?;
         }
-        let structural_names = scope.used_by(rules.structural_formulas());
         let outputs = Outputs::new(&columns, &scope, inputs.len())?;
+        let of_states = [rules.formulas(), outputs.state_formulas.iter().collect()].concat();
+        let structural_names = scope.used_by([rules.structural_formulas(), scope.selectors(&of_states)].concat());
         if let Some((name, place)) = variables.iter().find(|(name, _)| structural_names.contains(name)) {
             return Err(place.error(format!("`{name}` shapes the states, so nothing has a derivative by it")));
         }
@@ -184,7 +186,7 @@ fn declare_parameters(
             (_, None) => return Err(Problem::left_over(name)),
         }
     }
-    among_themselves.define(fixed.clone())?;
+    among_themselves.define(fixed.clone(), &[])?;
 
     let values = among_themselves.constants(fixed.iter().map(|(_, formula)| formula), inputs.len())?;
     let mut declared = Declared { fixed: Vec::new(), definitions: Vec::new() };

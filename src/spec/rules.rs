@@ -14,7 +14,11 @@ pub const MAX_STATES: usize = 2000;
 #[derive(Clone)]
 pub struct Rules<R = usize> {
     pub variables: Vec<Variable>,
+    /// Named states in an order of their own. Any others follow, as the transitions name them.
+    pub states: Vec<R>,
     pub transitions: Vec<Transition<R>>,
+    /// What a rate matrix says of the sums of its rates.
+    pub diagonal: Vec<Diagonal<R>>,
     /// Observables, and what each gathers in unit time.
     pub dwell: Vec<(R, Expr)>,
     pub excursion: Option<Excursion<R>>,
@@ -29,11 +33,54 @@ pub struct Variable {
     pub name: Name,
     pub min: Expr,
     pub max: Expr,
+    /// Only an array has one.
+    pub size: Option<Expr>,
+}
+
+#[derive(Clone)]
+pub struct Diagonal<R = usize> {
+    pub state: R,
+    pub entry: Expr,
+    /// How far it may be from minus the sum, going by the digits that were printed.
+    pub slack: f64,
+}
+
+/// An index of a `for`. Both ends are included, and may use the indices before it.
+#[derive(Clone)]
+pub struct Index {
+    pub name: Name,
+    pub from: Expr,
+    pub to: Expr,
+}
+
+#[derive(Clone)]
+pub struct Assignment<R = usize> {
+    pub variable: R,
+    /// Without one, all of an array is meant.
+    pub element: Option<Element>,
+    pub value: Expr,
+}
+
+/// A formula that is `name[index]`.
+#[derive(Clone)]
+pub struct Element(pub Expr);
+
+impl Element {
+    pub fn index(&self) -> &Expr {
+        self.0.children()[0]
+    }
+}
+
+impl<R> Assignment<R> {
+    fn formulas(&self) -> impl Iterator<Item = &Expr> {
+        self.element.iter().map(Element::index).chain([&self.value])
+    }
 }
 
 #[derive(Clone)]
 pub struct Transition<R = usize> {
     pub span: Span,
+    pub indices: Vec<Index>,
     pub path: Path<R>,
     /// Only a coherent transition may lack one.
     pub rate: Option<Expr>,
@@ -45,7 +92,7 @@ pub struct Transition<R = usize> {
 #[derive(Clone)]
 pub enum Path<R = usize> {
     Named { from: R, to: R },
-    Rule { when: Option<Expr>, set: Vec<(R, Expr)> },
+    Rule { when: Option<Expr>, set: Vec<Assignment<R>> },
 }
 
 #[derive(Clone)]
@@ -82,7 +129,7 @@ pub enum Initial<R = usize> {
     /// The first state named, unless another is given.
     Named(Option<R>),
     /// The variables that do not start at their `min`.
-    Variables(Vec<(R, Expr)>),
+    Variables(Vec<Assignment<R>>),
 }
 
 impl<R> Rules<R> {
@@ -91,11 +138,13 @@ impl<R> Rules<R> {
         let mut formulas = Vec::new();
         for variable in &self.variables {
             formulas.extend([&variable.min, &variable.max]);
+            formulas.extend(&variable.size);
         }
         for transition in &self.transitions {
+            formulas.extend(transition.indices.iter().flat_map(|index| [&index.from, &index.to]));
             if let Path::Rule { when, set } = &transition.path {
                 formulas.extend(when);
-                formulas.extend(set.iter().map(|(_, value)| value));
+                formulas.extend(set.iter().flat_map(Assignment::formulas));
             }
         }
         if let Some(Excursion { a, start, end, .. }) = &self.excursion {
@@ -106,7 +155,7 @@ impl<R> Rules<R> {
             }
         }
         if let Initial::Variables(values) = &self.initial {
-            formulas.extend(values.iter().map(|(_, value)| value));
+            formulas.extend(values.iter().flat_map(Assignment::formulas));
         }
         formulas
     }
@@ -125,7 +174,8 @@ impl<R> Rules<R> {
 
     pub fn formulas(&self) -> Vec<&Expr> {
         let weights_of_states = self.initial_weights.iter().chain(self.start_weights()).collect();
-        [self.structural_formulas(), self.numeric_formulas(), weights_of_states].concat()
+        let diagonal = self.diagonal.iter().map(|it| &it.entry).collect();
+        [self.structural_formulas(), self.numeric_formulas(), weights_of_states, diagonal].concat()
     }
 
     fn start_weights(&self) -> Option<&Expr> {
@@ -134,6 +184,20 @@ impl<R> Rules<R> {
 }
 
 impl Rules {
+    /// An index that hid a parameter or a variable throughout a transition would most likely do so by mistake.
+    pub(super) fn check_indices(&self, scope: &Scope) -> Result<()> {
+        for Index { name, .. } in self.transitions.iter().flat_map(|transition| &transition.indices) {
+            check_name(name)?;
+            if scope.declares(&name.value) {
+                return Err(name
+                    .span
+                    .error(format!("`{}` is declared twice", name.value))
+                    .help("give the index another name"));
+            }
+        }
+        Ok(())
+    }
+
     /// The rates, and those of the weights and energies that a statistic takes.
     pub fn formulas_behind(&self, statistic: &Kind) -> Vec<&Expr> {
         let observables = statistic.observables();
@@ -164,12 +228,20 @@ impl Rules<Name> {
     /// Adds the variables, states and observables to `scope`. The names inside formulas are not checked yet.
     pub fn resolve(&self, scope: &mut Scope) -> Result<Rules> {
         for (index, variable) in self.variables.iter().enumerate() {
-            scope.declare(&variable.name, Meaning::Variable(index))?;
+            scope.declare(
+                &variable.name,
+                if variable.size.is_some() { Meaning::Array(index) } else { Meaning::Variable(index) },
+            )?;
         }
         for name in BUILT_IN_OBSERVABLES {
             scope.observables.number(name.into());
         }
         let mut resolver = Resolver { scope, variables: &self.variables };
+        let states = self.states.iter().map(|name| resolver.state(name)).collect::<Result<_>>()?;
+        let mut diagonal = Vec::new();
+        for Diagonal { state, entry, slack } in self.diagonal.iter().cloned() {
+            diagonal.push(Diagonal { state: resolver.state(&state)?, entry, slack });
+        }
         let mut transitions = Vec::new();
         for transition in &self.transitions {
             transitions.push(resolver.transition(transition)?);
@@ -180,7 +252,9 @@ impl Rules<Name> {
         }
         Ok(Rules {
             variables: self.variables.clone(),
+            states,
             transitions,
+            diagonal,
             dwell,
             excursion: self.excursion.as_ref().map(|excursion| resolver.excursion(excursion)).transpose()?,
             initial: resolver.initial(&self.initial)?,
@@ -197,7 +271,7 @@ struct Resolver<'a> {
 
 impl Resolver<'_> {
     fn transition(&mut self, written: &Transition<Name>) -> Result<Transition> {
-        let Transition { span, path, rate, back, weights, coherent } = written.clone();
+        let Transition { span, indices, path, rate, back, weights, coherent } = written.clone();
         if rate.is_none() && coherent.is_none() {
             return Err(span.error("this transition has no `rate`"));
         }
@@ -217,7 +291,7 @@ impl Resolver<'_> {
             }
             resolved.push(Weight { counting, observable: self.observable(&observable)?, amount });
         }
-        Ok(Transition { span, path, rate, back, weights: resolved, coherent })
+        Ok(Transition { span, indices, path, rate, back, weights: resolved, coherent })
     }
 
     fn state(&mut self, name: &Name) -> Result<usize> {
@@ -235,15 +309,21 @@ impl Resolver<'_> {
         Ok(self.scope.observables.number(name.value.clone()))
     }
 
-    fn assignments(&self, written: &[(Name, Expr)]) -> Result<Vec<(usize, Expr)>> {
+    fn assignments(&self, written: &[Assignment<Name>]) -> Result<Vec<Assignment>> {
         let mut assignments = Vec::new();
-        for (name, value) in written {
-            let Some(Meaning::Variable(index)) = self.scope.meaning(&name.value) else {
-                let known = self.variables.iter().map(|variable| variable.name.value.as_str());
-                let error = name.span.error(format!("`{}` is not a state variable", name.value));
-                return Err(error.suggest(&name.value, known));
+        for Assignment { variable: name, element, value } in written.iter().cloned() {
+            let variable = match self.scope.meaning(&name.value) {
+                Some(Meaning::Variable(_)) if element.is_some() => {
+                    return Err(name.span.error(format!("`{}` has no `size`, and so no elements", name.value)));
+                }
+                Some(Meaning::Variable(index) | Meaning::Array(index)) => index,
+                _ => {
+                    let known = self.variables.iter().map(|variable| variable.name.value.as_str());
+                    let error = name.span.error(format!("`{}` is not a state variable", name.value));
+                    return Err(error.suggest(&name.value, known));
+                }
             };
-            assignments.push((index, value.clone()));
+            assignments.push(Assignment { variable, element, value });
         }
         Ok(assignments)
     }

@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::formula::{Expr, Kind, is_name};
 use super::functions::{self, check_arity};
 use super::lowering::{Lowering, State};
-use super::{Name, NamedFormula, unknown};
+use super::{List, Name, NamedFormula, unknown};
 use crate::graph::Graph;
 use crate::math::Extended;
 use crate::support::error::{Error, Result};
@@ -22,7 +22,11 @@ pub enum Meaning {
     /// A parameter that differs from point to point.
     Input(usize),
     Variable(usize),
+    /// A variable with elements.
+    Array(usize),
     Definition(usize),
+    /// It is numbered among the definitions.
+    List(usize),
 }
 
 #[derive(Clone, Default)]
@@ -41,7 +45,9 @@ pub struct Scope {
 #[derive(Clone)]
 struct Definition {
     name: String,
-    formula: Expr,
+    /// One, unless it is a list.
+    formulas: Vec<Expr>,
+    is_list: bool,
     uses: Vec<usize>,
 }
 
@@ -63,15 +69,18 @@ impl Scope {
         Ok(())
     }
 
-    /// Declares all the definitions, and refuses a cycle among them.
-    pub fn define(&mut self, definitions: Vec<NamedFormula>) -> Result<()> {
-        for (index, (name, _)) in definitions.iter().enumerate() {
-            self.declare(name, Meaning::Definition(index))?;
+    /// Declares all the definitions and lists, and refuses a cycle among them.
+    pub fn define(&mut self, definitions: Vec<NamedFormula>, lists: &[List]) -> Result<()> {
+        let single = definitions.into_iter().map(|(name, formula)| (name, vec![formula], false));
+        let all: Vec<_> = single.chain(lists.iter().cloned().map(|(name, formulas)| (name, formulas, true))).collect();
+        for (index, (name, _, is_list)) in all.iter().enumerate() {
+            self.declare(name, if *is_list { Meaning::List(index) } else { Meaning::Definition(index) })?;
         }
-        for (name, formula) in definitions {
-            self.check(&formula)?;
-            let uses = self.mentioned(&formula).filter_map(|(_, meaning)| definition_index(meaning)).collect();
-            self.definitions.push(Definition { name: name.value, formula, uses });
+        for (name, formulas, is_list) in all {
+            formulas.iter().try_for_each(|formula| self.check(formula))?;
+            let mentioned = formulas.iter().flat_map(|formula| self.mentioned(formula));
+            let uses = mentioned.filter_map(|(_, meaning)| definition_index(meaning)).collect();
+            self.definitions.push(Definition { name: name.value, formulas, is_list, uses });
         }
         let mut done = FxHashSet::default();
         for index in 0..self.definitions.len() {
@@ -87,17 +96,22 @@ impl Scope {
     }
 
     pub fn definition(&self, name: &str) -> Option<&Expr> {
-        definition_index(self.meaning(name)?).map(|index| &self.definitions[index].formula)
+        if let Meaning::Definition(index) = self.meaning(name)? { self.formulas_of(index).first() } else { None }
+    }
+
+    /// Of a definition or a list.
+    pub(super) fn formulas_of(&self, index: usize) -> &[Expr] {
+        &self.definitions[index].formulas
     }
 
     pub fn defining_formulas(&self) -> impl Iterator<Item = &Expr> {
-        self.definitions.iter().map(|definition| &definition.formula)
+        self.definitions.iter().flat_map(|definition| &definition.formulas)
     }
 
-    /// The definitions still to be done for the one with this index, itself last.
-    pub(super) fn prerequisites(&self, index: usize, is_done: impl Fn(usize) -> bool) -> Vec<(usize, &Expr)> {
-        let order = self.undone(index, is_done).expect("cycles are refused when definitions are declared");
-        order.into_iter().map(|index| (index, &self.definitions[index].formula)).collect()
+    /// The definitions still to be done for the one with this index, itself last. Lists are read as they are needed.
+    pub(super) fn prerequisites(&self, index: usize, is_done: impl Fn(usize) -> bool) -> Vec<usize> {
+        let needs_nothing = |other: usize| self.definitions[other].is_list || is_done(other);
+        self.undone(index, needs_nothing).expect("cycles are refused when definitions are declared")
     }
 
     /// The value of each checked formula, unless it depends on one of the scope's `inputs`.
@@ -111,8 +125,13 @@ impl Scope {
         let mut lowering = Lowering::new(self, &inputs, State::None);
         let mut values = Vec::new();
         for formula in formulas {
-            let node = lowering.lower(&mut graph, formula)?;
-            values.push(graph.as_extended(node));
+            let is_input = |name: &str| matches!(self.meaning(name), Some(Meaning::Input(_)));
+            values.push(match lowering.lower(&mut graph, formula) {
+                Ok(node) => graph.as_extended(node),
+                // A sum that follows an input can be read once that has a value.
+                Err(_) if self.used_by(self.selectors(&[formula])).into_iter().any(is_input) => None,
+                Err(error) => return Err(error),
+            });
         }
         Ok(values)
     }
@@ -147,11 +166,16 @@ impl Scope {
     fn cycle_error(&self, cycle: &[usize]) -> Error {
         let names: Vec<&str> =
             cycle.iter().take(20).chain(&cycle[..1]).map(|&index| self.definitions[index].name.as_str()).collect();
-        self.definitions[cycle[0]].formula.span.error(format!("these definitions form a cycle: {}", names.join(" -> ")))
+        self.definitions[cycle[0]].formulas[0]
+            .span
+            .error(format!("these definitions form a cycle: {}", names.join(" -> ")))
     }
 
     fn mentioned<'a>(&'a self, formula: &'a Expr) -> impl Iterator<Item = (&'a str, Meaning)> {
-        formula.parts().filter_map(|part| part.as_name().and_then(|name| Some((name, self.meaning(name)?))))
+        formula.parts().filter_map(|part| match &part.kind {
+            Kind::Name(name) | Kind::Element(name, _) => Some((name.as_str(), self.meaning(name)?)),
+            _ => None,
+        })
     }
 
     /// The names that these formulas use, directly or through definitions.
@@ -161,7 +185,7 @@ impl Scope {
         while let Some(formula) = pending.pop() {
             for (name, meaning) in self.mentioned(formula) {
                 if used.insert(name) {
-                    pending.extend(definition_index(meaning).map(|index| &self.definitions[index].formula));
+                    pending.extend(definition_index(meaning).into_iter().flat_map(|index| self.formulas_of(index)));
                 }
             }
         }
@@ -171,7 +195,7 @@ impl Scope {
     /// Checks every name and call. Lowering relies on it.
     pub fn check(&self, formula: &Expr) -> Result<()> {
         match &formula.kind {
-            Kind::Name(name) if self.meaning(name).is_none() => return Err(unknown::name(self, formula, name, &[])),
+            Kind::Name(name) | Kind::Element(name, _) => self.check_use(formula, name)?,
             Kind::Text(_) => return Err(formula.span.error("a quoted name belongs inside `at(...)`")),
             Kind::Call(name, states) if name == "at" => {
                 check_arity(name, 1..=usize::MAX, states.len(), &formula.span)?;
@@ -181,9 +205,32 @@ impl Scope {
                 Some(function) => check_arity(name, function.arity(), arguments.len(), &formula.span)?,
                 None => return Err(unknown::function(self, formula, name, false)),
             },
-            Kind::Number(_) | Kind::Name(_) | Kind::Unary(..) | Kind::Chain(..) | Kind::Node(_) => {}
+            Kind::Number(_) | Kind::Unary(..) | Kind::Chain(..) | Kind::Sum(_) | Kind::Index(_) | Kind::Node(_) => {}
         }
         formula.children().into_iter().try_for_each(|child| self.check(child))
+    }
+
+    fn check_use(&self, place: &Expr, name: &str) -> Result<()> {
+        let meaning = self.meaning(name).ok_or_else(|| unknown::name(self, place, name, &[]))?;
+        match (matches!(meaning, Meaning::Array(_) | Meaning::List(_)), &place.kind) {
+            (true, Kind::Name(_)) => Err(place
+                .span
+                .error(format!("`{name}` has several elements, and needs an index"))
+                .help(format!("`{name}[0]` is the first, and `sum({name}[i], i, 0, 2)` adds up three"))),
+            (false, Kind::Element(..)) => Err(place
+                .span
+                .error(format!("`{name}` has no elements"))
+                .help("a variable with a `size` has them, and so has a name under [lists]; only round brackets group")),
+            _ => Ok(()),
+        }
+    }
+
+    /// The parts of these formulas, and of the definitions under them, that pick terms and elements.
+    pub fn selectors<'a>(&'a self, formulas: &[&'a Expr]) -> Vec<&'a Expr> {
+        let used = self.used_by(formulas.iter().copied()).into_iter();
+        let definitions = used.filter_map(|name| definition_index(self.meaning(name)?));
+        let all = definitions.flat_map(|index| self.formulas_of(index)).chain(formulas.iter().copied());
+        all.flat_map(Expr::selectors).collect()
     }
 
     pub(super) fn state_in_at(&self, argument: &Expr) -> Result<usize> {
@@ -209,7 +256,7 @@ impl Scope {
 }
 
 fn definition_index(meaning: Meaning) -> Option<usize> {
-    if let Meaning::Definition(index) = meaning { Some(index) } else { None }
+    if let Meaning::Definition(index) | Meaning::List(index) = meaning { Some(index) } else { None }
 }
 
 pub fn check_name(name: &Name) -> Result<()> {

@@ -1,7 +1,7 @@
 //! The errors for names that mean nothing, with the likeliest cure.
 
 use super::formula::Expr;
-use super::scope::Scope;
+use super::scope::{Meaning, Scope};
 use super::{catalogue, functions};
 use crate::support::error::Error;
 
@@ -52,14 +52,16 @@ pub fn function(scope: &Scope, call: &Expr, name: &str, is_output: bool) -> Erro
         return call.span.error(format!("the statistic `{name}` can be used in [outputs] only"));
     }
     let error = call.span.error(format!("unknown function `{name}`"));
-    if scope.meaning(name).is_some() {
+    if matches!(scope.meaning(name), Some(Meaning::Array(_) | Meaning::List(_))) {
+        return error.help(format!("for an element, write `{name}[...]`"));
+    } else if scope.meaning(name).is_some() {
         return error.help(format!("to multiply, write `{name}*(...)`"));
     } else if let Some((_, ours)) =
         TRANSLATIONS.iter().find(|(theirs, _)| theirs.contains(&name.to_lowercase().as_str()))
     {
         return error.help(format!("write `{ours}`"));
     }
-    let functions: Vec<&str> = functions::names().chain(["at"]).collect();
+    let functions: Vec<&str> = functions::names().chain(["at", "sum"]).collect();
     let statistics: Vec<&str> = catalogue::ALL.iter().map(|entry| entry.name).filter(|_| is_output).collect();
     if let Some(meant) = statistics.iter().chain(&functions).find(|known| is_slip_for(name, known)) {
         return error.help(format!("did you mean `{meant}`?"));

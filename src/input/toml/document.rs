@@ -1,5 +1,6 @@
 //! A TOML document in which every key and value knows its place.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use toml::de::{DeTable, DeValue};
@@ -57,6 +58,9 @@ fn syntax_error(file: &Span, error: &toml::de::Error) -> Error {
         }
         () if line.trim() == "[transition]" => {
             error.help("start each transition with `[[transition]]`, in double brackets")
+        }
+        () if after.starts_with('[') && before.ends_with(char::is_alphanumeric) => {
+            error.help("put a key with an index in quotes: `\"n[i]\" = 1`")
         }
         () if has_decimal_comma => error.help("decimals take a point, not a comma: `0.5`"),
         () => error,
@@ -174,6 +178,17 @@ impl Item {
 
     pub fn table(&self) -> Result<&Table> {
         if let Data::Table(table) = &self.data { Ok(table) } else { Err(self.expected("a table")) }
+    }
+
+    /// Those of a list or of a program's array. `what` is what was expected.
+    pub fn elements(&self, what: &str) -> Result<Cow<'_, [Item]>> {
+        match &self.data {
+            Data::List(items) => Ok(items.into()),
+            Data::Numbers(numbers) => {
+                Ok(numbers.iter().map(|&it| Self::new(Data::Float(it), self.span.clone())).collect())
+            }
+            _ => Err(self.expected(what)),
+        }
     }
 
     pub fn text(&self) -> Result<&str> {

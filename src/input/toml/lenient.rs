@@ -122,8 +122,9 @@ fn bare_key(rest: &str, strict: &mut String) -> usize {
 fn bare_value(rest: &str, within: Option<&Bracket>, strict: &mut String) -> usize {
     let mut depth = 0;
     let ends = |c: char| {
-        depth += i32::from(c == '(') - i32::from(c == ')');
-        matches!(c, '\n' | '#') || (within.is_some() && depth <= 0 && matches!(c, ',' | ']' | '}'))
+        let is_outside = depth <= 0;
+        depth += i32::from(matches!(c, '(' | '[')) - i32::from(matches!(c, ')' | ']'));
+        matches!(c, '\n' | '#') || (within.is_some() && is_outside && matches!(c, ',' | ']' | '}'))
     };
     let value = rest[..rest.find(ends).unwrap_or(rest.len())].trim_end();
     // `[1 -2]` and `{ from = 0 to = 1 }` lack a comma, and are left for the TOML parser to refuse.
@@ -164,6 +165,7 @@ mod tests {
             ("Γ_c\u{a0}= [.5, 1]", "\"Γ_c\" = [\".5\", 1]"),
             ("p = “at(“a”)”", "p = \"at(“a”)\""),
             ("A = [‘a’, \"b”]", "A = [\"a\", \"b\"]"),
+            ("t = { rate = k[x], back = 1 }", "t = { rate = \"k[x]\", back = 1 }"),
             ("f = at(\"a\")", "f = 'at(\"a\")'"),
         ] {
             assert_eq!(to_strict_toml(typed), meant);

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::document::{self, Data, Item, Table};
-use super::keys;
+use super::{keys, matrix};
 use crate::input::{Value, shipped};
 use crate::spec::parameters::Origin;
 use crate::support::disk::canonical;
@@ -17,12 +17,14 @@ use crate::support::source::{Placed, Span};
 const MAX_FILE_BYTES: u64 = 16 << 20;
 const MAX_MODEL_CHAIN: usize = 16;
 
-const KEYS: [&str; 14] = [
+const KEYS: [&str; 16] = [
     "model",
     "parameters",
     "definitions",
+    "lists",
     "variables",
     "transition",
+    "matrix",
     "dwell",
     "excursion",
     "initial",
@@ -33,7 +35,7 @@ const KEYS: [&str; 14] = [
     "samples",
     "seed",
 ];
-const MERGED_BY_NAME: [&str; 3] = ["parameters", "definitions", "dwell"];
+const MERGED_BY_NAME: [&str; 4] = ["parameters", "definitions", "lists", "dwell"];
 
 #[derive(Clone, Default)]
 pub struct Loaded {
@@ -76,7 +78,7 @@ pub fn from_keys(entries: &[(String, Value)]) -> Result<Loaded> {
     Ok(loaded)
 }
 
-fn read(path: &Path) -> std::io::Result<String> {
+pub(super) fn read(path: &Path) -> std::io::Result<String> {
     limited(File::open(path)?)
 }
 
@@ -109,6 +111,10 @@ impl Loaded {
         if own.get("initial").is_some() {
             self.document.remove("initial_weights");
         }
+        let has_matrix = own.get("matrix").is_some();
+        if has_matrix || own.get("transition").is_some() {
+            self.document.remove(if has_matrix { "transition" } else { "matrix" });
+        }
         for (key, mut item) in own.0 {
             let inherited = self.document.remove(&key.value).filter(|_| MERGED_BY_NAME.contains(&key.value.as_str()));
             if let Some(inherited) = inherited {
@@ -120,6 +126,9 @@ impl Loaded {
                 item.data = Data::Table(Table(entries));
             }
             self.document.0.push((key, item));
+        }
+        if has_matrix {
+            self.files.extend(matrix::take_in_files(&mut self.document, folder)?.iter().map(|path| canonical(path)));
         }
         Ok(())
     }

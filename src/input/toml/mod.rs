@@ -4,6 +4,7 @@ mod document;
 mod keys;
 mod lenient;
 mod load;
+mod matrix;
 mod parameters;
 mod rules;
 
@@ -13,7 +14,7 @@ use document::{Data, Item, Table};
 pub use load::{Loaded, from_file, from_keys, from_text};
 
 use super::Value;
-use crate::spec::{NamedFormula, SweepSpec};
+use crate::spec::{List, NamedFormula, SweepSpec};
 use crate::support::error::Result;
 
 impl Loaded {
@@ -21,6 +22,7 @@ impl Loaded {
     pub fn spec(&self, name: String) -> Result<SweepSpec> {
         Ok(SweepSpec {
             definitions: formulas(&self.document, "definitions")?,
+            lists: lists(&self.document)?,
             outputs: formulas(&self.document, "outputs")?,
             rules: rules::read(&self.document, &name)?,
             parameters: parameters::read(self)?,
@@ -65,4 +67,16 @@ fn formulas(table: &Table, section: &str) -> Result<Vec<NamedFormula>> {
         formulas.push((name.clone(), item.formula()?));
     }
     Ok(formulas)
+}
+
+fn lists(table: &Table) -> Result<Vec<List>> {
+    let mut lists = Vec::new();
+    for (name, item) in table.section("lists")? {
+        let elements = item.elements("a list of numbers or formulas")?;
+        if elements.is_empty() {
+            return Err(item.span.error("this list is empty"));
+        }
+        lists.push((name.clone(), elements.iter().map(Item::formula).collect::<Result<_>>()?));
+    }
+    Ok(lists)
 }

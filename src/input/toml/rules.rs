@@ -2,26 +2,37 @@
 
 use super::document::{Data, Item, Table};
 use super::formulas;
-use crate::spec::rules::{Counting, Excursion, Initial, Path, Region, Rules, Transition, Variable, Weight, wrong_path};
-use crate::spec::{Name, NamedFormula, formula};
+use super::matrix::{self, Matrix};
+use crate::spec::Name;
+use crate::spec::formula::{self, Expr, Kind};
+use crate::spec::rules::{
+    Assignment, Counting, Element, Excursion, Index, Initial, Path, Region, Rules, Transition, Variable, Weight,
+    wrong_path,
+};
 use crate::support::error::{Error, Result};
 use crate::support::source::Placed;
 
-const TRANSITION_KEYS: [&str; 10] =
-    ["from", "to", "when", "set", "rate", "back", "current", "count", "count_back", "coherent"];
+const TRANSITION_KEYS: [&str; 11] =
+    ["for", "from", "to", "when", "set", "rate", "back", "current", "count", "count_back", "coherent"];
 const COUNTINGS: [(&str, Counting); 3] =
     [("current", Counting::Current), ("count", Counting::Forward), ("count_back", Counting::Backward)];
 
 pub fn read(document: &Table, file: &str) -> Result<Rules<Name>> {
     let variables = variables(document)?;
-    let mut transitions = Vec::new();
-    for item in transition_items(document, file)? {
-        transitions.push(transition(item, &variables)?);
-    }
+    let Matrix { states, transitions, diagonal } = match document.get("matrix") {
+        Some(item) => match ["transition", "variables"].into_iter().find(|key| document.get(key).is_some()) {
+            Some(key) => return Err(item.span.error(format!("a model with a [matrix] cannot have `{key}` too"))),
+            None => matrix::read(item)?,
+        },
+        None => {
+            let transitions = transition_items(document, file)?.iter().map(|item| transition(item, &variables));
+            Matrix { states: Vec::new(), transitions: transitions.collect::<Result<_>>()?, diagonal: Vec::new() }
+        }
+    };
     let initial = match (&variables[..], document.get("initial")) {
         (_, None) => Initial::Named(None),
         ([], Some(item)) => Initial::Named(Some(item.state_name()?)),
-        (_, Some(item)) => Initial::Variables(assignments(&item.table()?.0)?),
+        (_, Some(item)) => Initial::Variables(assignments(&item.table()?.0, &[])?),
     };
     Ok(Rules {
         dwell: formulas(document, "dwell")?,
@@ -29,7 +40,9 @@ pub fn read(document: &Table, file: &str) -> Result<Rules<Name>> {
         initial_weights: document.get("initial_weights").map(Item::formula).transpose()?,
         energy: document.get("energy").map(Item::formula).transpose()?,
         variables,
+        states,
         transitions,
+        diagonal,
         initial,
     })
 }
@@ -38,9 +51,10 @@ fn variables(document: &Table) -> Result<Vec<Variable>> {
     let mut variables = Vec::new();
     for (name, item) in document.section("variables")? {
         let range = item.table().map_err(|error| error.help("write the range as `{ min = 0, max = 1 }`"))?;
-        range.allow_only(&["min", "max"], "a variable")?;
+        range.allow_only(&["min", "max", "size"], "a variable")?;
         let end = |key| item.required(key, "variable")?.formula();
-        variables.push(Variable { name: name.clone(), min: end("min")?, max: end("max")? });
+        let size = range.get("size").map(Item::formula).transpose()?;
+        variables.push(Variable { name: name.clone(), min: end("min")?, max: end("max")?, size });
     }
     Ok(variables)
 }
@@ -66,19 +80,21 @@ fn transition(item: &Item, variables: &[Variable]) -> Result<Transition<Name>> {
     if let Some(misplaced) = foreign.into_iter().find_map(|key| table.get(key)) {
         return Err(misplaced.span.error(wrong_path(variables)));
     }
-    let optional = |key| table.get(key).map(Item::formula).transpose();
+    let indices = indices(table)?;
+    let formula = |item: &Item| Ok::<_, Error>(with_indices(item.formula()?, &indices));
+    let optional = |key| table.get(key).map(formula).transpose();
     let path = if variables.is_empty() {
         let state = |key| item.required(key, "transition")?.state_name();
         Path::Named { from: state("from")?, to: state("to")? }
     } else {
         let set = table.section("set").map_err(|error| error.help("write `set = { x = \"x + 1\" }`"))?;
-        Path::Rule { when: optional("when")?, set: assignments(set)? }
+        Path::Rule { when: optional("when")?, set: assignments(set, &indices)? }
     };
     let mut weights = Vec::new();
     for (key, counting) in COUNTINGS {
         let entries = table.section(key).map_err(|error| error.help(format!("write `{key} = {{ name = 1 }}`")))?;
         for (name, amount) in entries {
-            weights.push(Weight { counting, observable: name.clone(), amount: amount.formula()? });
+            weights.push(Weight { counting, observable: name.clone(), amount: formula(amount)? });
         }
     }
     Ok(Transition {
@@ -88,17 +104,52 @@ fn transition(item: &Item, variables: &[Variable]) -> Result<Transition<Name>> {
         back: optional("back")?,
         weights,
         coherent: optional("coherent")?,
+        indices,
     })
 }
 
-fn assignments(entries: &[(Name, Item)]) -> Result<Vec<NamedFormula>> {
+fn indices(transition: &Table) -> Result<Vec<Index>> {
+    let usage = |error: Error| error.help("write `for = { i = { from = 0, to = \"L - 1\" } }`");
+    let mut indices = Vec::new();
+    for (name, item) in transition.section("for").map_err(usage)? {
+        item.table().map_err(usage)?.allow_only(&["from", "to"], "an index")?;
+        let end = |key| Ok::<_, Error>(with_indices(item.required(key, "index")?.formula()?, &indices));
+        let index = Index { name: name.clone(), from: end("from")?, to: end("to")? };
+        indices.push(index);
+    }
+    Ok(indices)
+}
+
+fn with_indices(mut formula: Expr, indices: &[Index]) -> Expr {
+    for index in indices {
+        formula.make_index(&index.name.value);
+    }
+    formula
+}
+
+/// The variable that a key of `set` or `initial` names, and its element if it names one.
+fn assigned(key: &Name, indices: &[Index]) -> Result<(Name, Option<Element>)> {
+    if !key.value.contains('[') {
+        return Ok((key.clone(), None));
+    }
+    let start = key.span.text().find(&key.value);
+    let span = start.map_or(key.span.clone(), |start| key.span.part(start..start + key.value.len()));
+    let formula = with_indices(Expr::parse(&key.value, &span)?, indices);
+    let Kind::Element(name, _) = &formula.kind else {
+        return Err(span.error("expected a variable, or one element such as `n[i + 1]`"));
+    };
+    Ok((Name { value: name.clone(), span }, Some(Element(formula))))
+}
+
+fn assignments(entries: &[(Name, Item)], indices: &[Index]) -> Result<Vec<Assignment<Name>>> {
     let mut assignments = Vec::new();
     for (name, value) in entries {
         if value.has_plus_sign {
             let error = value.span.error("this is the new value, not a change");
             return Err(error.help(format!("to add, write `\"{} + 1\"`", name.value)));
         }
-        assignments.push((name.clone(), value.formula()?));
+        let (variable, element) = assigned(name, indices)?;
+        assignments.push(Assignment { variable, element, value: with_indices(value.formula()?, indices) });
     }
     Ok(assignments)
 }

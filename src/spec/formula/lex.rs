@@ -15,6 +15,8 @@ pub enum Token<'a> {
     Not,
     Open,
     Close,
+    OpenSquare,
+    CloseSquare,
     Comma,
     End,
     /// Something that is no token, and why.
@@ -63,6 +65,8 @@ pub fn next(text: &str, from: usize) -> (Token<'_>, Range<usize>) {
         None => (Token::End, 0),
         Some('(') => (Token::Open, 1),
         Some(')') => (Token::Close, 1),
+        Some('[') => (Token::OpenSquare, 1),
+        Some(']') => (Token::CloseSquare, 1),
         Some(',') => (Token::Comma, 1),
         Some('0'..='9' | '.') => number(rest),
         Some('"' | '“' | '”' | '„') => quoted(rest, &['"', '“', '”']),
@@ -126,7 +130,7 @@ fn unknown_sign(c: char) -> String {
         '!' => "; write `not`, or `factorial(n)`",
         '%' => "; for a remainder, write `mod(a, b)`",
         '²' | '³' => "; write powers as `x^2`",
-        '[' | ']' | '{' | '}' => "; only round brackets group",
+        '{' | '}' => "; only round brackets group",
         '?' | ':' => "; to choose, write `if(condition, a, b)`",
         _ => "",
     };

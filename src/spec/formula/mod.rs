@@ -25,8 +25,22 @@ pub enum Kind {
     /// Operations applied from left to right. Long sums stay flat, and so cannot overflow the stack.
     Chain(Box<Expr>, Vec<(Operator, Expr)>),
     Call(String, Vec<Expr>),
+    /// `name[index]`, of an array or a list.
+    Element(String, Box<Expr>),
+    Sum(Box<Sum>),
+    /// The index of a sum or of a `for`, which hides any other meaning of its name.
+    Index(String),
     /// A part that has already been turned into a node of a graph.
     Node(Id),
+}
+
+/// Both ends are included.
+#[derive(Clone, Debug)]
+pub struct Sum {
+    pub term: Expr,
+    pub index: String,
+    pub from: Expr,
+    pub to: Expr,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -81,20 +95,22 @@ impl Expr {
 
     pub fn children(&self) -> Vec<&Expr> {
         match &self.kind {
-            Kind::Unary(_, operand) => vec![operand],
+            Kind::Unary(_, operand) | Kind::Element(_, operand) => vec![operand],
             Kind::Chain(first, rest) => std::iter::once(&**first).chain(rest.iter().map(|(_, next)| next)).collect(),
             Kind::Call(_, arguments) => arguments.iter().collect(),
+            Kind::Sum(sum) => vec![&sum.term, &sum.from, &sum.to],
             _ => Vec::new(),
         }
     }
 
     pub fn children_mut(&mut self) -> Vec<&mut Expr> {
         match &mut self.kind {
-            Kind::Unary(_, operand) => vec![operand],
+            Kind::Unary(_, operand) | Kind::Element(_, operand) => vec![operand],
             Kind::Chain(first, rest) => {
                 std::iter::once(&mut **first).chain(rest.iter_mut().map(|(_, next)| next)).collect()
             }
             Kind::Call(_, arguments) => arguments.iter_mut().collect(),
+            Kind::Sum(sum) => vec![&mut sum.term, &mut sum.from, &mut sum.to],
             _ => Vec::new(),
         }
     }
@@ -103,6 +119,36 @@ impl Expr {
     pub fn parts(&self) -> impl Iterator<Item = &Expr> {
         let mut pending = vec![self];
         std::iter::from_fn(move || pending.pop().inspect(|part| pending.extend(part.children().into_iter().rev())))
+    }
+
+    /// Makes this name an index, wherever it is not a state's.
+    pub fn make_index(&mut self, index: &str) {
+        match &self.kind {
+            Kind::Name(name) if name == index => self.kind = Kind::Index(index.into()),
+            Kind::Call(name, _) if name == "at" => {}
+            _ => self.children_mut().into_iter().for_each(|child| child.make_index(index)),
+        }
+    }
+
+    /// Puts a number in the place of an index.
+    pub fn substitute(&mut self, index: &str, value: f64) {
+        let is_hidden = matches!(&self.kind, Kind::Sum(sum) if sum.index == index);
+        match &self.kind {
+            Kind::Index(name) if name == index => self.kind = Kind::Number(value),
+            // The term of a sum is its first child.
+            _ => {
+                self.children_mut().into_iter().skip(is_hidden.into()).for_each(|child| child.substitute(index, value))
+            }
+        }
+    }
+
+    /// The parts that decide which terms and elements it is made of.
+    pub fn selectors(&self) -> impl Iterator<Item = &Expr> {
+        self.parts().flat_map(|part| match &part.kind {
+            Kind::Element(_, index) => vec![&**index],
+            Kind::Sum(sum) => vec![&sum.from, &sum.to],
+            _ => Vec::new(),
+        })
     }
 
     pub fn as_name(&self) -> Option<&str> {
@@ -116,6 +162,9 @@ impl fmt::Display for Expr {
         match &self.kind {
             Kind::Number(number) => write!(f, "{number:?}"),
             Kind::Name(name) => f.write_str(name),
+            Kind::Index(name) => write!(f, "@{name}"),
+            Kind::Element(name, index) => write!(f, "{name}<{index}>"),
+            Kind::Sum(sum) => write!(f, "sum[{};{};{};{};]", sum.term, sum.index, sum.from, sum.to),
             Kind::Text(text) => write!(f, "{text:?}"),
             Kind::Node(id) => write!(f, "#{id:?}"),
             Kind::Unary(op, operand) => write!(f, "{op:?}({operand})"),

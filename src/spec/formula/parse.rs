@@ -3,12 +3,15 @@
 use std::ops::Range;
 
 use super::lex::{self, Token};
-use super::{Expr, Kind, Operator};
+use super::{Expr, Kind, Operator, Sum};
 use crate::graph::Op;
 use crate::support::error::{Error, Result};
 use crate::support::source::Span;
 
 const MAX_NESTING: usize = 200;
+
+const ONE_INDEX: &str = "an array or a list has one index";
+const FLATTEN: &str = "for rows of W elements, write `n[W*row + column]`";
 
 const COMPARISON: u8 = 3;
 const POWER: u8 = 6;
@@ -101,6 +104,8 @@ impl Parser<'_> {
                 Kind::Chain(Box::new(part(Kind::Number(digits))), vec![(Operator::Mul, part(scale))])
             }
             Token::Text(text) => Kind::Text(text.into()),
+            Token::Name("sum") if self.token == Token::Open => self.sum(start)?,
+            Token::Name(name) if self.token == Token::OpenSquare => Kind::Element(name.into(), Box::new(self.index()?)),
             Token::Name(name) if self.token == Token::Open => Kind::Call(name.into(), self.arguments(name == "at")?),
             Token::Name(name) => Kind::Name(name.into()),
             Token::Not => Kind::Unary(Op::Not, Box::new(self.nested(COMPARISON)?)),
@@ -114,6 +119,29 @@ impl Parser<'_> {
             other => unreachable!("{other:?} begins no operand"),
         };
         Ok(Expr { kind, span: self.span(start..self.last.end) })
+    }
+
+    fn sum(&mut self, start: usize) -> Result<Kind> {
+        let usage = "`sum(f, i, from, to)` adds up f for each whole i, both ends included";
+        let arguments = <[Expr; 4]>::try_from(self.arguments(false)?);
+        let call = self.span(start..self.last.end);
+        let [mut term, index, from, to] = arguments.map_err(|_| call.error("`sum` takes 4 arguments").help(usage))?;
+        let index = index.as_name().ok_or_else(|| index.span.error("expected the name of an index").help(usage))?;
+        term.make_index(index);
+        Ok(Kind::Sum(Box::new(Sum { term, index: index.into(), from, to })))
+    }
+
+    fn index(&mut self) -> Result<Expr> {
+        let opened = self.place.clone();
+        self.advance();
+        let index = self.nested(0)?;
+        match self.token {
+            Token::CloseSquare => self.advance(),
+            Token::End => return Err(self.span(opened).error("this `[` is never closed")),
+            Token::Comma => return Err(self.here(ONE_INDEX).help(FLATTEN)),
+            _ => return Err(self.unexpected("an operator or `]`")),
+        }
+        if self.token == Token::OpenSquare { Err(self.here(ONE_INDEX).help(FLATTEN)) } else { Ok(index) }
     }
 
     fn arguments(&mut self, are_states: bool) -> Result<Vec<Expr>> {
@@ -160,6 +188,9 @@ impl Parser<'_> {
         let is_digit = |c: char| c.is_ascii_digit();
         match &self.token {
             Token::Invalid(cause) => self.here(cause),
+            Token::OpenSquare | Token::CloseSquare => self.here(format!(
+                "`{found}` has no meaning here; only round brackets group, and square ones follow a name"
+            )),
             Token::End if last.is_empty() => self.here("this formula is empty"),
             Token::End => {
                 self.span(self.last.clone()).error(format!("the formula ends where {expected} should follow"))

@@ -1,0 +1,254 @@
+//! Reads a square matrix from a CSV file as people save it: bare, under a header, beside labels, or both.
+//!
+//! Its shape tells those apart. Where it cannot, the file is refused.
+
+use rustc_hash::FxHashSet;
+
+use super::spreadsheet::{DecimalMarks, reader, tidy};
+use crate::spec::formula::{Expr, Kind};
+use crate::spec::rules::{MAX_STATES, too_many_states};
+use crate::support::cancel::checkpoint;
+use crate::support::error::{Error, Result, counted};
+use crate::support::source::{Placed, Span};
+
+/// The first of these that the last line has is the separator.
+const SEPARATORS: [u8; 5] = *b"\t;|, ";
+/// How many lines and cells there may be beyond those of the largest matrix.
+const MOST_BESIDE: usize = 1000;
+
+pub type Cell = Placed<String>;
+type Row = Vec<Cell>;
+
+pub struct Square {
+    pub states: Option<Row>,
+    /// There is at least one. Numbers have decimal points.
+    pub rows: Vec<Row>,
+}
+
+struct Reader<'a> {
+    file: Span,
+    /// Those that a formula can use.
+    names: &'a FxHashSet<String>,
+    /// How many states there are, if that is known.
+    size: Option<usize>,
+}
+
+pub fn read(name: &str, text: &str, names: &FxHashSet<String>, size: Option<usize>) -> Result<Square> {
+    let file = Span::whole(name, text.replace("\r\n", "\n").replace('\r', "\n"));
+    let is_data = |line: &&str| !tidy(line).is_empty() && !is_comment(line);
+    let last = file.text().lines().rfind(is_data).ok_or_else(|| Error::input(format!("{name} has no matrix")))?;
+    let separator = SEPARATORS.into_iter().find(|&it| last.trim_matches(' ').contains(char::from(it))).unwrap_or(b',');
+    let reader = Reader { file: file.clone(), names, size };
+    let (comment, rows) = reader.lines(separator)?;
+    let mut square = reader.square(rows)?;
+    // NumPy writes its header as a comment.
+    let is_header = |row: &Row| separator != b' ' && row.len() == square.rows.len() && are_names(row);
+    square.states = square.states.take().or(comment.filter(is_header));
+    give_points(&mut square.rows, separator, &file)?;
+    Ok(square)
+}
+
+/// `#N/A` is a spreadsheet's error, and no comment.
+fn is_comment(line: &str) -> bool {
+    line.starts_with("# ") || line.trim_end() == "#"
+}
+
+fn is_blank(cell: &Cell) -> bool {
+    cell.value.is_empty()
+}
+
+fn are_names(cells: &[Cell]) -> bool {
+    let mut seen = FxHashSet::default();
+    cells.iter().all(|cell| !is_blank(cell) && seen.insert(&cell.value))
+}
+
+fn is_number(text: &str) -> bool {
+    text.replace(['−', '–'], "-").replace(',', ".").parse::<f64>().is_ok()
+}
+
+/// Such as `1,250.5` or `1 250`, which is no formula either.
+fn is_grouped(text: &str) -> bool {
+    is_number(&text.replace(['.', ',', '\'', ' ', '\u{a0}', '\u{202f}'], ""))
+        && !text.contains("- ")
+        && !text.contains("+ ")
+}
+
+/// As pandas and R number rows and columns.
+fn are_counted(cells: &[Cell]) -> bool {
+    (0..=1).any(|first| cells.iter().zip(first..).all(|(cell, number)| cell.value == number.to_string()))
+}
+
+impl Reader<'_> {
+    /// The cells of the last comment above the matrix, and of every other line that has any.
+    fn lines(&self, separator: u8) -> Result<(Option<Row>, Vec<Row>)> {
+        let mut comment = None;
+        let mut rows = Vec::new();
+        let mut start = 0;
+        for text in self.file.text().split('\n') {
+            checkpoint();
+            let line = self.file.part(start..start + text.len());
+            start += text.len() + 1;
+            if !is_comment(text) {
+                rows.extend(Some(cells(&line, separator)?).filter(|row| row.len() > 1 || !row.iter().all(is_blank)));
+            } else if rows.is_empty() {
+                comment = cells(&line.part(1..text.len()), separator).ok();
+            }
+            if rows.len() > MAX_STATES + MOST_BESIDE {
+                return Err(line.error(too_many_states()));
+            }
+        }
+        Ok((comment, rows))
+    }
+
+    fn could_be_rate(&self, cell: &Cell) -> bool {
+        let is_known = |part: &Expr| match &part.kind {
+            Kind::Name(name) | Kind::Element(name, _) => self.names.contains(name),
+            _ => true,
+        };
+        is_blank(cell)
+            || is_number(&cell.value)
+            || Expr::parse(&cell.value, &cell.span).is_ok_and(|it| it.parts().all(is_known))
+    }
+
+    fn square(&self, mut rows: Vec<Row>) -> Result<Square> {
+        // Whole rows and columns may be empty.
+        let is_bare = rows.iter().all(|row| row.len() == rows.len() && row.iter().all(|cell| self.could_be_rate(cell)));
+        if is_bare && !self.has_both(&rows)? {
+            return Ok(Square { states: None, rows });
+        }
+        self.trim(&mut rows);
+        let Some(first) = rows.first() else { return Err(self.file.part(0..0).error("this file has no matrix")) };
+        let height = rows.len();
+        let width = rows.iter().map(Vec::len).max().unwrap_or(0);
+        let labels: Row = rows.iter().map(|row| row[0].clone()).collect();
+        let are_titles =
+            |cells: &[Cell]| are_names(cells) && (are_counted(cells) || !cells.iter().all(|it| self.could_be_rate(it)));
+        // R leaves out the corner.
+        let lacks_corner = height == width && first.len() + 1 == width && are_titles(first);
+        if lacks_corner {
+            let corner = Cell { value: String::new(), span: first[0].span.clone() };
+            rows[0].insert(0, corner);
+        }
+        let states = if height == width && (lacks_corner || self.has_both(&rows)?) {
+            let header = rows.remove(0).split_off(1);
+            Some(by_labels(&mut rows, header)?)
+        } else if height == width + 1 && are_titles(&rows[0]) {
+            Some(rows.remove(0))
+        } else if height + 1 == width && are_titles(&labels) {
+            Some(by_labels(&mut rows, labels)?)
+        } else if height == width {
+            None
+        } else {
+            let longest = rows.iter().find(|row| row.len() == width).expect("some row is the longest");
+            let [cells, rows] = [(width, "cell"), (height, "row")].map(|(count, what)| counted(count as u64, what));
+            let error = longest[width - 1]
+                .span
+                .error(format!("the matrix is not square: this row has {cells}, and there are {rows}"));
+            return Err(error.help("decimal commas need semicolons or tabs between the columns"));
+        };
+        let size = rows.len();
+        match rows.iter().chain(&states).find(|row| row.len() != size) {
+            Some(short) => Err(short.last().map_or(&self.file, |cell| &cell.span).error(format!(
+                "this row has {}, and the matrix has {size} columns",
+                counted(short.len() as u64, "cell")
+            ))),
+            None if size == 0 => Err(self.file.part(0..0).error("this file has no matrix")),
+            None => Ok(Square { states, rows }),
+        }
+    }
+
+    /// Drops titles, and the empty rows and columns that spreadsheets leave around a table.
+    fn trim(&self, rows: &mut Vec<Row>) {
+        rows.retain(|row| !row.iter().all(is_blank));
+        let is_title = |row: &&Row| {
+            let mut filled = row.iter().filter(|cell| !is_blank(cell));
+            filled.next().is_some_and(|cell| !self.could_be_rate(cell)) && filled.next().is_none()
+        };
+        let titles = rows.iter().take_while(is_title).count();
+        rows.drain(..titles);
+        let first = rows.iter().filter_map(|row| row.iter().position(|cell| !is_blank(cell))).min().unwrap_or(0);
+        let last = rows.iter().filter_map(|row| row.iter().rposition(|cell| !is_blank(cell))).max().unwrap_or(0);
+        for row in rows {
+            row.truncate(last + 1);
+            row.drain(..first);
+        }
+    }
+
+    /// Whether a table with as many rows as columns has a header and labels.
+    fn has_both(&self, rows: &[Row]) -> Result<bool> {
+        let Some((corner, header)) = rows.first().and_then(|row| row.split_first()) else { return Ok(false) };
+        if let Some(size) = self.size {
+            return Ok(size + 1 == rows.len());
+        } else if !is_blank(corner) && self.could_be_rate(corner) || header.is_empty() || !are_names(header) {
+            return Ok(false);
+        } else if !is_blank(corner) || !header.iter().all(|cell| self.could_be_rate(cell)) {
+            return Ok(true);
+        }
+        let is_repeated = header.iter().zip(&rows[1..]).all(|(name, row)| name.value == row[0].value);
+        let is_diagonal_empty = rows.iter().enumerate().all(|(state, row)| row.get(state).is_none_or(is_blank));
+        if is_repeated && is_diagonal_empty {
+            let error = header[0].span.error("the first row and column could be the names of states, or rates");
+            return Err(error.help("give `states` under [matrix], whose number then decides"));
+        }
+        Ok(is_repeated)
+    }
+}
+
+fn cells(line: &Span, separator: u8) -> Result<Row> {
+    let text = line.text();
+    if text.bytes().filter(|&byte| byte == separator && byte != b' ').count() > MAX_STATES + MOST_BESIDE {
+        return Err(line.error(too_many_states()));
+    }
+    let record = reader(separator, text.as_bytes()).into_records().next().transpose();
+    let mut row = Vec::new();
+    let mut end = 0;
+    for field in record.map_err(|cause| line.error(cause))?.iter().flatten() {
+        let value = tidy(field);
+        let start = text[end..].find(value).map_or(end, |offset| end + offset);
+        end = if text[start..].starts_with(value) { start + value.len() } else { start };
+        let span = line.part(start..end);
+        if value.contains(char::REPLACEMENT_CHARACTER) && !row.is_empty() {
+            return Err(span.error("this cell has bytes that are not UTF-8").help("save the file as UTF-8"));
+        }
+        row.extend((separator != b' ' || !value.is_empty()).then(|| Cell { value: value.into(), span }));
+    }
+    Ok(row)
+}
+
+/// Takes the labels off the rows, and puts those in the order of the header, which it returns.
+fn by_labels(rows: &mut Vec<Row>, header: Row) -> Result<Row> {
+    let mut ordered: Vec<Option<Row>> = vec![None; header.len()];
+    for mut row in rows.drain(..) {
+        let label = row.remove(0);
+        let place = header.iter().position(|name| name.value == label.value);
+        let place =
+            place.ok_or_else(|| label.span.error(format!("no column is called `{}`, as this row is", label.value)))?;
+        if ordered[place].replace(row).is_some() {
+            return Err(label.span.error(format!("two rows are called `{}`", label.value)));
+        }
+    }
+    rows.extend(ordered.into_iter().flatten());
+    Ok(header)
+}
+
+/// Rewrites the numbers with decimal points, once it is sure what the file's marks mean.
+fn give_points(rows: &mut [Row], separator: u8, file: &Span) -> Result<()> {
+    let mut marks = DecimalMarks::default();
+    let mut first_doubtful = None;
+    for row in rows {
+        let line = row[0].span.line() as u64;
+        for cell in row.iter_mut().filter(|cell| is_number(&cell.value) || is_grouped(&cell.value)) {
+            marks
+                .read(&cell.value, line, separator)
+                .map_err(|cause| cell.span.error(format!("`{}` {cause}", cell.value)))?;
+            first_doubtful = first_doubtful.or_else(|| marks.is_in_doubt().then(|| cell.span.clone()));
+            cell.value = cell.value.replace(',', ".");
+        }
+    }
+    if !marks.is_in_doubt() {
+        return Ok(());
+    }
+    let error =
+        first_doubtful.as_ref().unwrap_or(file).error("this could have a decimal mark or a thousands separator");
+    Err(error.help("save numbers without thousands separators, as plain CSV with decimal points"))
+}
