@@ -14,7 +14,7 @@ from ._numbers import as_doubles
 _MOST_DEPTH = 12
 # Larger integers can only be meant as numbers.
 _LARGEST_INTEGER = 2**64
-_TABLES = {"parameters", "definitions", "variables", "dwell", "excursion", "outputs"}
+_TABLES = {"parameters", "definitions", "lists", "variables", "matrix", "dwell", "excursion", "outputs"}
 
 
 def keys(given: Mapping[str, Any]) -> dict[str, Any]:

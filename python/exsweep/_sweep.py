@@ -30,9 +30,9 @@ _GOALS = {"solve", "maximize", "minimize"}
 class Sweep:
     """A model, the points at which to study it, and the outputs wanted there. It never changes once it is made.
 
-    The keywords are the keys of a sweep file: `model`, `parameters`, `definitions`, `variables`, `transition`, `dwell`,
-    `excursion`, `initial`, `initial_weights`, `energy`, `outputs`, `points`, `samples` and `seed`. A parameter's list or
-    array is an axis. `points` may also be a dict of columns or a data frame.
+    The keywords are the keys of a sweep file: `model`, `parameters`, `definitions`, `lists`, `variables`, `transition`,
+    `matrix`, `dwell`, `excursion`, `initial`, `initial_weights`, `energy`, `outputs`, `points`, `samples` and `seed`. A
+    parameter's list or array is an axis. `points` may also be a dict of columns or a data frame.
 
     >>> Sweep(
     ...     transition=[{"from": "off", "to": "on", "rate": "k", "back": 1}],

@@ -306,3 +306,13 @@ def test_a_search_is_a_dict():
     assert halfway.status.tolist() == ["ok", "no_solution"] and halfway["a"][0] == pytest.approx(1, rel=1e-12)
     need("matplotlib")
     assert halfway.plot().get_ylabel() == "a"
+
+
+def test_a_matrix_and_a_list_may_be_arrays():
+    sweep = exsweep.Sweep(
+        matrix={"rows": "from", "rates": np.array([[-1 / 3, 1 / 3], [1.0, -1.0]])},
+        lists={"k": np.array([2.0, 4.0])},
+        outputs={"p": "k[1]*steady(at('1'))"},
+    )
+    assert sweep.run()["p"] == pytest.approx(1)
+    assert exsweep.Sweep(**sweep.to_dict()).run()["p"] == pytest.approx(1)

@@ -9,6 +9,9 @@ use crate::support::{Csv, assert_mentions, exsweep, files_in};
 
 pub const GROUPS: [&str; 9] = ["core", "edges", "hard", "paper", "large", "passage", "quantum", "search", "timed"];
 
+/// The oracle does not read arrays, lists or matrices.
+const FROM_CLOSED_FORMS: &str = "models";
+
 #[derive(Clone, Copy)]
 struct Setting {
     name: &'static str,
@@ -33,7 +36,7 @@ const SETTINGS: [Setting; 7] = [
 pub fn tests() -> Vec<Trial> {
     let name = |group: &str, case: &PathBuf| format!("cases::{group}::{}", case.file_stem().unwrap().display());
     let mut trials = Vec::new();
-    for group in GROUPS {
+    for group in GROUPS.into_iter().chain([FROM_CLOSED_FORMS]) {
         for case in files_in(&format!("tests/cases/{group}"), "toml") {
             // The GPU's refusal of the longest queue has a test of its own.
             let applies = |setting: &Setting| setting.need.is_none() || !case.ends_with("long_queue.toml");

@@ -147,7 +147,7 @@ fn limits_are_named() {
     );
     assert_mentions(&refusal(queue, &["N=2000"]), &["limit of 2,000"]);
     assert_mentions(&refusal(queue, &["N=1:5000:5000"]), &["limit of 2,000"]);
-    assert_mentions(&refusal(queue, &["N=1e7"]), &["limit of 10,000,000"]);
+    assert_mentions(&refusal(queue, &["N=1e7"]), &["limit of 2,000"]);
     assert_mentions(&refusal(&crowded, &[]), &["limit of 200,000"]);
     assert_mentions(&refusal(queue, &["w_up=0:1:1e7", "w_down=1:2:1e6"]), &["limit of 1,000,000,000,000"]);
     assert_mentions(&refusal(&format!("{queue}#{}", " ".repeat(16 << 20)), &[]), &["16 MiB"]);

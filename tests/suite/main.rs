@@ -35,7 +35,9 @@ mod interruption;
 mod ladders;
 mod lasting;
 mod layers;
+mod matrices;
 mod messages;
+mod models;
 mod optima;
 mod oracle;
 mod paper;
@@ -78,7 +80,9 @@ fn main() {
         ladders::tests,
         lasting::tests,
         layers::tests,
+        matrices::tests,
         messages::tests,
+        models::tests,
         oracle::tests,
         paper::tests,
         passage::tests,
