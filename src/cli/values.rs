@@ -7,6 +7,7 @@ use crate::backend::cpu::Simd;
 use crate::backend::forcing::{Fault, Injection};
 use crate::backend::gpu::Form;
 use crate::engine::Backend;
+use crate::run::options::Options;
 
 macro_rules! spelt {
     ($Type:ident { $($variant:ident = $word:literal $(: $help:literal)?),* $(,)? }) => {
@@ -49,6 +50,14 @@ spelt!(Fault {
     SlowCpu = "slow-cpu",
     SlowGpu = "slow-gpu",
 });
+
+impl Options {
+    /// `--inject`, for the tests of the library. It is no part of the stable interface.
+    #[doc(hidden)]
+    pub fn inject(&mut self, fault: &str) {
+        self.forcing.injection = Some(injection(fault).expect("a test names a fault"));
+    }
+}
 
 /// Reads `FAULT@N`.
 pub fn injection(text: &str) -> Result<Injection, String> {

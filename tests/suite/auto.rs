@@ -1,6 +1,8 @@
 //! How `--backend auto` chooses, and stands by its choice. The injected handicaps decide the trials, so nothing here
 //! depends on a time.
 
+use exsweep::{Options, Sweep, Verify};
+
 use crate::gpus::LONG_SWEEP;
 use crate::interruption::on_small_disk;
 use crate::needs::SWIFTSHADER;
@@ -15,6 +17,8 @@ tests! {
     shards_that_chose_differently_are_merged: Gpu,
     the_cpu_writes_again_what_fails_verification: GpuWithF64,
     nothing_is_printed_that_fails_verification: GpuWithF64,
+    the_library_does_again_what_fails_verification: GpuWithF64,
+    a_compiled_model_holds_its_trials: GpuWithF64,
 }
 
 fn the_faster_back_end_is_taken() {
@@ -116,4 +120,33 @@ fn nothing_is_printed_that_fails_verification() {
     assert_mentions(&outcome.err, &["done again on the CPU", "then CPU"]);
     assert_eq!(outcome.csv().rows.len(), 840);
     late("--verify 800").fails(3, &["point 664", "rows have been printed"]);
+}
+
+fn the_library_does_again_what_fails_verification() {
+    let sweep = Sweep::parse(FRIDGE, &["n_c=0.1", "g=1,2,3"]).unwrap();
+    let exact = sweep.run(&Options::default()).unwrap();
+    let mut options = Options::default();
+    options.adapter = Some("0".into());
+    options.verify = Verify::All;
+    options.batch = Some(1);
+    options.inject("corrupt@2");
+    let table = sweep.run(&options).unwrap();
+    assert_eq!(table.column("J"), exact.column("J"));
+    assert_mentions(&table.summary().warnings().concat(), &["done again on the CPU"]);
+
+    let model = sweep.compile(&["g"], &options).unwrap();
+    model.evaluate(&[&[1.0, 2.0]]).unwrap();
+    assert!(model.warnings().is_empty() && !model.device().starts_with("CPU"));
+    assert_eq!(model.evaluate(&[&[1.0, 2.0, 3.0]]).unwrap().column("J"), exact.column("J"));
+    assert_mentions(&model.warnings().concat(), &["done again on the CPU", "earlier calls"]);
+    assert!(model.device().starts_with("CPU"));
+}
+
+fn a_compiled_model_holds_its_trials() {
+    let sweep = Sweep::parse(FRIDGE, &[]).unwrap();
+    for (handicap, takes_cpu) in [("slow-cpu@1", false), ("slow-gpu@1", true)] {
+        let mut options = Options::default();
+        options.inject(handicap);
+        assert_eq!(sweep.compile(&["n_c", "g"], &options).unwrap().device().starts_with("CPU"), takes_cpu);
+    }
 }

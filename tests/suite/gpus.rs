@@ -11,6 +11,7 @@ tests! {
     a_broken_adapter_is_survived_under_auto: BrokenGpu,
     faults_end_a_gpu_run_and_leave_no_table: Gpu,
     faults_send_an_auto_run_to_the_cpu: Gpu,
+    faults_are_caught_between_the_dispatches_of_a_search: Gpu,
     a_corrupted_result_is_caught: Gpu,
     more_points_than_one_dispatch_or_buffer_holds: Gpu,
     bytes_do_not_depend_on_threads_or_batches: Gpu,
@@ -106,6 +107,16 @@ fn faults_send_an_auto_run_to_the_cpu() {
         assert_mentions(&with_fault(&folder, fault).and("--adapter 0").succeeds().err, &["going on with the CPU"]);
         assert_mentions(&folder.json("t.csv.json")["runs"][0]["warnings"].to_string(), &["the GPU failed"]);
         assert_tables_agree(&Csv::parse(&folder.text("t.csv")), &exact, "J", 1e-4);
+    }
+}
+
+/// A dispatch that is dropped counts no unfinished workgroups, and so looks like the last.
+fn faults_are_caught_between_the_dispatches_of_a_search() {
+    let folder = Folder::with("model = 'fridge5'\nparameters.p = [0.1, 0.5, 0.9]\noutputs.time = 'quantile(p)'");
+    for fault in ["lost@2", "allocation@2", "dropped@1", "dropped@2"] {
+        let run =
+            folder.run("--backend gpu --precision f32 --kernel workgroup --batch 1 --threads 1 --inject").arg(fault);
+        run.fails(1, &["the GPU failed"]);
     }
 }
 

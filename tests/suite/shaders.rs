@@ -88,7 +88,7 @@ fn dense_models_are_vouched_for_in_f32() {
         std::fs::read_to_string(project("tests/cases/large/dense32.toml")).unwrap()
             + "var_q = 'var(q)'\nvar_S = 'var(entropy)'",
     );
-    let run = |flags| folder.run("--set f=0.5:3:10 --set b=0.05:1:6").and(flags).succeeds();
+    let run = |flags| folder.run("--set f=0.5,3 --set b=0.05:1:200").and(flags).succeeds();
     let gpu = run("--backend gpu --precision f32");
     assert_mentions(&gpu.err, &["recomputed  0 points"]);
     let cpu = run("--backend cpu");
