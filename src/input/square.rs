@@ -5,7 +5,7 @@
 use rustc_hash::FxHashSet;
 
 use super::spreadsheet::{DecimalMarks, reader, tidy};
-use crate::spec::formula::{Expr, Kind};
+use crate::spec::formula::{Expr, Kind, is_name};
 use crate::spec::rules::{MAX_STATES, too_many_states};
 use crate::support::cancel::checkpoint;
 use crate::support::error::{Error, Result, counted};
@@ -42,15 +42,18 @@ pub fn read(name: &str, text: &str, names: &FxHashSet<String>, size: Option<usiz
     let (comment, rows) = reader.lines(separator)?;
     let mut square = reader.square(rows)?;
     // NumPy writes its header as a comment.
-    let is_header = |row: &Row| separator != b' ' && row.len() == square.rows.len() && are_names(row);
+    let are_words = |row: &Row| separator != b' ' && row.iter().all(|cell| is_name(&cell.value));
+    let is_header = |row: &Row| row.len() == square.rows.len() && are_names(row) && are_words(row);
     square.states = square.states.take().or(comment.filter(is_header));
     give_points(&mut square.rows, separator, &file)?;
     Ok(square)
 }
 
-/// `#N/A` is a spreadsheet's error, and no comment.
+/// `#N/A` and `#REF!` are a spreadsheet's errors, and no comments.
 fn is_comment(line: &str) -> bool {
-    line.starts_with("# ") || line.trim_end() == "#"
+    let is_error =
+        |rest: &str| rest.bytes().take(2).filter(|byte| byte.is_ascii_uppercase() || *byte == b'/').count() == 2;
+    line.strip_prefix('#').is_some_and(|rest| !is_error(rest))
 }
 
 fn is_blank(cell: &Cell) -> bool {
@@ -110,13 +113,33 @@ impl Reader<'_> {
             || Expr::parse(&cell.value, &cell.span).is_ok_and(|it| it.parts().all(is_known))
     }
 
+    /// An empty row or column may be a margin, or a state that nothing leaves or enters.
     fn square(&self, mut rows: Vec<Row>) -> Result<Square> {
-        // Whole rows and columns may be empty.
         let is_bare = rows.iter().all(|row| row.len() == rows.len() && row.iter().all(|cell| self.could_be_rate(cell)));
         if is_bare && !self.has_both(&rows)? {
-            return Ok(Square { states: None, rows });
+            let is_margin =
+                |&state: &usize| rows[state].iter().all(is_blank) && rows.iter().all(|row| is_blank(&row[state]));
+            return match (0..rows.len()).find(is_margin) {
+                Some(state) => Err(margin_or_state(&rows[state])),
+                None => Ok(Square { states: None, rows }),
+            };
         }
-        self.trim(&mut rows);
+        let had_margins = self.trim(&mut rows);
+        let (empty, filled): (Vec<Row>, Vec<Row>) = rows.iter().cloned().partition(|row| row.iter().all(is_blank));
+        match (self.by_shape(filled), empty.first()) {
+            (Ok(Square { states: None, rows }), Some(empty)) if had_margins || are_counted(&rows[0]) => {
+                Err(margin_or_state(empty))
+            }
+            (Err(error), Some(_)) => {
+                // Under a header, there is a row for each name.
+                while rows.len() > rows[0].len() + 1 && rows.pop_if(|row| row.iter().all(is_blank)).is_some() {}
+                self.by_shape(rows).ok().filter(|square| square.states.is_some()).ok_or(error)
+            }
+            (outcome, _) => outcome,
+        }
+    }
+
+    fn by_shape(&self, mut rows: Vec<Row>) -> Result<Square> {
         let Some(first) = rows.first() else { return Err(self.file.part(0..0).error("this file has no matrix")) };
         let height = rows.len();
         let width = rows.iter().map(Vec::len).max().unwrap_or(0);
@@ -157,41 +180,50 @@ impl Reader<'_> {
         }
     }
 
-    /// Drops titles, and the empty rows and columns that spreadsheets leave around a table.
-    fn trim(&self, rows: &mut Vec<Row>) {
-        rows.retain(|row| !row.iter().all(is_blank));
-        let is_title = |row: &&Row| {
+    /// Drops what is above the table, and the empty columns beside it. Returns whether there were any of those.
+    fn trim(&self, rows: &mut Vec<Row>) -> bool {
+        let is_above = |row: &&Row| {
             let mut filled = row.iter().filter(|cell| !is_blank(cell));
-            filled.next().is_some_and(|cell| !self.could_be_rate(cell)) && filled.next().is_none()
+            filled.next().is_none_or(|cell| !self.could_be_rate(cell)) && filled.next().is_none()
         };
-        let titles = rows.iter().take_while(is_title).count();
-        rows.drain(..titles);
+        let above = rows.iter().take_while(is_above).count();
+        rows.drain(..above);
         let first = rows.iter().filter_map(|row| row.iter().position(|cell| !is_blank(cell))).min().unwrap_or(0);
         let last = rows.iter().filter_map(|row| row.iter().rposition(|cell| !is_blank(cell))).max().unwrap_or(0);
+        let had_margins = first > 0 || rows.iter().any(|row| row.len() > last + 1);
+        rows.retain(|row| row.len() > first);
         for row in rows {
             row.truncate(last + 1);
             row.drain(..first);
         }
+        had_margins
     }
 
     /// Whether a table with as many rows as columns has a header and labels.
     fn has_both(&self, rows: &[Row]) -> Result<bool> {
         let Some((corner, header)) = rows.first().and_then(|row| row.split_first()) else { return Ok(false) };
-        if let Some(size) = self.size {
-            return Ok(size + 1 == rows.len());
-        } else if !is_blank(corner) && self.could_be_rate(corner) || header.is_empty() || !are_names(header) {
+        if !is_blank(corner) && self.could_be_rate(corner) || header.is_empty() || !are_names(header) {
             return Ok(false);
         } else if !is_blank(corner) || !header.iter().all(|cell| self.could_be_rate(cell)) {
             return Ok(true);
         }
-        let is_repeated = header.iter().zip(&rows[1..]).all(|(name, row)| name.value == row[0].value);
+        let labels: FxHashSet<&str> = rows[1..].iter().map(|row| row[0].value.as_str()).collect();
+        let is_repeated = header.iter().all(|name| labels.contains(name.value.as_str()));
         let is_diagonal_empty = rows.iter().enumerate().all(|(state, row)| row.get(state).is_none_or(is_blank));
-        if is_repeated && is_diagonal_empty {
-            let error = header[0].span.error("the first row and column could be the names of states, or rates");
-            return Err(error.help("give `states` under [matrix], whose number then decides"));
+        match self.size {
+            _ if !is_repeated || !is_diagonal_empty => Ok(is_repeated),
+            Some(size) => Ok(size + 1 == rows.len()),
+            None => {
+                let error = header[0].span.error("the first row and column could be the names of states, or rates");
+                Err(error.help("give `states` under [matrix], whose number then decides"))
+            }
         }
-        Ok(is_repeated)
     }
+}
+
+fn margin_or_state(empty: &Row) -> Error {
+    let error = empty[0].span.to(&empty[empty.len() - 1].span).error("this empty row could be a margin, or a state");
+    error.help("take away the empty rows and columns around the matrix, and write 0 in those of a state")
 }
 
 fn cells(line: &Span, separator: u8) -> Result<Row> {

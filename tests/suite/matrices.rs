@@ -9,6 +9,8 @@ tests! {
     mistakes_are_named,
     files_are_read_as_they_are_saved,
     a_file_that_could_be_misread_is_refused,
+    a_state_that_nothing_leaves_keeps_its_empty_row,
+    names_must_agree_between_states_and_files,
     a_table_keeps_the_matrix_and_not_its_path,
     a_matrix_takes_the_place_of_a_models_transitions,
 }
@@ -94,6 +96,8 @@ fn files_are_read_as_they_are_saved() {
         ("\u{feff}sep=;\nRates in 1/s;;;\n;;;\nfrom\\to;a;b;c;\na;;0,5;;\nb;;−1,5;1,5;\nc;3;;;\n;;;\n", "b"),
         ("\"a\" \"b b\" \"c\"\n\"a\" 0 0.5 0\n\"b b\" 0 0 1.5\n\"c\" 3 0 0\n", "b b"),
         ("\t\t\t\t\n\t\ta\tb\tc\n\tc\t3\t\t\n\ta\t\t0.5\t\n\tb\t\t\t1.5\n", "b"),
+        ("# Columns: to, rows: from, in 1/s\n0,0.5,0\n0,0,1.5\n#note\n3,0,0\n", "1"),
+        (",0,1,2\n2,3,0,0\n0,0,0.5,0\n1,0,0,1.5\n", "1"),
         ("a,0,0.5,0\nb,0,0,1.5\nc,3,0,0\n", "b"),
     ];
     let utf16: Vec<u8> =
@@ -113,6 +117,9 @@ fn a_file_that_could_be_misread_is_refused() {
         ("0\t1,500\t0\n0\t0\t1\n3\t0\t0\n", "thousands separator"),
         ("0;0,5;0\n0;0;1.5\n3;0;0\n", "only one can be the decimal mark"),
         ("0;1 250;0\n0;0;1\n3;0;0\n", "`1 250` is not a plain number"),
+        ("0,1,2\n,,\n5,,1\n1,2,\n", "a margin, or a state"),
+        (",,\n,0,1\n,2,0\n", "a margin, or a state"),
+        ("Rates\n,1,\n,,2\n,,\n", "a margin, or a state"),
         (",1,2\n1,,3\n2,3,\n", "could be the names of states"),
         (",a,b\na,0,1\nc,1,0\n", "no column is called `c`"),
         ("0,0.5,0\n0,0,#N/A\n3,0,0\n", "q.csv:2"),
@@ -122,6 +129,25 @@ fn a_file_that_could_be_misread_is_refused() {
     let folder = with_file("a,b\n0,1\n2,0\n", "a");
     folder.write("sweep.toml", folder.text("sweep.toml").replace("rows =", "states = ['b', 'a'], rows ="));
     folder.run("").fails(2, &["where `states` has `b`"]);
+}
+
+fn a_state_that_nothing_leaves_keeps_its_empty_row() {
+    for contents in ["a,b,c\n,1,\n1,,2\n,,\n,,\n", "a,c,b\n,,1\n,,\n1,2,\n"] {
+        assert_eq!(with_file(contents, "c").run("").succeeds().csv().numbers("p"), [1.0]);
+    }
+}
+
+fn names_must_agree_between_states_and_files() {
+    let with_keys = |contents: &str, keys: &str| {
+        let folder = with_file(contents, "x");
+        folder.write("sweep.toml", folder.text("sweep.toml").replace("rows =", &format!("{keys}, rows =")));
+        folder.write("count.csv", "b,a\n0,1\n0,0\n");
+        folder
+    };
+    with_keys("a,b\n0,1\n2,0\n", "states = ['x', 'y']").run("").succeeds();
+    with_keys(",1,2\n1,,3\n2,3,\n", "states = ['x', 'y']").run("").succeeds();
+    with_keys("a,b\n0,1\n2,0\n", "states = ['x', 'y'], count.q = 'count.csv'").run("").fails(2, &["q.csv:1 has `a`"]);
+    with_keys("0,5,7\n5,0,3\n7,3,0\n", "states = ['x', 'y']").run("").fails(2, &["names 2 states"]);
 }
 
 fn a_table_keeps_the_matrix_and_not_its_path() {

@@ -177,6 +177,7 @@ pub fn take_in_files(document: &mut Table, folder: &FilePath) -> Result<Vec<Path
     let had_states = states.is_some();
     matrix.sort_by_key(|(key, _)| key.value != "rates");
     let mut paths = Vec::new();
+    let mut header: Option<Vec<Cell>> = None;
     for (key, item) in matrix.iter_mut() {
         let matrices = match (key.value.as_str(), &mut item.data) {
             ("count", Data::Table(counts)) => counts.0.iter_mut().map(|(_, item)| item).collect(),
@@ -186,7 +187,12 @@ pub fn take_in_files(document: &mut Table, folder: &FilePath) -> Result<Vec<Path
         for item in matrices {
             let Data::Text(name) = &item.data else { continue };
             let path = folder.join(name);
-            take_in(item, &path, &names, &mut states)?;
+            let own = take_in(item, &path, &names, &mut states)?;
+            match (&header, own) {
+                (Some(first), Some(own)) => require_same(&own, first)?,
+                (None, own) => header = own,
+                (Some(_), None) => {}
+            }
             paths.push(path);
         }
     }
@@ -196,8 +202,22 @@ pub fn take_in_files(document: &mut Table, folder: &FilePath) -> Result<Vec<Path
     Ok(paths)
 }
 
-/// The file's own names become the `states`, unless those are known.
-fn take_in(item: &mut Item, path: &FilePath, names: &FxHashSet<String>, states: &mut Option<Item>) -> Result<()> {
+fn require_same(own: &[Cell], first: &[Cell]) -> Result<()> {
+    match own.iter().zip(first).find(|(own, first)| own.value != first.value) {
+        Some((own, first)) => {
+            Err(own.span.error(format!("`{}` is here, where {} has `{}`", own.value, first.span.place(), first.value)))
+        }
+        None => Ok(()),
+    }
+}
+
+/// Returns the file's own names, which become the `states` unless those are known.
+fn take_in(
+    item: &mut Item,
+    path: &FilePath,
+    names: &FxHashSet<String>,
+    states: &mut Option<Item>,
+) -> Result<Option<Vec<Cell>>> {
     let text =
         super::load::read(path).map_err(|cause| item.span.error(format!("cannot read {}: {cause}", path.display())))?;
     let known = states.as_ref().map(|item| item.elements("a list of names")).transpose()?;
@@ -210,7 +230,7 @@ fn take_in(item: &mut Item, path: &FilePath, names: &FxHashSet<String>, states: 
             span,
         )
     };
-    match (square.states, known) {
+    match (square.states.clone(), known) {
         (Some(own), None) => *states = Some(list(own)),
         (Some(own), Some(known)) => {
             // Other names are a renaming, but the same ones in another order are a mistake.
@@ -224,5 +244,5 @@ fn take_in(item: &mut Item, path: &FilePath, names: &FxHashSet<String>, states: 
         (None, _) => {}
     }
     item.data = Data::List(square.rows.into_iter().map(list).collect());
-    Ok(())
+    Ok(square.states)
 }
