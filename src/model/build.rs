@@ -8,7 +8,10 @@ use crate::spec::formula::Expr;
 use crate::spec::lowering::{Lowering, State};
 use crate::spec::rules::{Counting, Weight};
 use crate::spec::statistic::{ACTIVITY, DURATION, ENTROPY, Observable};
-use crate::support::error::{Error, Result};
+use crate::support::error::{Error, Result, grouped};
+
+/// Each may be a few nodes of the graph, and this bounds their memory.
+const MOST_TERMS_OF_A_MODEL: usize = 10_000_000;
 
 impl Model {
     /// The model at the structure that the inputs in `point` give, with the observables that the outputs use.
@@ -42,7 +45,7 @@ impl Model {
         };
         let states =
             (0..explored.names.len()).map(state).map(|state| Lowering::new(&problem.scope, &inputs, state)).collect();
-        let mut reader = Reader { problem, graph, states, names: &explored.names };
+        let mut reader = Reader { problem, graph, states, names: &explored.names, terms: 0 };
 
         let (jumps, weights) = reader.jumps_and_weights(&explored, used)?;
         let state_values =
@@ -101,11 +104,20 @@ pub(super) struct Reader<'a> {
     pub graph: Graph,
     pub states: Vec<Lowering<'a>>,
     names: &'a [String],
+    /// Of all sums so far.
+    terms: usize,
 }
 
 impl Reader<'_> {
     pub fn read(&mut self, formula: &Expr, state: usize) -> Result<Id> {
         let lowered = self.states[state].lower(&mut self.graph, formula);
+        self.terms += self.states[state].terms();
+        if lowered.is_ok() && self.terms > MOST_TERMS_OF_A_MODEL {
+            let limit = grouped(MOST_TERMS_OF_A_MODEL as u64);
+            return Err(formula
+                .span
+                .error(format!("over all states, the sums have more terms than the limit of {limit}")));
+        }
         lowered.map_err(|error| error.note(format!("in the state {}", self.names[state])))
     }
 
@@ -122,17 +134,15 @@ impl Reader<'_> {
     fn jumps_and_weights(&mut self, explored: &Explored, used: &[Observable]) -> Result<(Vec<Jump>, Vec<Weights>)> {
         let rules = &self.problem.rules;
         let mut jumps = Vec::new();
-        // By jump.
-        let mut instances = Vec::new();
-        for &Arrow { from, to, instance } in &explored.arrows {
-            let instance = &explored.instances[instance];
+        for &Arrow { from, to, instance: number } in &explored.arrows {
+            let instance = &explored.instances[number];
             let transition = instance.transition;
             let rule = &rules.transitions[transition];
             let forward = jumps.len();
             let coherent = rule.coherent.as_ref().map(|strength| self.read_in(instance, strength, from)).transpose()?;
             let rate = rule.rate.as_ref().map_or(Ok(Id::ZERO), |rate| self.read_in(instance, rate, from))?;
             let reverse = rule.back.as_ref().map(|_| forward + 1);
-            jumps.push(Jump { from, to, rate, transition, is_back: false, reverse, coherent });
+            jumps.push(Jump { from, to, rate, transition, instance: number, is_back: false, reverse, coherent });
             if let Some(back) = &rule.back {
                 let rate = self.read_in(instance, back, from)?;
                 jumps.push(Jump {
@@ -140,12 +150,12 @@ impl Reader<'_> {
                     to: from,
                     rate,
                     transition,
+                    instance: number,
                     is_back: true,
                     reverse: Some(forward),
                     coherent,
                 });
             }
-            instances.resize(jumps.len(), instance);
         }
 
         let mut weights = vec![Weights::default(); self.problem.observables().len()];
@@ -161,8 +171,11 @@ impl Reader<'_> {
             let skipped = if jump.is_back { Counting::Forward } else { Counting::Backward };
             for Weight { counting, observable, amount } in &rules.transitions[jump.transition].weights {
                 if let Some(total) = weights[*observable].per_jump.get_mut(index).filter(|_| *counting != skipped) {
-                    let weight =
-                        self.read_in(instances[index], amount, if jump.is_back { jump.to } else { jump.from })?;
+                    let weight = self.read_in(
+                        &explored.instances[jump.instance],
+                        amount,
+                        if jump.is_back { jump.to } else { jump.from },
+                    )?;
                     let op = if jump.is_back && *counting == Counting::Current { Op::Sub } else { Op::Add };
                     *total = self.graph.formula(op, &[*total, weight]);
                 }

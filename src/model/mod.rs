@@ -51,7 +51,9 @@ pub struct Jump {
     pub from: usize,
     pub to: usize,
     pub rate: Id,
+    /// As it was written, and among all that `for` has made of those.
     pub transition: usize,
+    pub instance: usize,
     pub is_back: bool,
     /// The jump that undoes this one through the same reservoir.
     pub reverse: Option<usize>,

@@ -39,7 +39,7 @@ struct Coupling<'g> {
 /// The jumps of one transition in one direction make up one operator `L`.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Operator {
-    transition: usize,
+    instance: usize,
     is_back: bool,
 }
 
@@ -112,7 +112,7 @@ impl<'g> Planner<'g> {
             Parts { jumps: vec![Vec::new(); size], escape: vec![g.zero(); size], drift: vec![Vec::new(); size] };
         let mut arriving: FxHashMap<(Operator, usize), Vec<usize>> = FxHashMap::default();
         for (index, jump) in self.jumps().filter(|(_, jump)| jump.coherent.is_none()) {
-            let operator = Operator { transition: jump.transition, is_back: jump.is_back };
+            let operator = Operator { instance: jump.instance, is_back: jump.is_back };
             parts.jumps[jump.from].push((operator, index));
             parts.escape[jump.from] = parts.escape[jump.from] + self.rates[index];
             // An operator that takes two states to one also couples those two.

@@ -71,10 +71,7 @@ impl Liouvillian {
                     hamiltonian.extend([element(amount), Element { row: jump.from, column: jump.to, amount }]);
                 }
                 None if ways.leaving[jump.from].contains(&(index, jump.to)) => {
-                    operators
-                        .entry((jump.transition, jump.is_back))
-                        .or_default()
-                        .push(element(Amount::Amplitude(index)));
+                    operators.entry((jump.instance, jump.is_back)).or_default().push(element(Amount::Amplitude(index)));
                 }
                 None => {}
             }

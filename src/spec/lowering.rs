@@ -14,7 +14,7 @@ use crate::support::cancel::checkpoint;
 use crate::support::error::{Error, Result, counted, grouped};
 
 /// Of all the sums in one formula together.
-pub const MOST_TERMS: usize = 1_000_000;
+const MOST_TERMS: usize = 1_000_000;
 /// Each is a recursion, of a formula's whole depth at worst.
 const MOST_NESTED_LISTS: usize = 8;
 /// Sums and differences of such whole numbers are still exact.
@@ -73,6 +73,11 @@ impl<'a> Lowering<'a> {
     pub fn lower(&mut self, graph: &mut Graph, formula: &Expr) -> Result<Id> {
         self.terms = 0;
         self.part(graph, formula)
+    }
+
+    /// Those of the sums in the last formula.
+    pub fn terms(&self) -> usize {
+        self.terms
     }
 
     fn part(&mut self, graph: &mut Graph, formula: &Expr) -> Result<Id> {
@@ -233,7 +238,9 @@ impl<'a> Lowering<'a> {
             State::Any { ranges, .. } if !is_fixed => widest_range(graph, ranges, from, to),
             _ => range_of(graph, sum, from, to)?,
         };
-        count_terms(&mut self.terms, sum, &values)?;
+        let advice = "in `when` and `set`, a sum has all the terms that the ranges of the variables allow";
+        count_terms(&mut self.terms, sum, &values)
+            .map_err(|error| if is_fixed { error } else { error.help(advice) })?;
         let mut total = Id::ZERO;
         for value in values.map(|value| value as f64) {
             checkpoint();

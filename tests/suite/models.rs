@@ -14,6 +14,7 @@ tests! {
     a_parameter_that_is_a_sum_follows_an_input,
     indices_nest_in_the_order_written,
     a_for_repeats_named_transitions,
+    each_value_of_an_index_has_its_own_jump_operator,
     bursts_have_their_mean_and_variance,
     an_index_is_in_error_only_where_it_is_used,
     a_list_is_read_by_a_parameter,
@@ -89,6 +90,11 @@ fn a_for_repeats_named_transitions() {
     let model = "lists.k = [1, 2, 4]
         transition = [{ for.i = { from = 0, to = 2 }, from = 'a', to = 'b', rate = 'k[i]', back = 1 }]";
     assert_values(model, "steady(at('b'))", &[0.7]);
+}
+
+/// One operator for all sites would keep coherences between them, and have dark states.
+fn each_value_of_an_index_has_its_own_jump_operator() {
+    assert_values(&SITES.replace("L = 3", "L = 2"), "quantum(steady(n[0]*n[1]))", &[1.0 / 3.0]);
 }
 
 /// Bursts of geometric size, with the mean b, come at the rate k.
@@ -186,6 +192,7 @@ fn limits_are_named() {
         ("L = 3", "L = 1e9", ["1,000,000,000 state variables", "limit of 10,000"]),
         ("to = 'L - 1'", "to = 1e12", ["1,000,000,000,001 transitions", "limit of 1,000,000"]),
         ("'i + 1'", "'sum(1, j, 1, 1e9)'", ["1,000,000,000 terms", "limit of 1,000,000"]),
+        ("'i + 1'", "'sum(1, j, 1, 9e5)'", ["over all states", "limit of 10,000,000"]),
         ("steady(n[0])", "sum(transient(n[0], t), t, 1, 1e5)", ["statistics", "limit of 2,000"]),
     ] {
         assert_mentions(&refusal_of(&sites.replace(right, wrong)), &words);

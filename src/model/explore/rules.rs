@@ -60,7 +60,7 @@ impl<'a> Rulebook<'a> {
             let nodes_of_when = nodes.len();
             let is_of_when = |id| nodes.binary_search(&id).is_ok();
             nodes.extend(graph.still_needed(set.iter().map(|&(_, value)| value), is_of_when, |_| false));
-            operations += nodes.len();
+            operations += nodes.len() + set.len() + lowering.terms();
             if operations > MOST_OPERATIONS {
                 let limit = grouped(MOST_OPERATIONS as u64);
                 return Err(transition.span.error(format!("the rules have more operations than the limit of {limit}")));
