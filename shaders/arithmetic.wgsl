@@ -13,8 +13,9 @@ fn is_at_most(less: real, more: real) -> bool {
     return less <= more;
 }
 
+// The difference is a number only if both are. A compiler would share tests of each, and keep them in registers meanwhile.
 fn require_at_most(less: real, more: real) {
-    check(is_at_most(less, more) & is_number(less) & is_number(more));
+    check(is_at_most(less, more) & is_number(more - less));
 }
 
 fn native_quotient(dividend: real, divisor: real) -> real {

@@ -29,6 +29,8 @@ fn no_shipped_sweep_spills_a_register() {
         &table,
         &["| fridge | f64 |", "| timed | f32 |", "| dense64 | f64 |", "| fridge_phase, filtered |"],
     );
+    // Each of its structures has shaders of its own, and in f32 some only just fit.
+    report("sweeps/fixation.toml --set mutants=1:49:13 --verify 0").succeeds();
 }
 
 fn a_shader_that_spills_fails_the_report() {

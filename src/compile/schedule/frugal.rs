@@ -6,7 +6,7 @@ use crate::graph::{ByNode, Graph, Id, Op};
 use crate::math::propagation::Wiring;
 
 /// What a loop holds beside its values, such as a copy of its state where lanes leave it early.
-const LOOP_ROOM: usize = 8;
+const LOOP_ROOM: usize = 12;
 
 /// How many numbers it takes to move a system on in time.
 pub type Room<'a> = &'a dyn Fn(&Wiring) -> usize;
