@@ -341,7 +341,9 @@ def billion_points(folder: Path) -> None:
     print(f"\n10⁹ points with --where 'tur < 2.01': {seconds:.1f} s, {run['rows']:,} rows kept")
     if adapter := first_adapter():
         seconds, run = scan(folder, 100_000, "--backend", "gpu")
-        print(f"On {kind_of(adapter)}: {seconds:.1f} s, {run['rows']:,} kept, {run['bytes_read_back']:,} bytes read back")
+        print(
+            f"On {kind_of(adapter)}: {seconds:.1f} s, {run['rows']:,} kept, {run['bytes_read_back']:,} bytes read back"
+        )
 
 
 def main() -> int:
