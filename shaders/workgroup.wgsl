@@ -141,7 +141,9 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
     let has_point = group.x * TEAMS + team < batch.points;
     locate(min(group.x * TEAMS + team, batch.points - 1u));
 
-    let resumes = batch.dispatch > 0u;
+    // If the first dispatch was lost, the cells are still those of another batch or kernel. An f32 holds 24 bits.
+    let owner = real((4u * batch.stamp + batch.kernel) & 0xffffffu);
+    let resumes = batch.dispatch > 0u && cell(OWNER) == owner;
     if lane == 0u {
         atomicStore(&team_doubts[team], u32(resumes && cell(DOUBT) != 0.0));
     }
@@ -155,6 +157,7 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
         doubtful = is_point_doubtful();
         store(DOUBT, truth(doubtful));
         store(NEXT_STEP, real(next));
+        store(OWNER, owner);
         if has_point && next == batch.steps {
             sign_off();
         }

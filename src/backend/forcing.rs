@@ -31,6 +31,8 @@ pub enum Fault {
     Timeout,
     /// The dispatch is dropped, and the buffers keep whatever they held: zeros, or an earlier batch.
     Dropped,
+    /// Only the first dispatch of each kernel is.
+    Late,
     /// A result is a little off, and nothing says so.
     Corrupt,
     /// A result is not a number, and nothing says why.

@@ -38,6 +38,7 @@ spelt!(Fault {
     Allocation = "allocation",
     Timeout = "timeout",
     Dropped = "dropped",
+    Late = "late",
     Corrupt = "corrupt",
     Blank = "blank",
     Stray = "stray",

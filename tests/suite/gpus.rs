@@ -12,6 +12,7 @@ tests! {
     faults_end_a_gpu_run_and_leave_no_table: Gpu,
     faults_send_an_auto_run_to_the_cpu: Gpu,
     faults_are_caught_between_the_dispatches_of_a_search: Gpu,
+    a_workgroup_does_not_go_on_from_an_earlier_batch: Gpu,
     a_corrupted_result_is_caught: Gpu,
     more_points_than_one_dispatch_or_buffer_holds: Gpu,
     bytes_do_not_depend_on_threads_or_batches: Gpu,
@@ -118,6 +119,13 @@ fn faults_are_caught_between_the_dispatches_of_a_search() {
             folder.run("--backend gpu --precision f32 --kernel workgroup --batch 1 --threads 1 --inject").arg(fault);
         run.fails(1, &["the GPU failed"]);
     }
+}
+
+/// Without its first dispatch, a batch finds cells that say that all is done.
+fn a_workgroup_does_not_go_on_from_an_earlier_batch() {
+    let folder = Folder::with("model = 'fridge5'\nparameters.p = 0.5\noutputs.time = 'quantile(p)'");
+    let flags = "--set p=0.1:0.9:12 --backend gpu --precision f32 --kernel workgroup --batch 1 --threads 1 --verify 0";
+    assert_eq!(folder.run(flags).and("--inject late@5").succeeds().out, folder.run(flags).succeeds().out);
 }
 
 fn a_corrupted_result_is_caught() {

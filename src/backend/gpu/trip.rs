@@ -86,7 +86,8 @@ impl<'a> Trip<'a> {
     /// Each is a submission of its own, since that is what a watchdog times. The counts start from zero.
     pub fn dispatch(&mut self, pipeline: &Pipeline, batch: Batch, workgroups: u32) -> Result<()> {
         self.upload(Binding::Batch, bytemuck::bytes_of(&Batch { stamp: self.stamp, ..batch }))?;
-        let workgroups = if self.fault == Some(Fault::Dropped) { 0 } else { workgroups };
+        let is_dropped = matches!((self.fault, batch.dispatch), (Some(Fault::Dropped), _) | (Some(Fault::Late), 0));
+        let workgroups = if is_dropped { 0 } else { workgroups };
         let Device { handle, queue, .. } = self.device;
         self.device.checked(|| {
             let mut encoder = handle.create_command_encoder(&Default::default());

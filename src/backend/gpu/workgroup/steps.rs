@@ -39,11 +39,12 @@ shared! {
     BY_COLUMN = 1;
     BY_POINT = 2;
     CONSTANT = 3;
-    // The first cells of a point. Two remember how it stands between dispatches, and one takes what nothing reads.
+    // The first cells of a point. Three remember how it stands between dispatches, and one takes what nothing reads.
     DOUBT = 0;
     NEXT_STEP = 1;
-    DISCARDED = 2;
-    RESERVED_CELLS = 3;
+    OWNER = 2;
+    DISCARDED = 3;
+    RESERVED_CELLS = 4;
     // Stands for no entry, no cell or no system.
     ABSENT = u32::MAX;
 }
