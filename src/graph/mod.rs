@@ -7,6 +7,7 @@
 mod derivative;
 mod flatness;
 mod formula;
+mod index;
 mod interval;
 mod iteration;
 mod op;
@@ -17,12 +18,11 @@ mod work;
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use crate::math::Extended;
 use crate::math::lu::Pattern;
 use crate::math::propagation::Wiring;
-use crate::support::cancel::checkpoint;
 pub use derivative::{Dependents, Differentiator, Variable};
 pub use flatness::{Flatness, is_stepwise};
 pub use formula::Formula;
@@ -54,9 +54,8 @@ struct Node {
 #[derive(Clone, PartialEq)]
 pub struct Graph {
     nodes: Vec<Node>,
-    known: FxHashMap<Node, Id>,
     lists: Vec<Id>,
-    known_lists: FxHashMap<u128, u32>,
+    index: index::Index,
     patterns: Vec<Arc<Pattern>>,
     wirings: Vec<Arc<Wiring>>,
     iterations: Vec<Arc<Iteration>>,
@@ -64,8 +63,8 @@ pub struct Graph {
 
 impl Default for Graph {
     fn default() -> Self {
-        let (nodes, known, lists, known_lists, patterns, wirings, iterations) = Default::default();
-        let mut graph = Self { nodes, known, lists, known_lists, patterns, wirings, iterations };
+        let (nodes, lists, index, patterns, wirings, iterations) = Default::default();
+        let mut graph = Self { nodes, lists, index, patterns, wirings, iterations };
         graph.constant(0.0);
         graph.constant(1.0);
         graph
@@ -85,6 +84,7 @@ impl Graph {
         self.node(id).op
     }
 
+    #[inline]
     pub fn operands(&self, id: Id) -> &[Id] {
         let Node { op, words } = self.node(id);
         match op.arity() {
@@ -130,18 +130,9 @@ impl Graph {
         &self.nodes[id.0 as usize]
     }
 
-    fn intern(&mut self, op: Op, words: [Id; 3]) -> Id {
-        // Whatever plans or compiles for long keeps coming through here.
-        checkpoint();
-        *self.known.entry(Node { op, words }).or_insert_with(|| {
-            self.nodes.push(Node { op, words });
-            Id(self.nodes.len() as u32 - 1)
-        })
-    }
-
     pub fn constant(&mut self, value: f64) -> Id {
         let bits = (value + 0.0).to_bits();
-        self.intern(Op::Const, [Id((bits >> 32) as u32), Id(bits as u32), Id(0)])
+        self.intern(Op::Const, [Id((bits >> 32) as u32), Id(bits as u32), Id(0)], &[])
     }
 
     pub fn extended_constant(&mut self, value: Extended) -> Id {
@@ -166,15 +157,8 @@ impl Graph {
         let mut words = [Id(0), Id(0), Id(detail as u32)];
         if op.arity().is_some() {
             words[..operands.len()].copy_from_slice(operands);
-        } else {
-            let digest = xxhash_rust::xxh3::xxh3_128(bytemuck::cast_slice(operands));
-            let start = *self.known_lists.entry(digest).or_insert_with(|| {
-                self.lists.extend(operands);
-                (self.lists.len() - operands.len()) as u32
-            });
-            (words[0], words[1]) = (Id(start), Id(operands.len() as u32));
         }
-        self.intern(op, words)
+        self.intern(op, words, operands)
     }
 
     /// The detail that stands for this pattern.

@@ -157,6 +157,7 @@ impl Op {
     }
 
     /// How many operands a node stores in itself, or `None` if it has a list of them.
+    #[inline]
     pub fn arity(self) -> Option<usize> {
         use Op::*;
         match self {

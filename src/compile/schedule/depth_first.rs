@@ -50,8 +50,9 @@ impl<'a> Scheduler<'a> {
     }
 
     pub fn run(mut self, first: impl Iterator<Item = Id>, roots: impl Iterator<Item = Id>) -> Vec<Id> {
+        let mut path = Vec::new();
         for (root, is_eager) in first.map(|id| (id, false)).chain(roots.map(|id| (id, true))) {
-            let mut path = vec![(root, 0)];
+            path.push((root, 0));
             while let Some((id, next)) = path.pop() {
                 match self.graph.operands(id).get(next) {
                     _ if !self.is_pending[id] => {}

@@ -9,6 +9,9 @@ use rustc_hash::FxHashMap;
 use crate::graph::{Graph, Id, Op};
 use depth_first::Scheduler;
 
+/// A longer order is interpreted, and waits for memory in any case.
+const MOST_INTERLEAVED: usize = 1_000_000;
+
 pub struct Schedule {
     /// The leaves and the constants.
     pub given: Vec<Id>,
@@ -44,6 +47,9 @@ impl Schedule {
     }
 
     pub fn interleaved(self, graph: &Graph) -> Self {
+        if self.order.len() > MOST_INTERLEAVED {
+            return self;
+        }
         let rounds = self.rounds.into_iter().map(|(id, round)| (id, round.interleaved(&graph.iteration(id).graph)));
         Self { order: interleaved(graph, self.order), rounds: rounds.collect(), ..self }
     }
