@@ -9,6 +9,8 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 use super::{Graph, Id, Op};
 use crate::math::Field;
 
+const LONGEST_SUM: usize = 4096;
+
 /// A graph that [`Value`]s are adding to.
 pub struct Builder {
     graph: RefCell<Graph>,
@@ -86,6 +88,10 @@ impl Builder {
         match terms[..] {
             [] => self.zero(),
             [(a, b)] => a * b,
+            // Like terms round alike, so that the error of one long sum would grow with its length.
+            _ if terms.len() > LONGEST_SUM => {
+                self.sum(terms.chunks(LONGEST_SUM / 16).map(|part| self.dot(part.to_vec())).collect::<Vec<_>>())
+            }
             _ => self.node(Op::Dot, terms.into_iter().flat_map(|(a, b)| [a, b]), 0),
         }
     }
