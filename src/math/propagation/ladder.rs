@@ -81,6 +81,9 @@ impl<F: Number> Ladder<F> {
         self.levels = 0;
         self.stops.clear();
         self.terms_at_stops.clear();
+        if self.schedule.streams() {
+            return self.stops.push(initial.to_vec());
+        }
         let mut terms = std::mem::take(&mut self.terms);
         self.expand(initial, &mut terms);
         self.terms = terms;
@@ -100,6 +103,7 @@ impl<F: Number> Ladder<F> {
     pub fn is_ready(&self, way: Way) -> bool {
         match way {
             Way::Squares(levels) => levels <= self.levels,
+            Way::Walk(stop) if self.schedule.streams() => stop < self.stops.len(),
             Way::Walk(stop) => self.terms_at_stops.contains_key(&stop),
         }
     }
@@ -109,6 +113,11 @@ impl<F: Number> Ladder<F> {
         match way {
             _ if self.is_ready(way) => {}
             Way::Squares(levels) => self.climb(levels, squarer),
+            Way::Walk(stop) if self.schedule.streams() => {
+                while self.stops.len() <= stop {
+                    self.stops.push(self.streamed(&self.stops[self.stops.len() - 1], F::from(1.0)));
+                }
+            }
             Way::Walk(stop) => self.walk(stop),
         }
     }
@@ -121,6 +130,7 @@ impl<F: Number> Ladder<F> {
         let Schedule { size, stride, .. } = *self.schedule;
         let (mut whole, fraction) = steps.split();
         let levels = match way {
+            Way::Walk(stop) if self.schedule.streams() => return *vector = self.streamed(&self.stops[stop], fraction),
             Way::Walk(stop) => return self.sum(&self.terms_at_stops[&stop], fraction, vector),
             Way::Squares(levels) => levels,
         };
@@ -213,6 +223,36 @@ impl<F: Number> Ladder<F> {
             }
             next[size] = last[size] * share;
         }
+    }
+
+    /// The vector a fraction of a step later, for a jump process. Its rows are too short for any vector unit to help.
+    #[inline(never)]
+    fn streamed<V: Number + From<F>>(&self, vector: &[F], fraction: V) -> Vec<V> {
+        let Schedule { ref rows, ref starts, stride, step, vector_terms, .. } = *self.schedule;
+        let columns: Vec<u32> = starts.iter().map(|start| (start / stride) as u32).collect();
+        let mut term: Vec<V> = vector.iter().map(|&component| component.into()).collect();
+        let mut next = vec![V::from(0.0); term.len()];
+        let mut sum = term.clone();
+        let mut weight = V::from(1.0);
+        let mut growth = weight;
+        for power in 1..=vector_terms {
+            checkpoint();
+            let share = (fraction * step.into()).divided(power);
+            for (row, &component) in rows.iter().zip(&term).filter(|(_, component)| !component.is_zero()) {
+                let component = component * share;
+                for (&column, &entry) in columns[row.entries.clone()].iter().zip(&self.entries[row.entries.clone()]) {
+                    next[column as usize] = next[column as usize] + component * entry.into();
+                }
+            }
+            for ((sum, term), next) in sum.iter_mut().zip(&mut term).zip(&mut next) {
+                *term = std::mem::replace(next, 0.0.into());
+                *sum = *sum + *term;
+            }
+            weight = weight * share;
+            growth = growth + weight;
+        }
+        scale(&mut sum, V::from(1.0) / growth);
+        sum
     }
 
     /// Sums a series at a fraction of a step, into the start of `vector`.

@@ -18,6 +18,8 @@ pub const MOST_STEPS: f64 = 1e306;
 const MOST_WALKED: f64 = 1e6;
 /// In f64, a series over many states leaves out the paths that are less likely than this power of one half.
 pub const TRUNCATION_FLOOR_BITS: i64 = 665;
+/// From this many components on, no square would fit, and the terms of a series are added up without being kept.
+pub(super) const LEAST_STREAMED: usize = 20_000;
 /// For the squares of one ladder, or for the terms of one series.
 const MOST_BYTES: f64 = 2e9;
 
@@ -124,8 +126,8 @@ impl Schedule {
             // Terms of both signs would cancel by the exponential of the step.
             _ if wiring.oscillates => 1.0,
             0..=MOST_IN_LANES => 1.0,
-            // Long steps make the most of the terms that it takes to cross the system, but their series need memory.
-            100..20_000 => ((size / 2).next_power_of_two() as f64).min(effort.longest_step),
+            // Long steps make the most of the terms that it takes to cross the system.
+            100.. => ((size / 2).next_power_of_two() as f64).min(effort.longest_step),
             _ => 8.0,
         };
         // Any way between two components is a path without repeats, with loops hung on it.
@@ -186,6 +188,10 @@ impl Schedule {
         (_, self.halvings, self.matrix_terms) = best;
     }
 
+    pub(super) fn streams(&self) -> bool {
+        self.size >= LEAST_STREAMED
+    }
+
     fn entries(&self) -> f64 {
         self.starts.len() as f64
     }
@@ -230,7 +236,11 @@ impl Schedule {
 
     fn way_for_many_states(&self, steps: f64, levels: usize) -> Option<Way> {
         let row_bytes = (self.stride * self.effort.bytes) as f64;
-        if f64::from(self.vector_terms) * row_bytes > MOST_BYTES {
+        if self.streams() {
+            let work = (steps + 1.0) * f64::from(self.vector_terms) * self.entries();
+            let fits = steps * row_bytes <= MOST_BYTES && steps * self.step <= self.effort.most_walked;
+            return (fits && work <= self.effort.most_work).then_some(Way::Walk(steps as usize));
+        } else if f64::from(self.vector_terms) * row_bytes > MOST_BYTES {
             return None;
         } else if levels == 0 {
             return Some(Way::Squares(0));
