@@ -47,7 +47,7 @@ mod support;
 mod table;
 
 #[doc(hidden)]
-pub use cli::{command, main};
+pub use cli::{Allocator, command, main};
 pub use compile::Precision;
 pub use engine::{Backend, CompiledModel, Results, Verify};
 pub use input::{Sweep, Value};

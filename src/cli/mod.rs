@@ -1,5 +1,6 @@
 //! The command line.
 
+mod allocator;
 mod check;
 mod devices;
 mod progress;
@@ -21,6 +22,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use crate::input::{Sweep, shipped};
 use crate::support::error::{Error, ErrorKind, Result, counted};
 use crate::support::unwind::quiet_caught_panics;
+pub use allocator::Allocator;
 
 const EXAMPLES: &str = "\
 Examples:
