@@ -18,9 +18,10 @@ macro_rules! examples {
 
 const SWEEPS: &[Example] = &examples!(
     fridge_phase cooling_window cooling_probabilities cooling_covariance noise_entropy noise_activity fridge5_outcomes
-    sensing_noise sensing_durations queue_activity queue_busy_period fluctuation_theorem uncertainty_relation
-    kinesin_precision lindblad_current lindblad_cooling lindblad_validity cooling_border fridge_most_precise kinesin_stall
-    dot_maximum_power proofreading noise_four_terms channel_correlations cooling_deviations fixation
+    sensing_noise sensing_durations queue_activity queue_busy_period fluctuation_theorem fluctuation_matrix
+    uncertainty_relation kinesin_precision lindblad_current lindblad_cooling lindblad_validity cooling_border
+    fridge_most_precise kinesin_stall dot_maximum_power proofreading noise_four_terms channel_correlations
+    cooling_deviations fixation
 );
 /// These have no outputs, and are there for sweeps to build on.
 const MODELS: &[Example] = &examples!(fridge8 fridge5 sensing_ring birth_death kinesin);

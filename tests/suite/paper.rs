@@ -141,8 +141,11 @@ fn monitored_jumps_follow_from_beta_and_gamma() {
 }
 
 fn the_fluctuation_theorem_holds() {
-    for [forward, backward] in columns(&shipped("fluctuation_theorem", &[]), ["forward", "backward"]) {
+    let [of_transitions, of_matrices] =
+        ["fluctuation_theorem", "fluctuation_matrix"].map(|name| columns(&shipped(name, &[]), ["forward", "backward"]));
+    for ([forward, backward], [the_same, _]) in of_transitions.into_iter().zip(of_matrices) {
         assert_close(forward, backward, 1e-12);
+        assert_close(the_same, forward, 1e-12);
     }
 }
 
