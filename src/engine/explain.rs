@@ -88,7 +88,7 @@ impl Engine {
             return "a rate is negative, infinite or not a number".into();
         };
         let value = values[jump.rate];
-        format!("the rate `{}` of {} is {value} ({})", formula.span.text(), model.describe(jump), formula.span.place())
+        format!("the rate `{}` of {} is {value} ({})", formula.text(), model.describe(jump), formula.span.place())
     }
 }
 

@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use rustc_hash::{FxHashMap, FxHashSet};
+
 use crate::math::random::Random;
 use crate::math::{Real, Wide, elementary};
 use crate::spec::formula::{Expr, Kind};
-use crate::spec::parameters::{Parameter, Spacing, Values};
+use crate::spec::parameters::{Origin, Parameter, Spacing, Values};
 use crate::spec::scope::Scope;
 use crate::support::error::{Error, Result, grouped};
 
@@ -140,9 +142,9 @@ pub struct Constants(Scope);
 impl Constants {
     /// They may use each other, in any order.
     pub fn new(parameters: &[&Parameter]) -> Result<Self> {
-        let fixed = parameters
-            .iter()
-            .filter_map(|parameter| Some((parameter.name.clone(), parameter.fixed_formula()?.clone())));
+        let following = following_others(parameters);
+        let standing = parameters.iter().filter(|parameter| !following.contains(parameter.name.value.as_str()));
+        let fixed = standing.filter_map(|parameter| Some((parameter.name.clone(), parameter.fixed_formula()?.clone())));
         let mut scope = Scope::default();
         scope.define(fixed.collect(), &[]).map_err(only_constants)?;
         Ok(Self(scope))
@@ -177,6 +179,25 @@ impl Constants {
             value => Ok(value),
         }
     }
+}
+
+/// The constants of a PRISM model that are defined, in the end, from something that is not fixed.
+fn following_others<'a>(parameters: &[&'a Parameter]) -> FxHashSet<&'a str> {
+    let mut fixed = FxHashSet::default();
+    let mut users: FxHashMap<&str, Vec<&str>> = FxHashMap::default();
+    for parameter in parameters {
+        let Some(formula) = parameter.fixed_formula() else { continue };
+        fixed.insert(parameter.name.value.as_str());
+        for used in formula.parts().filter_map(Expr::as_name).filter(|_| parameter.origin == Origin::Prism) {
+            users.entry(used).or_default().push(&parameter.name.value);
+        }
+    }
+    let mut pending: Vec<&str> = users.keys().copied().filter(|name| !fixed.contains(name)).collect();
+    let mut following = FxHashSet::default();
+    while let Some(name) = pending.pop() {
+        pending.extend(users.get(name).into_iter().flatten().filter(|&&user| following.insert(user)));
+    }
+    following
 }
 
 fn only_constants(error: Error) -> Error {

@@ -28,6 +28,7 @@ pub fn grid(spec: &SweepSpec, known: Option<Arc<ListedPoints>>) -> Result<Grid> 
     let listed = listed_dimension(spec, known)?;
     let listed_names: BTreeSet<&str> =
         listed.iter().flat_map(|dimension| &dimension.parameters).map(|(name, _)| name.value.as_str()).collect();
+    require_values(spec, &listed_names)?;
     let own: Vec<&Parameter> =
         spec.parameters.iter().filter(|it| !listed_names.contains(it.name.value.as_str())).collect();
     let constants = Constants::new(&own)?;
@@ -52,6 +53,22 @@ pub fn grid(spec: &SweepSpec, known: Option<Arc<ListedPoints>>) -> Result<Grid> 
     }
     dimensions.extend(regular);
     assemble(dimensions)
+}
+
+/// A PRISM model may leave constants open. With no model to show yet, the error says what it offers.
+fn require_values(spec: &SweepSpec, listed: &BTreeSet<&str>) -> Result<()> {
+    let Some(offer) = &spec.offer else { return Ok(()) };
+    let open: Vec<&Name> = offer.without_value.iter().filter(|name| !listed.contains(name.value.as_str())).collect();
+    let Some(first) = open.first() else { return Ok(()) };
+    let names: Vec<String> = open.iter().map(|name| format!("`{}`", name.value)).collect();
+    let mut error = first.span.error(format!("the model gives no value to {}", names.join(", ")));
+    let observables = BTreeSet::from_iter(spec.rules.observables().map(|name| name.value.clone()));
+    let offered =
+        [("parameters", &offer.parameters), ("labels", &offer.labels), ("observables", &Vec::from_iter(observables))];
+    for (what, names) in offered.into_iter().filter(|(_, names)| !names.is_empty()) {
+        error = error.note(format!("its {what} are {}", names.join(", ")));
+    }
+    Err(error.help(format!("give one under [parameters], or as in `--set {}=2`", first.value)))
 }
 
 fn seed(written: Option<&Seed>, constants: &Constants) -> Result<u64> {
@@ -92,7 +109,9 @@ fn listed_dimension(spec: &SweepSpec, known: Option<Arc<ListedPoints>>) -> Resul
 
 /// A column may be a parameter that is declared, or that formulas just use.
 fn wanted_columns(spec: &SweepSpec) -> Wanted<'_> {
-    let declared: BTreeSet<&str> = spec.parameters.iter().map(|parameter| parameter.name.value.as_str()).collect();
+    let open = spec.offer.iter().flat_map(|offer| &offer.without_value);
+    let names = spec.parameters.iter().map(|parameter| &parameter.name).chain(open);
+    let declared: BTreeSet<&str> = names.map(|name| name.value.as_str()).collect();
     let mut formulas = spec.rules.formulas();
     formulas.extend(spec.parameters.iter().filter_map(Parameter::search).flat_map(|search| search.formulas()));
     let mut taken = BTreeSet::from(BUILT_IN_OBSERVABLES);

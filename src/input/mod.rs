@@ -5,6 +5,7 @@ mod dimensions;
 pub mod encoding;
 pub mod grid;
 mod points;
+mod prism;
 pub mod shipped;
 mod spool;
 pub mod spreadsheet;
@@ -38,7 +39,7 @@ pub struct Sweep {
 }
 
 impl Sweep {
-    /// Reads a sweep file. Each of `overrides` is a `NAME=VALUE`, as `--set` takes it.
+    /// Reads a sweep file, or a PRISM model as a sweep without outputs. Each of `overrides` is a `NAME=VALUE`, as `--set` takes it.
     pub fn load(path: impl AsRef<Path>, overrides: &[&str]) -> Result<Self> {
         Self::from_toml(path.as_ref().display().to_string(), toml::from_file(path.as_ref())?, overrides)
     }

@@ -84,6 +84,7 @@ fn a_sweep_needs_no_toml() {
     };
     let values = Values::List(vec![formula("1"), formula("3")]);
     let spec = SweepSpec {
+        offer: None,
         name: "dot".into(),
         parameters: vec![Parameter { name: name("k"), values, origin: Origin::Layer(0) }],
         sampling: Sampling::default(),

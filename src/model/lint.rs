@@ -1,5 +1,7 @@
 //! What is legal in a model but more likely a slip, such as a misspelt state.
 
+use rustc_hash::FxHashSet;
+
 use super::{Model, Topology, members};
 use crate::spec::Problem;
 
@@ -14,7 +16,7 @@ impl Model {
         let states = || 0..self.states.len();
         let mut warnings = Vec::new();
         if let Some(names) = self.list(states().filter(|&state| !reached[state])) {
-            warnings.push(format!("unreachable from the initial state {}: {names}", self.states[self.initial]));
+            warnings.push(format!("unreachable from the initial state {}: {names}", self.states[self.initial].clone()));
         }
         // A rule that stops at the end of a range is nothing odd.
         if problem.rules.variables.is_empty() {
@@ -29,12 +31,16 @@ impl Model {
             warnings.extend(dead_ends.map(|names| format!("no transition leads out of: {names}")));
         }
         // With structural inputs, a transition may apply at other points.
-        let mut is_idle = vec![problem.structural.is_empty(); problem.rules.transitions.len()];
+        let transitions = &problem.rules.transitions;
+        let mut applies = vec![!problem.structural.is_empty(); transitions.len()];
         for jump in &self.jumps {
-            is_idle[jump.transition] = false;
+            applies[jump.transition] = true;
         }
-        for idle in members(&is_idle).take(MOST_NAMED) {
-            let place = problem.rules.transitions[idle].span.place();
+        // A PRISM command stands for one transition with each of its partners, and in each copy of its module.
+        let written = |transition: usize| transitions[transition].span.identity();
+        let mut seen: FxHashSet<_> = members(&applies).map(written).collect();
+        for idle in (0..transitions.len()).filter(|&transition| seen.insert(written(transition))).take(MOST_NAMED) {
+            let place = transitions[idle].span.place();
             warnings.push(format!("the transition at {place} applies in no reachable state"));
         }
         warnings
@@ -61,13 +67,13 @@ impl Model {
         Some(format!(
             "the process has {} sets of states that it can never leave, such as those of {} and of {}",
             ends.len(),
-            self.states[first],
-            self.states[second]
+            self.states[first].clone(),
+            self.states[second].clone()
         ))
     }
 
     fn list(&self, states: impl Iterator<Item = usize>) -> Option<String> {
-        let mut names: Vec<&str> = states.map(|state| self.states[state].as_str()).take(MOST_NAMED + 1).collect();
+        let mut names: Vec<String> = states.map(|state| self.states[state].clone()).take(MOST_NAMED + 1).collect();
         let more = if names.len() > MOST_NAMED { " and more" } else { "" };
         names.truncate(MOST_NAMED);
         (!names.is_empty()).then(|| format!("{}{more}", names.join(", ")))

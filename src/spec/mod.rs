@@ -4,7 +4,7 @@ mod binder;
 mod catalogue;
 mod derivative;
 pub mod formula;
-mod functions;
+pub mod functions;
 mod lint;
 pub mod lowering;
 pub mod outputs;
@@ -39,4 +39,15 @@ pub struct SweepSpec {
     pub lists: Vec<List>,
     pub rules: Rules<Name>,
     pub outputs: Vec<NamedFormula>,
+    pub offer: Option<Offer>,
+}
+
+/// The names that a PRISM model gives a sweep, beside its variables and observables.
+#[derive(Clone)]
+pub struct Offer {
+    pub parameters: Vec<String>,
+    /// Those parameters that neither the model nor the sweep's own keys have given one.
+    pub without_value: Vec<Name>,
+    pub labels: Vec<String>,
+    pub formulas: Vec<String>,
 }

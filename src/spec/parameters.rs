@@ -72,6 +72,8 @@ pub enum Spacing {
 pub enum Origin {
     /// The sweep itself is layer 0, its model layer 1, that one's model layer 2.
     Layer(usize),
+    /// A PRISM model, which is under all layers.
+    Prism,
     /// Whoever runs the sweep, as with `--set`.
     Override,
 }

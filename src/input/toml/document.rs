@@ -68,7 +68,8 @@ fn syntax_error(file: &Span, error: &toml::de::Error) -> Error {
 }
 
 /// TOML puts these into whichever table they follow.
-const TOP_LEVEL_VALUES: [&str; 7] = ["model", "transition", "initial", "initial_weights", "energy", "samples", "seed"];
+const TOP_LEVEL_VALUES: [&str; 8] =
+    ["model", "prism", "transition", "initial", "initial_weights", "energy", "samples", "seed"];
 const NOT_UNICODE: &str = "this line has bytes that are not UTF-8; save the file as UTF-8";
 
 fn convert_table(table: &DeTable, file: &Span) -> Result<Table> {

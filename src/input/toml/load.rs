@@ -3,12 +3,13 @@
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::document::{self, Data, Item, Table};
 use super::{keys, matrix};
-use crate::input::{Value, shipped};
+use crate::input::{Value, prism, shipped};
 use crate::spec::parameters::Origin;
 use crate::support::disk::canonical;
 use crate::support::error::{Error, Result};
@@ -17,8 +18,9 @@ use crate::support::source::{Placed, Span};
 const MAX_FILE_BYTES: u64 = 16 << 20;
 const MAX_MODEL_CHAIN: usize = 16;
 
-const KEYS: [&str; 16] = [
+const KEYS: [&str; 17] = [
     "model",
+    "prism",
     "parameters",
     "definitions",
     "lists",
@@ -40,6 +42,8 @@ const MERGED_BY_NAME: [&str; 4] = ["parameters", "definitions", "lists", "dwell"
 #[derive(Clone, Default)]
 pub struct Loaded {
     pub(super) document: Table,
+    /// What the text under the key `prism` says.
+    pub(super) prism: Option<Arc<prism::Program>>,
     /// Of each parameter.
     pub(super) origins: FxHashMap<String, Origin>,
     /// Every file that was read, by its canonical path.
@@ -92,13 +96,25 @@ fn limited(reader: impl Read) -> std::io::Result<String> {
 
 impl Loaded {
     fn add(&mut self, name: &str, text: &str, folder: &Path, depth: usize) -> Result<()> {
-        self.merge(document::parse(name, text)?, folder, depth)
+        if !prism::is_file(name) {
+            return self.merge(document::parse(name, text)?, folder, depth);
+        }
+        // The model itself goes into the document, and so into a table's record.
+        let file = Span::whole(name, text);
+        let key = Placed { value: "prism".into(), span: file.part(0..0) };
+        self.merge(Table(vec![(key, Item::new(Data::Text(text.into()), file))]), folder, depth)
     }
 
     fn merge(&mut self, mut own: Table, folder: &Path, depth: usize) -> Result<()> {
         own.allow_only(&KEYS, "a sweep file")?;
         if let Some(model) = own.remove("model") {
             self.add_model(&model, folder, depth + 1)?;
+        }
+        if let Some(item) = own.get("prism") {
+            // Escapes in a TOML string would shift the places.
+            let text = item.text()?;
+            let file = if item.span.text().ends_with(text) { item.span.clone() } else { Span::whole("prism", text) };
+            self.prism = Some(Arc::new(prism::parse(&file)?));
         }
         if own.get("points").is_some() {
             self.points = Some((folder.into(), Origin::Layer(depth)));
@@ -151,10 +167,13 @@ impl Loaded {
                 .span
                 .error(format!("this chain of `model` keys is longer than the limit of {MAX_MODEL_CHAIN}")));
         }
-        if !name.to_lowercase().ends_with(".toml") {
+        if !name.to_lowercase().ends_with(".toml") && !prism::is_file(name) {
             let known = shipped::all().map(|example| example.name);
-            let unknown =
-                || model.span.error(format!("no built-in model is called `{name}`; a file's name ends in `.toml`"));
+            let unknown = || {
+                model.span.error(format!(
+                    "no built-in model is called `{name}`; a file's name ends in `.toml`, `.prism` or `.sm`"
+                ))
+            };
             let example = shipped::find(name).ok_or_else(|| unknown().suggest(name, known))?;
             return self.add(&format!("<built-in {name}>"), example.text, folder, depth);
         }
@@ -187,24 +206,32 @@ impl Loaded {
 
     /// An axis keeps its place among the axes, and a new axis comes last.
     fn replace(&mut self, key: Placed<String>, value: Item) -> Result<()> {
-        let is_free = self.document.section("parameters")?.iter().all(|(name, _)| name.value != key.value);
+        let is_free = self.document.section("parameters")?.iter().all(|(name, _)| name.value != key.value)
+            && self.prism.iter().flat_map(|program| program.parameters()).all(|name| name != key.value);
         if is_free && ["samples", "seed"].contains(&key.value.as_str()) {
             self.document.remove(&key.value);
             self.document.0.push((key, value));
             return Ok(());
         }
-        let mut none = Vec::new();
-        let parameters = self.document.section_mut("parameters").unwrap_or(&mut none);
-        let Some(at) = parameters.iter().position(|(name, _)| name.value == key.value) else {
-            let known = parameters.iter().map(|(name, _)| name.value.as_str());
+        if self.document.get("parameters").is_none() {
+            let name = Placed { value: "parameters".into(), span: key.span.clone() };
+            self.document.0.push((name, Item::new(Data::Table(Table::default()), key.span.clone())));
+        }
+        let mut of_prism: Vec<&str> = self.prism.iter().flat_map(|program| program.parameters()).collect();
+        let definitions = self.document.section("definitions")?;
+        of_prism.retain(|name| definitions.iter().all(|(defined, _)| defined.value != *name));
+        let parameters = self.document.section_mut("parameters").expect("it has been read as a table");
+        let at = parameters.iter().position(|(name, _)| name.value == key.value);
+        if at.is_none() && !of_prism.contains(&key.value.as_str()) {
+            let known = parameters.iter().map(|(name, _)| name.value.as_str()).chain(of_prism);
             return Err(key
                 .span
                 .error(format!("the sweep has no parameter `{}`", key.value))
                 .suggest(&key.value, known));
-        };
+        }
         self.origins.insert(key.value.clone(), Origin::Override);
-        let was_axis = parameters.remove(at).1.is_axis();
-        parameters.insert(if was_axis { at } else { parameters.len() }, (key, value));
+        let place = at.filter(|&at| parameters.remove(at).1.is_axis());
+        parameters.insert(place.unwrap_or(parameters.len()), (key, value));
         Ok(())
     }
 }

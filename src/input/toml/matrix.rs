@@ -15,6 +15,7 @@ use crate::support::source::{Placed, Span};
 /// A whole number below this is taken as exact, and not as rounded to its digits.
 const LEAST_ROUNDED_WHOLE: f64 = 100.0;
 
+#[derive(Default)]
 pub struct Matrix {
     pub states: Vec<Name>,
     pub transitions: Vec<Transition<Name>>,

@@ -20,7 +20,7 @@ use crate::support::error::Result;
 impl Loaded {
     /// `name` is what messages are to call the sweep.
     pub fn spec(&self, name: String) -> Result<SweepSpec> {
-        Ok(SweepSpec {
+        let mut spec = SweepSpec {
             definitions: formulas(&self.document, "definitions")?,
             lists: lists(&self.document)?,
             outputs: formulas(&self.document, "outputs")?,
@@ -28,7 +28,12 @@ impl Loaded {
             parameters: parameters::read(self)?,
             sampling: parameters::sampling(self)?,
             name,
-        })
+            offer: None,
+        };
+        if let Some(program) = &self.prism {
+            program.complete(&mut spec)?;
+        }
+        Ok(spec)
     }
 
     /// The sweep as one document, with its models and overrides merged in. Of columns of points it has only the names,

@@ -17,9 +17,20 @@ const TRANSITION_KEYS: [&str; 11] =
 const COUNTINGS: [(&str, Counting); 3] =
     [("current", Counting::Current), ("count", Counting::Forward), ("count_back", Counting::Backward)];
 
+/// Under a PRISM model, the variables and transitions are still to be added.
 pub fn read(document: &Table, file: &str) -> Result<Rules<Name>> {
     let variables = variables(document)?;
+    let prism = document.get("prism");
+    let has_variables = !variables.is_empty() || prism.is_some();
     let Matrix { states, transitions, diagonal } = match document.get("matrix") {
+        _ if prism.is_some() => match ["transition", "variables", "matrix"].map(|key| document.get(key)) {
+            [None, None, None] => Matrix::default(),
+            [Some(item), ..] | [_, Some(item), _] | [.., Some(item)] => {
+                return Err(item
+                    .span
+                    .error("a PRISM model has its own variables and transitions, and takes no others"));
+            }
+        },
         Some(item) => match ["transition", "variables"].into_iter().find(|key| document.get(key).is_some()) {
             Some(key) => return Err(item.span.error(format!("a model with a [matrix] cannot have `{key}` too"))),
             None => matrix::read(item)?,
@@ -29,10 +40,10 @@ pub fn read(document: &Table, file: &str) -> Result<Rules<Name>> {
             Matrix { states: Vec::new(), transitions: transitions.collect::<Result<_>>()?, diagonal: Vec::new() }
         }
     };
-    let initial = match (&variables[..], document.get("initial")) {
-        (_, None) => Initial::Named(None),
-        ([], Some(item)) => Initial::Named(Some(item.state_name()?)),
-        (_, Some(item)) => Initial::Variables(assignments(&item.table()?.0, &[])?),
+    let initial = match document.get("initial") {
+        None => Initial::Named(None),
+        Some(item) if !has_variables => Initial::Named(Some(item.state_name()?)),
+        Some(item) => Initial::Variables(assignments(&item.table()?.0, &[])?),
     };
     Ok(Rules {
         dwell: formulas(document, "dwell")?,
@@ -165,7 +176,7 @@ fn excursion(item: &Item, transitions: &[Transition<Name>]) -> Result<Excursion<
 
 /// Among named states, one text is a state's name, unless no state has it and it is a formula with `at(...)`.
 fn region(item: &Item, transitions: &[Transition<Name>]) -> Result<Placed<Region<Name>>> {
-    let has_variables = matches!(transitions[0].path, Path::Rule { .. });
+    let has_variables = transitions.first().is_none_or(|first| matches!(first.path, Path::Rule { .. }));
     let is_state = |text: &str| {
         let mut paths = transitions.iter().map(|transition| &transition.path);
         paths.any(|path| matches!(path, Path::Named { from, to } if from.value == text || to.value == text))

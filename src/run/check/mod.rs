@@ -11,13 +11,16 @@ use crate::input::grid::Values;
 use crate::input::{Axis, Sweep};
 use crate::math::{Extended, text};
 use crate::model::{Jump, Model, members};
+use crate::spec::Name;
 use crate::spec::formula::Kind;
-use crate::spec::parameters::Search;
+use crate::spec::parameters::{Origin, Search};
 use crate::spec::statistic::{BUILT_IN_OBSERVABLES, Observable};
 use crate::support::error::{Result, counted, grouped, printable};
 
 /// Longer lists are cut short, unless all of each is asked for.
 const LISTED: usize = 200;
+/// Even then, and in the graph, there are no more states or jumps than this.
+const MOST_LISTED: usize = 200_000;
 /// The typical length of a printed double and its comma.
 const CSV_BYTES_PER_NUMBER: u64 = 20;
 
@@ -27,9 +30,9 @@ const CSV_BYTES_PER_NUMBER: u64 = 20;
 pub struct Report {
     /// The states, jumps, axes, outputs and back end, with long lists cut short.
     pub text: String,
-    /// The same, however long its lists are.
+    /// The same, with up to 200,000 items in each list.
     pub full_text: String,
-    /// The graph of states and jumps, for Graphviz.
+    /// The graph of states and jumps, for Graphviz. With more than 200,000 jumps it only says so.
     pub dot: String,
     /// What is legal, but more likely a slip.
     pub warnings: Vec<String>,
@@ -59,7 +62,7 @@ impl Sweep {
                 text: inspection.text(&backend),
                 dot: printable(&inspection.dot()),
                 warnings: inspection.warnings().iter().chain(&warnings).map(|warning| printable(warning)).collect(),
-                full_text: Inspection { most_listed: usize::MAX, ..inspection }.text(&backend),
+                full_text: Inspection { most_listed: MOST_LISTED, ..inspection }.text(&backend),
             })
         })
     }
@@ -90,17 +93,22 @@ impl<'a> Inspection<'a> {
     }
 
     fn listed(&self, items: impl Iterator<Item = String>) -> Vec<String> {
-        let mut items: Vec<String> = items.collect();
-        if items.len() > self.most_listed {
-            let more = format!("and {} more, which `--all` lists", grouped((items.len() - self.most_listed) as u64));
-            items.splice(self.most_listed.., [more]);
-        }
-        items
+        self.listed_as(items, |item| item)
+    }
+
+    /// Only the items that are shown are written out.
+    fn listed_as<T>(&self, mut items: impl Iterator<Item = T>, written: impl Fn(T) -> String) -> Vec<String> {
+        let mut lines: Vec<String> = items.by_ref().take(self.most_listed).map(written).collect();
+        let more = items.count() as u64;
+        let can_list_all = lines.len() + more as usize <= MOST_LISTED;
+        let advice = if can_list_all { ", which `--all` lists" } else { "" };
+        lines.extend((more > 0).then(|| format!("and {} more{advice}", grouped(more))));
+        lines
     }
 
     /// In lines of a readable length.
     fn states(&self, mask: &[bool]) -> Vec<String> {
-        let names = self.listed(members(mask).map(|state| self.model.states[state].clone()));
+        let names = self.listed_as(members(mask), |state| self.model.states[state].clone());
         let widest = names.iter().take(self.most_listed).map(|name| name.chars().count()).max().unwrap_or(0);
         names.chunks((104 / (widest + 2)).max(1)).map(|line| line.join(", ")).collect()
     }
@@ -110,7 +118,7 @@ impl<'a> Inspection<'a> {
         let value = short(self.values[jump.rate]);
         match Model::rate_formula(&self.sweep.problem, jump) {
             Some(formula) if matches!(formula.kind, Kind::Number(_)) => value,
-            Some(formula) => format!("{} = {value}", formula.span.text()),
+            Some(formula) => format!("{} = {value}", formula.text()),
             None => format!(
                 "none; coherent {}",
                 jump.coherent.map_or_else(String::new, |strength| short(self.values[strength]))
@@ -151,15 +159,23 @@ impl<'a> Inspection<'a> {
                 [("start", &regions.start), ("end", &regions.end)].into_iter().filter(|(_, part)| part.is_given);
             sections.extend(given.map(|(label, part)| (label, self.states(&part.contains))));
             if let Some(weights) = &regions.start.weights {
-                let weight =
-                    |state: usize| format!("{}: {}", model.states[state], short(self.values[weights.by_state[state]]));
-                sections.push(("weights", self.listed(members(&regions.start.contains).map(weight))));
+                let weight = |state: usize| {
+                    format!("{}: {}", model.states[state].clone(), short(self.values[weights.by_state[state]]))
+                };
+                sections.push(("weights", self.listed_as(members(&regions.start.contains), weight)));
             }
             if regions.is_first_passage() {
                 sections.push(("excursion", vec!["a first passage from `start` to A, with no jump out".into()]));
             }
         }
-        let width = model.jumps.iter().map(|jump| model.describe(jump).chars().count()).max().unwrap_or(0).min(60);
+        let width = model
+            .jumps
+            .iter()
+            .take(MOST_LISTED)
+            .map(|jump| model.describe(jump).chars().count())
+            .max()
+            .unwrap_or(0)
+            .min(60);
         let line = |(index, jump): (usize, &Jump)| {
             format!("{:width$}  rate {:32} {}", model.describe(jump), self.rate(jump), self.weights(index).join(", "))
                 .trim_end()
@@ -168,8 +184,15 @@ impl<'a> Inspection<'a> {
         let heading = format!("{}{at_first}", grouped(model.jumps.len() as u64));
         sections.push((
             "jumps",
-            std::iter::once(heading).chain(self.listed(model.jumps.iter().enumerate().map(line))).collect(),
+            std::iter::once(heading).chain(self.listed_as(model.jumps.iter().enumerate(), line)).collect(),
         ));
+        if let Some(offer) = &sweep.spec.offer {
+            let offered = [("parameters", &offer.parameters), ("labels", &offer.labels), ("formulas", &offer.formulas)];
+            sections.extend(
+                offered
+                    .map(|(label, names)| (label, Vec::from_iter(Some(names.join(", ")).filter(|it| !it.is_empty())))),
+            );
+        }
         sections.push(("observables", vec![sweep.problem.observables().join(", ")]));
         sections
     }
@@ -228,7 +251,11 @@ impl<'a> Inspection<'a> {
     fn warnings(&self) -> Vec<String> {
         let sweep = self.sweep;
         let model = &self.model;
-        let unused = sweep.problem.unused_parameters().into_iter();
+        // A PRISM model has constants for properties that this sweep may not ask about.
+        let is_own = |name: &&Name| {
+            sweep.spec.parameters.iter().all(|it| it.name.value != name.value || it.origin != Origin::Prism)
+        };
+        let unused = sweep.problem.unused_parameters().into_iter().filter(is_own);
         let mut warnings: Vec<String> =
             unused.map(|name| format!("the parameter `{}` is unused ({})", name.value, name.span.place())).collect();
         warnings.extend(model.suspicions(&sweep.problem));

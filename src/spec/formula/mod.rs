@@ -151,6 +151,16 @@ impl Expr {
         })
     }
 
+    /// As it was written. The factors of a product may have been written in different places.
+    pub fn text(&self) -> String {
+        let parts = self.children();
+        if !matches!(self.kind, Kind::Chain(..)) || parts.iter().all(|part| self.span.contains(&part.span)) {
+            return self.span.text().into();
+        }
+        let factor = |part: &Expr| if part.children().is_empty() { part.text() } else { format!("({})", part.text()) };
+        parts.into_iter().map(factor).collect::<Vec<_>>().join("*")
+    }
+
     pub fn as_name(&self) -> Option<&str> {
         if let Kind::Name(name) = &self.kind { Some(name) } else { None }
     }
