@@ -6,11 +6,12 @@ use rustc_hash::FxHashSet;
 
 use super::spreadsheet::{DecimalMarks, reader, tidy};
 use crate::spec::formula::{Expr, Kind, is_name};
-use crate::spec::rules::{MAX_STATES, too_many_states};
 use crate::support::cancel::checkpoint;
-use crate::support::error::{Error, Result, counted};
+use crate::support::error::{Error, Result, counted, grouped};
 use crate::support::source::{Placed, Span};
 
+/// Every cell is held in memory, the empty ones too.
+pub const MOST_STATES: usize = 2000;
 /// The first of these that the last line has is the separator.
 const SEPARATORS: [u8; 5] = *b"\t;|, ";
 /// How many lines and cells there may be beyond those of the largest matrix.
@@ -96,7 +97,7 @@ impl Reader<'_> {
             } else if rows.is_empty() {
                 comment = cells(&line.part(1..text.len()), separator).ok();
             }
-            if rows.len() > MAX_STATES + MOST_BESIDE {
+            if rows.len() > MOST_STATES + MOST_BESIDE {
                 return Err(line.error(too_many_states()));
             }
         }
@@ -228,7 +229,7 @@ fn margin_or_state(empty: &Row) -> Error {
 
 fn cells(line: &Span, separator: u8) -> Result<Row> {
     let text = line.text();
-    if text.bytes().filter(|&byte| byte == separator && byte != b' ').count() > MAX_STATES + MOST_BESIDE {
+    if text.bytes().filter(|&byte| byte == separator && byte != b' ').count() > MOST_STATES + MOST_BESIDE {
         return Err(line.error(too_many_states()));
     }
     let record = reader(separator, text.as_bytes()).into_records().next().transpose();
@@ -283,4 +284,11 @@ fn give_points(rows: &mut [Row], separator: u8, file: &Span) -> Result<()> {
     let error =
         first_doubtful.as_ref().unwrap_or(file).error("this could have a decimal mark or a thousands separator");
     Err(error.help("save numbers without thousands separators, as plain CSV with decimal points"))
+}
+
+pub fn too_many_states() -> String {
+    format!(
+        "the matrix has more states than the limit of {}; a larger model takes transitions",
+        grouped(MOST_STATES as u64)
+    )
 }

@@ -1,7 +1,7 @@
 //! Reads a sweep's formulas in every state.
 
 use super::explore::{Arrow, Explored, Instance, explore};
-use super::{Jump, Model, Weights, initial};
+use super::{Jump, Model, States, Weights, initial};
 use crate::graph::{Graph, Id, Op};
 use crate::spec::Problem;
 use crate::spec::formula::Expr;
@@ -10,8 +10,11 @@ use crate::spec::rules::{Counting, Weight};
 use crate::spec::statistic::{ACTIVITY, DURATION, ENTROPY, Observable};
 use crate::support::error::{Error, Result, grouped};
 
-/// Each may be a few nodes of the graph, and this bounds their memory.
+/// The greater of these bounds the time that reading takes.
 const MOST_TERMS_OF_A_MODEL: usize = 10_000_000;
+const MOST_TERMS_PER_STATE: usize = 200;
+/// This bounds its memory.
+const MOST_OPERATIONS: usize = 40_000_000;
 
 impl Model {
     /// The model at the structure that the inputs in `point` give, with the observables that the outputs use.
@@ -36,16 +39,12 @@ impl Model {
         for &index in problem.structural.iter() {
             inputs[index] = graph.constant(point[index]);
         }
-        let state = |index: usize| match explored.values.get(index) {
-            Some(values) => State::Variables {
-                values: values.iter().map(|&value| graph.constant(value)).collect(),
-                places: explored.places.clone(),
-            },
-            None => State::Named(index),
+        let state = match explored.states {
+            States::Named(_) => State::Named(0),
+            States::Packed(..) => State::Variables { values: Vec::new(), places: explored.places.clone() },
         };
-        let states =
-            (0..explored.names.len()).map(state).map(|state| Lowering::new(&problem.scope, &inputs, state)).collect();
-        let mut reader = Reader { problem, graph, states, names: &explored.names, terms: 0 };
+        let lowering = Lowering::new(&problem.scope, &inputs, state);
+        let mut reader = Reader { problem, graph, states: &explored.states, lowering, state: None, terms: 0 };
 
         let (jumps, weights) = reader.jumps_and_weights(&explored, used)?;
         let state_values =
@@ -54,21 +53,20 @@ impl Model {
             .rules
             .energy
             .as_ref()
-            .map_or(Ok(vec![Id::ZERO; explored.names.len()]), |energy| reader.everywhere(energy))?;
-        let regions =
-            problem.rules.excursion.as_ref().map(|excursion| reader.regions(excursion, &explored.names)).transpose()?;
+            .map_or(Ok(vec![Id::ZERO; explored.states.len()]), |energy| reader.everywhere(energy))?;
+        let regions = problem.rules.excursion.as_ref().map(|excursion| reader.regions(excursion)).transpose()?;
         let initial_weights = match &problem.rules.initial_weights {
             Some(formula) => {
                 let values = reader.everywhere(formula)?;
-                initial::checked(&mut reader.graph, values, formula, &explored.names)?
+                initial::checked(&mut reader.graph, values, formula, &explored.states)?
             }
-            None => initial::certain(explored.initial, explored.names.len()),
+            None => initial::certain(explored.initial, explored.states.len()),
         };
         let initial_validity = initial::zero_if_valid(&mut reader.graph, &initial_weights);
         let diagonal =
             problem.rules.diagonal.iter().map(|it| reader.read(&it.entry, it.state)).collect::<Result<_>>()?;
         let graph = reader.graph;
-        let states = explored.names;
+        let states = explored.states;
         let initial = explored.initial;
         let dependents = problem.outputs.dependents.clone();
         let slopes = Default::default();
@@ -102,28 +100,40 @@ impl Model {
 pub(super) struct Reader<'a> {
     pub problem: &'a Problem,
     pub graph: Graph,
-    pub states: Vec<Lowering<'a>>,
-    names: &'a [String],
+    pub states: &'a States,
+    lowering: Lowering<'a>,
+    /// The one that the lowering is in.
+    state: Option<usize>,
     /// Of all sums so far.
     terms: usize,
 }
 
 impl Reader<'_> {
     pub fn read(&mut self, formula: &Expr, state: usize) -> Result<Id> {
-        let lowered = self.states[state].lower(&mut self.graph, formula);
-        self.terms += self.states[state].terms();
-        if lowered.is_ok() && self.terms > MOST_TERMS_OF_A_MODEL {
-            let limit = grouped(MOST_TERMS_OF_A_MODEL as u64);
-            return Err(formula
-                .span
-                .error(format!("over all states, the sums have more terms than the limit of {limit}")));
+        if self.state.replace(state) != Some(state) {
+            match self.lowering.state_mut() {
+                State::Variables { values, .. } => self.states.values(state, values),
+                named => *named = State::Named(state),
+            }
         }
-        lowered.map_err(|error| error.note(format!("in the state {}", self.names[state])))
+        let lowered = self.lowering.lower(&mut self.graph, formula);
+        let node = lowered.map_err(|error| error.note(format!("in the state {}", self.states.name(state))))?;
+        self.terms += self.lowering.terms();
+        let beyond = |what: &str, limit: usize| {
+            formula.span.error(format!("over all states, the {what} than the limit of {}", grouped(limit as u64)))
+        };
+        let most_terms = MOST_TERMS_OF_A_MODEL.max(MOST_TERMS_PER_STATE * self.states.len());
+        if self.terms > most_terms {
+            return Err(beyond("sums have more terms", most_terms));
+        } else if self.graph.len() > MOST_OPERATIONS {
+            return Err(beyond("formulas have more different operations", MOST_OPERATIONS));
+        }
+        Ok(node)
     }
 
     /// A formula of a transition.
     fn read_in(&mut self, instance: &Instance, formula: &Expr, state: usize) -> Result<Id> {
-        self.states[state].set_indices(instance.indices(self.problem));
+        self.lowering.set_indices(instance.indices(self.problem));
         self.read(formula, state).map_err(|error| instance.blame(self.problem, error))
     }
 
@@ -133,7 +143,7 @@ impl Reader<'_> {
 
     fn jumps_and_weights(&mut self, explored: &Explored, used: &[Observable]) -> Result<(Vec<Jump>, Vec<Weights>)> {
         let rules = &self.problem.rules;
-        let mut jumps = Vec::new();
+        let mut jumps = Vec::with_capacity(explored.arrows.len());
         for &Arrow { from, to, instance: number } in &explored.arrows {
             let instance = &explored.instances[number];
             let transition = instance.transition;

@@ -30,7 +30,7 @@ impl Model {
         for (it, value) in entries {
             if !is_near(value, out[it.state], if is_other_way_exact { 0.0 } else { it.slack }) {
                 let [value, sum] = [value, out[it.state]].map(text);
-                let state = &self.states[it.state];
+                let state = self.states.name(it.state);
                 let cause = format!("this diagonal entry is {value}, but the rates out of `{state}` add up to {sum}");
                 return Err(it.entry.span.error(cause).help(match is_other_way_exact {
                     true => "the rates into each state do add up: is `rows` the wrong way round?",

@@ -1,5 +1,6 @@
 //! The weights of the states at time zero, or where an excursion starts.
 
+use super::States;
 use crate::graph::{Graph, Id, Op};
 use crate::spec::formula::Expr;
 use crate::support::error::Result;
@@ -13,13 +14,14 @@ pub fn certain(state: usize, states: usize) -> Vec<Id> {
     weights
 }
 
-/// The values of the `written` formula in the states of these names, made not a number wherever they cannot be
+/// The values of the `written` formula in these states, made not a number wherever they cannot be
 /// normalised. It is an error if that is so at every point.
-pub fn checked(graph: &mut Graph, values: Vec<Id>, written: &Expr, names: &[String]) -> Result<Vec<Id>> {
+pub fn checked(graph: &mut Graph, values: Vec<Id>, written: &Expr, states: &States) -> Result<Vec<Id>> {
     let mut total = Id::ZERO;
     let mut is_valid = Id::ONE;
-    for (&value, name) in values.iter().zip(names) {
+    for (state, &value) in values.iter().enumerate() {
         if let Some(weight) = graph.as_extended(value).filter(|&weight| weight < 0.0 || !weight.is_finite()) {
+            let name = states.name(state);
             let error = written.span.error(format!("the initial weight of the state {name} is {weight}"));
             return Err(error.help("weights must be finite, and not negative"));
         }

@@ -16,7 +16,7 @@ impl Model {
         let states = || 0..self.states.len();
         let mut warnings = Vec::new();
         if let Some(names) = self.list(states().filter(|&state| !reached[state])) {
-            warnings.push(format!("unreachable from the initial state {}: {names}", self.states[self.initial].clone()));
+            warnings.push(format!("unreachable from the initial state {}: {names}", self.states.name(self.initial)));
         }
         // A rule that stops at the end of a range is nothing odd.
         if problem.rules.variables.is_empty() {
@@ -67,13 +67,13 @@ impl Model {
         Some(format!(
             "the process has {} sets of states that it can never leave, such as those of {} and of {}",
             ends.len(),
-            self.states[first].clone(),
-            self.states[second].clone()
+            self.states.name(first),
+            self.states.name(second)
         ))
     }
 
     fn list(&self, states: impl Iterator<Item = usize>) -> Option<String> {
-        let mut names: Vec<String> = states.map(|state| self.states[state].clone()).take(MOST_NAMED + 1).collect();
+        let mut names: Vec<String> = states.map(|state| self.states.name(state)).take(MOST_NAMED + 1).collect();
         let more = if names.len() > MOST_NAMED { " and more" } else { "" };
         names.truncate(MOST_NAMED);
         (!names.is_empty()).then(|| format!("{}{more}", names.join(", ")))

@@ -10,6 +10,7 @@ mod initial;
 mod lint;
 mod regions;
 mod slopes;
+mod states;
 mod topology;
 
 use rustc_hash::FxHashMap;
@@ -21,12 +22,13 @@ use crate::spec::Problem;
 use crate::spec::formula::Expr;
 use crate::spec::statistic::{ENTROPY, Kind, LargeDeviation, OfProcess, PerExcursion};
 pub use regions::{Regions, StartWeights};
+pub use states::States;
 pub use topology::{Passage, Topology};
 
 pub struct Model {
     /// The graph of the outputs, extended by the model's formulas.
     pub graph: Graph,
-    pub states: Vec<String>,
+    pub states: States,
     pub initial: usize,
     /// By state, not normalised. At a point where they make no distribution, none is a number.
     pub initial_weights: Vec<Id>,
@@ -76,7 +78,7 @@ pub fn members(mask: &[bool]) -> impl DoubleEndedIterator<Item = usize> + Clone 
 impl Model {
     /// `a -> b`.
     pub fn describe(&self, jump: &Jump) -> String {
-        format!("{} -> {}", self.states[jump.from], self.states[jump.to])
+        format!("{} -> {}", self.states.name(jump.from), self.states.name(jump.to))
     }
 
     /// A jump's rate as the user wrote it, unless it is only coherent.

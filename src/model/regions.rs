@@ -79,7 +79,7 @@ fn only(mask: &[bool]) -> Option<usize> {
 }
 
 impl Reader<'_> {
-    pub(super) fn regions(&mut self, excursion: &Excursion, names: &[String]) -> Result<Regions> {
+    pub(super) fn regions(&mut self, excursion: &Excursion) -> Result<Regions> {
         let in_a = self.region(&excursion.a, "A")?;
         if in_a.iter().all(|&inside| inside) {
             let error = excursion.a.span.error("the region A holds every state, so an excursion has nowhere to go");
@@ -91,18 +91,19 @@ impl Reader<'_> {
         if let (Some(written), Some(inside), Some(outside)) =
             (&excursion.start, on_side(&start, true), on_side(&start, false))
         {
-            let cause = format!("`start` has {} inside the region A, and {} outside", names[inside], names[outside]);
+            let [inside, outside] = [inside, outside].map(|state| self.states.name(state));
+            let cause = format!("`start` has {inside} inside the region A, and {outside} outside");
             let help = "excursions start inside A; a first passage to A starts wholly outside";
             return Err(written.span.error(cause).help(help));
         } else if let (Some(written), Some(outside)) = (&excursion.end, on_side(&end, false)) {
-            let cause = format!("`end` must lie inside the region A, and {} does not", names[outside]);
+            let cause = format!("`end` must lie inside the region A, and {} does not", self.states.name(outside));
             return Err(written.span.error(cause).help("A holds all the states where an excursion or a passage stops"));
         }
         if let Some(formula) = &excursion.weights {
-            start.weights = Some(self.start_weights(formula, &start, "start", names)?);
+            start.weights = Some(self.start_weights(formula, &start, "start")?);
             let is_first_passage = on_side(&start, false).is_some();
             if self.problem.outputs.statistics.iter().any(is_reversed) && !is_first_passage {
-                end.weights = Some(self.start_weights(formula, &end, "end", names)?);
+                end.weights = Some(self.start_weights(formula, &end, "end")?);
             }
         }
         Ok(Regions { in_a, start, end })
@@ -140,8 +141,8 @@ impl Reader<'_> {
         if self.problem.rules.variables.is_empty() { error } else { error.help(initial::REACH) }
     }
 
-    fn start_weights(&mut self, formula: &Expr, part: &Subregion, key: &str, names: &[String]) -> Result<StartWeights> {
-        let mut values = vec![Id::ZERO; names.len()];
+    fn start_weights(&mut self, formula: &Expr, part: &Subregion, key: &str) -> Result<StartWeights> {
+        let mut values = vec![Id::ZERO; self.states.len()];
         for state in members(&part.contains) {
             values[state] = self.read(formula, state)?;
         }
@@ -152,7 +153,7 @@ impl Reader<'_> {
                 _ => "inside `reversed(...)`, excursions start in `end`",
             }));
         }
-        let by_state = initial::checked(&mut self.graph, values, formula, names)?;
+        let by_state = initial::checked(&mut self.graph, values, formula, self.states)?;
         Ok(StartWeights { validity: initial::zero_if_valid(&mut self.graph, &by_state), by_state })
     }
 }

@@ -29,7 +29,7 @@ pub enum State {
     None,
     Named(usize),
     Variables {
-        values: Vec<Id>,
+        values: Vec<f64>,
         places: Places,
     },
     /// Any within these ranges: its numbers are the inputs of the graph. What would be an error in some states is not a
@@ -62,6 +62,12 @@ impl<'a> Lowering<'a> {
     pub fn new(scope: &'a Scope, inputs: &'a [Id], state: State) -> Self {
         let definitions = FxHashMap::default();
         Self { scope, inputs, state, definitions, indices: Vec::new(), terms: 0, depth: 0, nested_lists: 0 }
+    }
+
+    /// For moving to another state.
+    pub fn state_mut(&mut self) -> &mut State {
+        self.definitions.clear();
+        &mut self.state
     }
 
     /// Gives the indices of a `for` their values, in place of any others.
@@ -187,7 +193,11 @@ impl<'a> Lowering<'a> {
     }
 
     fn number_of_state(&self, graph: &mut Graph, place: usize) -> Id {
-        if let State::Variables { values, .. } = &self.state { values[place] } else { graph.input(place) }
+        if let State::Variables { values, .. } = &self.state {
+            graph.constant(values[place])
+        } else {
+            graph.input(place)
+        }
     }
 
     fn element(&mut self, graph: &mut Graph, place: &Expr, name: &str, index: &Expr) -> Result<Id> {

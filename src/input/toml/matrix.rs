@@ -5,10 +5,10 @@ use std::path::{Path as FilePath, PathBuf};
 use rustc_hash::FxHashSet;
 
 use super::document::{Data, Item, Table};
-use crate::input::square::{self, Cell};
+use crate::input::square::{self, Cell, MOST_STATES, too_many_states};
 use crate::spec::Name;
 use crate::spec::formula::Expr;
-use crate::spec::rules::{Counting, Diagonal, MAX_STATES, Path, Transition, Weight, too_many_states};
+use crate::spec::rules::{Counting, Diagonal, Path, Transition, Weight};
 use crate::support::error::{Result, counted};
 use crate::support::source::{Placed, Span};
 
@@ -93,7 +93,7 @@ fn are_rows_sources(matrix: &Item) -> Result<bool> {
 fn entries(item: &Item, are_rows_sources: bool, states: Option<usize>) -> Result<Entries> {
     let Data::List(rows) = &item.data else { return Err(item.expected("a list of rows, or the path of a CSV file")) };
     let size = states.unwrap_or(rows.len());
-    if size > MAX_STATES {
+    if size > MOST_STATES {
         return Err(item.span.error(too_many_states()));
     } else if rows.len() != size {
         return Err(item.span.error(format!("this has {}, and `rates` has {size}", counted(rows.len() as u64, "row"))));

@@ -5,8 +5,9 @@
 
 use rustc_hash::FxHashMap;
 
+use super::found::Change;
 use super::rules::Rulebook;
-use crate::graph::{ByNode, Interval};
+use crate::graph::{ByNode, Graph, Id, Interval, Op};
 use crate::spec::rules::MAX_STATES;
 use crate::support::cancel::checkpoint;
 use crate::support::error::Result;
@@ -32,6 +33,9 @@ pub struct Inverter {
     /// By rule, and by the numbers that it reads but does not set.
     memories: FxHashMap<(usize, Numbers), Memory>,
     boxes: u64,
+    /// By rule: if it only adds whole numbers, those. It then has just one source to try.
+    shifts: Vec<Option<Vec<f64>>>,
+    changes: Vec<Change>,
 }
 
 /// A source and its target, at the places that the rule sets.
@@ -44,14 +48,47 @@ fn numbers_at(places: &[usize], state: &[f64]) -> Numbers {
     places.iter().map(|&place| state[place] as i64).collect()
 }
 
+/// The whole number that an assignment adds to its own place, if that is all that it does.
+fn shift(graph: &Graph, (place, value): (usize, Id)) -> Option<f64> {
+    const LARGEST: f64 = 1e15;
+    let is_own = |id| graph.op(id) == Op::Input && graph.detail(id) == place;
+    let shift = match (graph.op(value), graph.operands(value)) {
+        (Op::Add, &[own, step] | &[step, own]) if is_own(own) => graph.as_constant(step),
+        (Op::Sub, &[own, step]) if is_own(own) => graph.as_constant(step).map(|step| -step),
+        _ => None,
+    };
+    shift.filter(|shift| shift.fract() == 0.0 && shift.abs() < LARGEST)
+}
+
 impl Inverter {
     pub fn new(book: &Rulebook) -> Self {
-        Self { bounds: book.graph.table(Interval::at(0.0)), memories: FxHashMap::default(), boxes: 0 }
+        let shifts = book.rules.iter().map(|rule| rule.set.iter().map(|&set| shift(&book.graph, set)).collect());
+        Self {
+            bounds: book.graph.table(Interval::at(0.0)),
+            memories: FxHashMap::default(),
+            boxes: 0,
+            shifts: shifts.collect(),
+            changes: Vec::new(),
+        }
     }
 
-    /// In order, the last variable slowest. It may stop once there are more than a model can have.
-    pub fn sources(&mut self, book: &mut Rulebook, rule: usize, target: &[f64]) -> Result<Vec<Vec<f64>>> {
-        let set: Vec<usize> = book.rules[rule].set.iter().map(|&(place, _)| place).collect();
+    /// What the places that the rule sets were before: in order, the last variable slowest. It may stop once there are
+    /// more than a model can have. `target` is left as it was.
+    pub fn sources(&mut self, book: &mut Rulebook, rule: usize, target: &mut [f64]) -> Result<Vec<Numbers>> {
+        let set: Vec<usize> = book.rules[rule].places_set().collect();
+        if let Some(shifts) = &self.shifts[rule] {
+            let shift_by = |state: &mut [f64], sign: f64| {
+                for (&place, shift) in set.iter().zip(shifts) {
+                    state[place] += sign * shift;
+                }
+            };
+            shift_by(target, -1.0);
+            let is_state = set.iter().all(|&place| book.space.admits(place, target[place]));
+            let applies = is_state && book.try_to_apply(rule, target, &mut self.changes) == Some(true);
+            let source = applies.then(|| numbers_at(&set, target));
+            shift_by(target, 1.0);
+            return Ok(Vec::from_iter(source));
+        }
         let context: Vec<usize> = book.read_by(&book.rules[rule].nodes).filter(|place| !set.contains(place)).collect();
         let key = (rule, numbers_at(&context, target));
         let combinations: f64 = set.iter().map(|&place| book.space.ranges[place].width() + 1.0).product();
@@ -76,14 +113,7 @@ impl Inverter {
             }
         };
         sources.sort_unstable_by(|a, b| a.iter().rev().cmp(b.iter().rev()));
-        let whole_state = |source: Numbers| {
-            let mut state = target.to_vec();
-            for (&place, value) in set.iter().zip(source) {
-                state[place] = value as f64;
-            }
-            state
-        };
-        Ok(sources.into_iter().take(MAX_STATES + 1).map(whole_state).collect())
+        Ok(sources)
     }
 
     /// The jumps among the states that agree with `state` outside the places `set`, and how many boxes that took.
@@ -111,11 +141,11 @@ impl Inverter {
                 (0..sides.len()).filter(|&it| sides[it].width() > 0.0).max_by_key(|&it| sides[it].width() as u64)
             else {
                 let source: Vec<f64> = ranges.iter().map(|range| range.least).collect();
-                let target =
-                    book.try_target(rule, &source).flatten().filter(|target| !must_lead_there || target == state);
-                pairs.extend(
-                    target.map(|target| Pair { source: numbers_at(set, &source), target: numbers_at(set, &target) }),
-                );
+                let applies = book.try_to_apply(rule, &source, &mut self.changes) == Some(true);
+                if applies && (!must_lead_there || self.changes.iter().all(|&(place, value)| state[place] == value)) {
+                    let target = self.changes.iter().map(|&(_, value)| value as i64).collect();
+                    pairs.push(Pair { source: numbers_at(set, &source), target });
+                }
                 continue;
             };
             let it = &book.rules[rule];

@@ -2,26 +2,25 @@
 //!
 //! The cost is that of those states. Ranges are never gone through, and each state tries only the rules that can apply.
 
+mod found;
 mod instances;
 mod inverse;
 mod rules;
 mod shortlist;
 mod space;
 
-use rustc_hash::FxHashMap;
-
+use super::States;
 use crate::spec::Problem;
 use crate::spec::lowering::Places;
-use crate::spec::rules::{Assignment, Initial, MAX_STATES, Path, Transition, too_many_states};
+use crate::spec::rules::{Assignment, Initial, Path};
 use crate::support::cancel::checkpoint;
-use crate::support::error::{Result, grouped};
+use crate::support::error::Result;
+use found::Found;
 pub use instances::Instance;
 use inverse::Inverter;
 use rules::Rulebook;
 use shortlist::Shortlists;
 use space::Space;
-
-const MAX_JUMPS: usize = 200_000;
 
 /// A forward jump.
 #[derive(Clone, Copy)]
@@ -32,9 +31,8 @@ pub struct Arrow {
 }
 
 pub struct Explored {
-    pub names: Vec<String>,
-    /// The numbers of each state, and where each variable is among them.
-    pub values: Vec<Vec<f64>>,
+    pub states: States,
+    /// Where each variable is among the numbers of a state.
     pub places: Places,
     pub initial: usize,
     pub instances: Vec<Instance>,
@@ -46,91 +44,62 @@ pub fn explore(problem: &Problem, point: &[f64]) -> Result<Explored> {
     let space = Space::new(problem, point)?;
     let instances = instances::all(&space)?;
     match &problem.rules.initial {
-        Initial::Named(initial) => named(&space, instances, initial.unwrap_or(0)),
+        Initial::Named(initial) => Ok(named(&space, instances, initial.unwrap_or(0))),
         Initial::Variables(initial) => by_rules(&space, instances, initial),
     }
 }
 
-fn named(space: &Space, instances: Vec<Instance>, initial: usize) -> Result<Explored> {
+/// The limit on instances keeps these within that on jumps.
+fn named(space: &Space, instances: Vec<Instance>, initial: usize) -> Explored {
     let mut arrows = Vec::new();
-    let mut jumps = 0;
     for (instance, it) in instances.iter().enumerate() {
-        let transition = it.transition(space.problem);
-        if let Path::Named { from, to } = transition.path {
-            count_jumps(&mut jumps, transition)?;
+        if let Path::Named { from, to } = it.transition(space.problem).path {
             arrows.push(Arrow { from, to, instance });
         }
     }
-    let names = space.problem.scope.states.all.clone();
-    Ok(Explored { names, values: Vec::new(), places: space.places.clone(), initial, instances, arrows })
-}
-
-fn count_jumps(jumps: &mut usize, transition: &Transition) -> Result<()> {
-    *jumps += 1 + usize::from(transition.back.is_some());
-    match *jumps {
-        ..=MAX_JUMPS => Ok(()),
-        _ => Err(transition
-            .span
-            .error(format!("the model has more jumps than the limit of {}", grouped(MAX_JUMPS as u64)))),
-    }
-}
-
-/// The states so far, in the order that they were found.
-#[derive(Default)]
-struct Found {
-    states: Vec<Vec<f64>>,
-    numbers: FxHashMap<Vec<i64>, usize>,
-}
-
-impl Found {
-    fn number(&mut self, state: Vec<f64>, transition: &Transition) -> Result<usize> {
-        let next = self.states.len();
-        let number = *self.numbers.entry(state.iter().map(|&value| value as i64).collect()).or_insert(next);
-        if number == MAX_STATES {
-            return Err(transition.span.error(too_many_states()));
-        }
-        self.states.extend((number == next).then_some(state));
-        Ok(number)
-    }
+    let states = States::Named(space.problem.scope.states.all.clone());
+    Explored { states, places: space.places.clone(), initial, instances, arrows }
 }
 
 fn by_rules(space: &Space, instances: Vec<Instance>, initial: &[Assignment]) -> Result<Explored> {
-    let problem = space.problem;
     let mut book = Rulebook::new(space, &instances)?;
     let shortlists = Shortlists::new(&book);
     let mut inverter = Inverter::new(&book);
-    let mut found = Found::default();
-    found.number(space.initial(initial)?, &problem.rules.transitions[0])?;
+    let mut found = Found::new(space, &space.initial(initial)?);
 
     // Forward jumps first: they are cheap, and reach the limits soonest.
     let mut arrows = Vec::new();
-    let mut jumps = 0;
     let mut forward_done = 0;
     let mut backward_done = 0;
-    while backward_done < found.states.len() {
+    let mut state = Vec::new();
+    let mut changes = Vec::new();
+    let mut rules = Vec::new();
+    while backward_done < found.len() {
         checkpoint();
-        if forward_done < found.states.len() {
-            let state = found.states[forward_done].clone();
-            for rule in shortlists.forward.at(&state) {
-                if let Some(target) = book.target(rule, &state)? {
-                    let instance = book.rules[rule].instance;
-                    let transition = instances[instance].transition(problem);
-                    count_jumps(&mut jumps, transition)?;
-                    arrows.push(Arrow { from: forward_done, to: found.number(target, transition)?, instance });
+        if forward_done < found.len() {
+            found.values(forward_done, &mut state);
+            shortlists.forward.at(&state, &mut rules);
+            for &rule in &rules {
+                if book.applies(rule, &state, &mut changes)? {
+                    let transition = book.transition(rule);
+                    found.count_jumps(transition)?;
+                    let to = found.number(forward_done, &changes, transition)?;
+                    arrows.push(Arrow { from: forward_done, to, instance: book.rules[rule].instance });
                 }
             }
             forward_done += 1;
         } else {
-            let state = found.states[backward_done].clone();
-            for rule in shortlists.backward.at(&state) {
-                let transition = book.transition(rule);
-                for source in inverter.sources(&mut book, rule, &state)? {
-                    found.number(source, transition)?;
+            found.values(backward_done, &mut state);
+            shortlists.backward.at(&state, &mut rules);
+            for &rule in &rules {
+                for source in inverter.sources(&mut book, rule, &mut state)? {
+                    changes.clear();
+                    changes.extend(book.rules[rule].places_set().zip(source).map(|(place, it)| (place, it as f64)));
+                    found.number(backward_done, &changes, book.transition(rule))?;
                 }
             }
             backward_done += 1;
         }
     }
-    let names = found.states.iter().map(|state| space.name(state)).collect();
-    Ok(Explored { names, values: found.states, places: space.places.clone(), initial: 0, instances, arrows })
+    Ok(Explored { states: found.into_states(), places: space.places.clone(), initial: 0, instances, arrows })
 }

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::Instance;
 use super::space::{Space, whole_arrays_first};
+use super::{Instance, found};
 use crate::graph::{ByNode, Graph, Id, Op};
 use crate::math::Extended;
 use crate::spec::lowering::{Lowering, State};
@@ -23,6 +23,12 @@ pub struct Rule {
     pub nodes: Vec<Id>,
     pub nodes_of_when: usize,
     pub leads_back: bool,
+}
+
+impl Rule {
+    pub fn places_set(&self) -> impl Iterator<Item = usize> {
+        self.set.iter().map(|&(place, _)| place)
+    }
 }
 
 pub struct Rulebook<'a> {
@@ -87,13 +93,13 @@ impl<'a> Rulebook<'a> {
         nodes.iter().filter(|&&id| self.graph.op(id) == Op::Input).map(|&id| self.graph.detail(id))
     }
 
-    /// Where a rule leads from a state, if it applies.
-    pub fn target(&mut self, rule: usize, state: &[f64]) -> Result<Option<Vec<f64>>> {
-        self.try_target(rule, state).ok_or_else(|| self.explain(rule, state))
+    /// Whether a rule applies in a state. If it does, `changes` are replaced by its own.
+    pub fn applies(&mut self, rule: usize, state: &[f64], changes: &mut Vec<found::Change>) -> Result<bool> {
+        self.try_to_apply(rule, state, changes).ok_or_else(|| self.explain(rule, state))
     }
 
     /// `None` in place of an error.
-    pub fn try_target(&mut self, rule: usize, state: &[f64]) -> Option<Option<Vec<f64>>> {
+    pub fn try_to_apply(&mut self, rule: usize, state: &[f64], changes: &mut Vec<found::Change>) -> Option<bool> {
         let Rule { when, set, nodes, nodes_of_when, .. } = &self.rules[rule];
         let (of_when, of_set) = nodes.split_at(*nodes_of_when);
         let evaluate = |nodes: &[Id], values: &mut ByNode<Extended>| {
@@ -103,15 +109,16 @@ impl<'a> Rulebook<'a> {
         };
         evaluate(of_when, &mut self.values);
         match self.values[*when].mantissa {
-            0.0 => return Some(None),
+            0.0 => return Some(false),
             holds if holds.is_nan() => return None,
             _ => evaluate(of_set, &mut self.values),
         }
-        let mut target = state.to_vec();
+        changes.clear();
         for &(place, value) in set {
-            target[place] = Some(self.values[value].to_f64() + 0.0).filter(|&value| self.space.admits(place, value))?;
+            let value = self.values[value].to_f64() + 0.0;
+            changes.push(self.space.admits(place, value).then_some((place, value))?);
         }
-        Some(Some(target))
+        Some(true)
     }
 
     /// Reads the rule again in the very state, where its formulas can say what is wrong.
@@ -129,7 +136,7 @@ impl<'a> Rulebook<'a> {
                 .err()
                 .unwrap_or_else(|| transition.span.error("`set` is not a number")),
         };
-        let error = instance.blame(space.problem, error).note(format!("in the state {}", space.name(state)));
+        let error = instance.blame(space.problem, error).note(format!("in the state {}", space.packing.name(state)));
         error.help("a `when` can keep the transition away from that state")
     }
 }

@@ -35,15 +35,15 @@ pub struct Shortlists {
 }
 
 impl Shortlist {
-    /// In order.
-    pub fn at(&self, state: &[f64]) -> Vec<usize> {
+    /// Replaces the `rules` by those of a state, in order.
+    pub fn at(&self, state: &[f64], rules: &mut Vec<usize>) {
         let others = self.others.iter().filter(|(_, only)| only.is_none_or(|it| it.range.contains(state[it.place])));
-        let mut rules: Vec<usize> = others.map(|&(rule, _)| rule).collect();
+        rules.clear();
+        rules.extend(others.map(|&(rule, _)| rule));
         for (&place, by_value) in &self.filed {
             rules.extend(by_value.get(&(state[place] as i64)).into_iter().flatten());
         }
         rules.sort_unstable();
-        rules
     }
 
     fn add(&mut self, rule: usize, only: Option<Confinement>) {

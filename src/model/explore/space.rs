@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Instance;
 use crate::graph::{Graph, Id, Interval};
 use crate::math::text;
+use crate::model::states::{self, Packing};
 use crate::spec::Problem;
 use crate::spec::formula::Expr;
 use crate::spec::lowering::{Lowering, Places, State, offset_in, whole_number};
@@ -20,13 +21,16 @@ pub struct Space<'a> {
     pub places: Places,
     /// By place.
     pub ranges: Arc<[Interval]>,
+    pub packing: Packing,
 }
 
 impl<'a> Space<'a> {
     pub fn new(problem: &'a Problem, point: &'a [f64]) -> Result<Self> {
-        let empty = Self { problem, point, places: Arc::default(), ranges: Arc::default() };
+        let packing = Packing::new(Vec::new(), &[]);
+        let empty = Self { problem, point, places: Arc::default(), ranges: Arc::default(), packing };
         let mut places = Vec::new();
         let mut ranges = Vec::new();
+        let mut variables = Vec::new();
         for variable in &problem.rules.variables {
             let name = &variable.name.value;
             let min = empty.whole_number(&variable.min, None)?;
@@ -45,10 +49,12 @@ impl<'a> Space<'a> {
                     place.error(format!("this makes {elements} state variables, more than the limit of {limit}"))
                 );
             }
-            places.push(ranges.len()..elements as usize);
+            let own = ranges.len()..elements as usize;
+            places.push(own.clone());
+            variables.push(states::Variable { name: name.clone(), places: own, is_array: variable.size.is_some() });
             ranges.resize(elements as usize, Interval::new(min as f64, max as f64));
         }
-        Ok(Self { places: places.into(), ranges: ranges.into(), ..empty })
+        Ok(Self { packing: Packing::new(variables, &ranges), places: places.into(), ranges: ranges.into(), ..empty })
     }
 
     /// The problem's inputs, as constants.
@@ -60,10 +66,8 @@ impl<'a> Space<'a> {
     fn lower(&self, formula: &Expr, instance: Option<&Instance>, state: Option<&[f64]>) -> Result<(Graph, Id)> {
         let mut graph = Graph::default();
         let inputs = self.inputs(&mut graph);
-        let state = state.map_or(State::None, |values| State::Variables {
-            values: values.iter().map(|&value| graph.constant(value)).collect(),
-            places: self.places.clone(),
-        });
+        let state =
+            state.map_or(State::None, |values| State::Variables { values: values.into(), places: self.places.clone() });
         let mut lowering = Lowering::new(&self.problem.scope, &inputs, state);
         lowering.set_indices(instance.into_iter().flat_map(|instance| instance.indices(self.problem)));
         lowering.lower(&mut graph, formula).map(|node| (graph, node))
@@ -125,17 +129,6 @@ impl<'a> Space<'a> {
 
     pub fn admits(&self, place: usize, value: f64) -> bool {
         value.fract() == 0.0 && self.ranges[place].contains(value)
-    }
-
-    /// `x=2 n=[0,1,1]`.
-    pub fn name(&self, state: &[f64]) -> String {
-        let mut parts = Vec::new();
-        for (variable, places) in self.problem.rules.variables.iter().zip(self.places.iter()) {
-            let name = &variable.name.value;
-            let values = state[places.clone()].iter().map(|&value| text(value)).collect::<Vec<_>>().join(",");
-            parts.push(if variable.size.is_some() { format!("{name}=[{values}]") } else { format!("{name}={values}") });
-        }
-        parts.join(" ")
     }
 }
 

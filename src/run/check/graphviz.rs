@@ -27,7 +27,7 @@ impl Inspection<'_> {
             let label = std::iter::once(self.rate(jump)).chain(self.weights(index)).collect::<Vec<_>>().join("\n");
             format!("  s{} -> s{} [label={}];", jump.from, jump.to, quoted(&label))
         };
-        let body = self.model.states.iter().cloned().enumerate().map(node).chain(self.model.jumps.iter().enumerate().map(edge));
+        let body = self.model.states.names().enumerate().map(node).chain(self.model.jumps.iter().enumerate().map(edge));
         format!("digraph model {{\n  rankdir=LR;\n{}\n}}", body.collect::<Vec<_>>().join("\n"))
     }
 }

@@ -108,7 +108,7 @@ impl<'a> Inspection<'a> {
 
     /// In lines of a readable length.
     fn states(&self, mask: &[bool]) -> Vec<String> {
-        let names = self.listed_as(members(mask), |state| self.model.states[state].clone());
+        let names = self.listed_as(members(mask), |state| self.model.states.name(state));
         let widest = names.iter().take(self.most_listed).map(|name| name.chars().count()).max().unwrap_or(0);
         names.chunks((104 / (widest + 2)).max(1)).map(|line| line.join(", ")).collect()
     }
@@ -160,7 +160,7 @@ impl<'a> Inspection<'a> {
             sections.extend(given.map(|(label, part)| (label, self.states(&part.contains))));
             if let Some(weights) = &regions.start.weights {
                 let weight = |state: usize| {
-                    format!("{}: {}", model.states[state].clone(), short(self.values[weights.by_state[state]]))
+                    format!("{}: {}", model.states.name(state), short(self.values[weights.by_state[state]]))
                 };
                 sections.push(("weights", self.listed_as(members(&regions.start.contains), weight)));
             }

@@ -44,7 +44,7 @@ impl Sweep {
 impl Simulation<'_> {
     /// Hands the CSV to `write`, and returns the summary.
     pub fn to_csv(&self, mut write: impl FnMut(&[u8]) -> Result<()> + Send) -> Result<String> {
-        let states: Vec<_> = self.walker.model.states.iter().map(|name| csv::text_cell(name)).collect();
+        let states: Vec<_> = self.walker.model.states.names().map(|name| csv::text_cell(&name)).collect();
         let add = |text: &mut String, row: &Row| {
             text.extend([&states[row.start], ",", &states[row.end]]);
             for &total in row.totals.iter().chain(&row.rest) {
@@ -70,7 +70,7 @@ impl Simulation<'_> {
     fn in_memory(&self) -> Result<Excursions> {
         let rows = self.options.excursions;
         let mut all = Excursions {
-            states: self.walker.model.states.clone(),
+            states: self.walker.model.states.names().collect(),
             starts: with_room(rows)?,
             ends: with_room(rows)?,
             totals: self.names().map(|name| Ok((name.into(), with_room(rows)?))).collect::<Result<_>>()?,

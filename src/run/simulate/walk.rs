@@ -197,8 +197,10 @@ impl Walker {
         if jumps.taken >= jumps.most || choice.sums.is_empty() {
             let what = if self.regions().in_a[state] { "a rest in A" } else { "an excursion" };
             let limit = counted(jumps.most, "jump");
-            let cause =
-                format!("{what} did not end within the limit of {limit}; it was last in {}", self.model.states[state]);
+            let cause = format!(
+                "{what} did not end within the limit of {limit}; it was last in {}",
+                self.model.states.name(state)
+            );
             return Err(Error::input(cause)
                 .help("`--max-jumps` raises the limit; `exsweep run` is exact however long excursions are"));
         } else if jumps.taken % UNINTERRUPTED_JUMPS <= 1 {
