@@ -1,5 +1,6 @@
 """The options of the command line, as keywords."""
 
+import math
 import numbers
 from collections.abc import Mapping
 from typing import Any, Literal, TypedDict
@@ -18,6 +19,7 @@ class DeviceOptions(TypedDict, total=False):
     precision: Literal["auto", "f64", "f32"]
     adapter: str | int | None
     threads: int | None
+    memory: float | None
     verify: int | Literal["all"] | None
     progress: bool | None
 
@@ -41,6 +43,7 @@ def checked(given: Mapping[str, Any], kind: type) -> dict[str, Any]:
         "precision": word("precision", given.get("precision", "auto"), ["auto", "f64", "f32"]),
         "adapter": None if adapter is None else str(adapter),
         "threads": threads(given.get("threads")),
+        "memory": _memory(given.get("memory")),
         "verify": _verify(given.get("verify")),
         "progress": progress(given.get("progress")),
         "where": _where(given.get("where")),
@@ -71,6 +74,14 @@ def threads(value: object) -> int | None:
 
 def progress(value: object) -> bool | None:
     return None if value is None else bool(value)
+
+
+def _memory(value: Any) -> int | None:
+    if value is None:
+        return None
+    if not isinstance(value, numbers.Real) or isinstance(value, bool) or not 0 < float(value) < math.inf:
+        raise InputError(f"`memory` must be a number of gigabytes above zero, not {value!r}")
+    return min(int(float(value) * 1e9), LARGEST_COUNT)
 
 
 def _verify(value: object) -> int | str | None:

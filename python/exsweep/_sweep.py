@@ -75,6 +75,7 @@ class Sweep:
             precision: A GPU's arithmetic: "auto", "f64" or "f32".
             adapter: The GPU to use: its number in `exsweep devices`, or part of its name.
             threads: By default, one for each core.
+            memory: The gigabytes that the threads may take between them, which limits their number on a large model.
             verify: How many points to compare with the reference, or "all". By default, a few hundred.
             progress: Whether a long run shows its progress. By default it does in a terminal or a notebook.
             where: A formula of the columns. Only the rows for which it holds are kept, and the table is flat.

@@ -10,6 +10,7 @@ pub struct Options {
     precision: String,
     adapter: Option<String>,
     threads: Option<usize>,
+    memory: Option<u64>,
     verify: Option<Count>,
     #[pyo3(item("where"))]
     filter: Option<String>,
@@ -50,6 +51,7 @@ impl Options {
         };
         options.adapter = self.adapter;
         options.threads = self.threads;
+        options.memory = self.memory;
         options.filter = self.filter;
         options.shard = self.shard;
         options.batch = self.batch;

@@ -1,7 +1,7 @@
 //! What the tests force on the back ends through hidden flags, so that one machine can try every path and every fault.
 
-use super::cpu::Simd;
 use super::gpu::Form;
+use crate::support::simd::Simd;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Forcing {

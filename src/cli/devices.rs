@@ -1,8 +1,8 @@
 //! `exsweep devices`.
 
-use crate::backend::cpu::Simd;
 use crate::backend::gpu::{self, Adapter};
 use crate::support::error::counted;
+use crate::support::simd::Simd;
 
 pub fn devices() -> String {
     let adapters = gpu::list();

@@ -8,7 +8,6 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::{SweepArguments, report, tell, thread_count};
-use crate::backend::cpu::Simd;
 use crate::backend::forcing::{Forcing, Injection};
 use crate::backend::gpu::Form;
 use crate::compile::Precision;
@@ -20,6 +19,7 @@ use crate::run::{MOST_BATCH, rehearse, stream};
 use crate::support::cancel::Cancel;
 use crate::support::disk::to_standard_output;
 use crate::support::error::{Error, ErrorKind, Result};
+use crate::support::simd::Simd;
 use crate::table::Summary;
 use crate::table::protect_inputs;
 
@@ -43,6 +43,9 @@ pub struct Arguments {
     /// How many threads to use [default: one for each core]
     #[arg(long, value_name = "N", value_parser = thread_count())]
     threads: Option<usize>,
+    /// The gigabytes that the threads may take between them, which limits their number on a large model [default: 1]
+    #[arg(long, value_name = "GB", value_parser = super::values::gigabytes)]
+    memory: Option<u64>,
     /// How many points to compare with the reference [default: a few hundred, fewer for large models]
     #[arg(long, value_name = "N|all", value_parser = parse_verify)]
     verify: Option<Verify>,
@@ -121,12 +124,26 @@ fn parse_verify(text: &str) -> std::result::Result<Verify, &'static str> {
 }
 
 pub fn run(arguments: Arguments) -> Result<()> {
-    let Arguments { sweep, output, device, threads, verify, filter, shard, resume, batch, dry_run, plot, request } =
-        arguments;
+    let Arguments {
+        sweep,
+        output,
+        device,
+        threads,
+        memory,
+        verify,
+        filter,
+        shard,
+        resume,
+        batch,
+        dry_run,
+        plot,
+        request,
+    } = arguments;
     let shows_progress =
         std::io::stderr().is_terminal() && (output.is_some() || plot.is_some() || !std::io::stdout().is_terminal());
     let options = Options {
         threads,
+        memory,
         verify: verify.unwrap_or_default(),
         filter,
         batch,

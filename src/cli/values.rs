@@ -3,11 +3,11 @@
 use clap::ValueEnum;
 use clap::builder::PossibleValue;
 
-use crate::backend::cpu::Simd;
 use crate::backend::forcing::{Fault, Injection};
 use crate::backend::gpu::Form;
 use crate::engine::Backend;
 use crate::run::options::Options;
+use crate::support::simd::Simd;
 
 macro_rules! spelt {
     ($Type:ident { $($variant:ident = $word:literal $(: $help:literal)?),* $(,)? }) => {
@@ -64,4 +64,12 @@ impl Options {
 pub fn injection(text: &str) -> Result<Injection, String> {
     let (fault, at) = text.split_once('@').ok_or("expected FAULT@N")?;
     Ok((Fault::from_str(fault, true)?, at.parse().map_err(|_| "expected a number")?))
+}
+
+/// In bytes.
+pub fn gigabytes(text: &str) -> Result<u64, String> {
+    match text.parse::<f64>() {
+        Ok(gigabytes) if gigabytes > 0.0 && gigabytes.is_finite() => Ok((gigabytes * 1e9) as u64),
+        _ => Err("expected a number of gigabytes above zero, such as 8 or 0.5".into()),
+    }
 }

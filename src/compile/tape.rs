@@ -29,8 +29,10 @@ pub struct Tape {
     pub leaves: Vec<(Id, Slot)>,
     pub results: Vec<Slot>,
     pub slots: usize,
-    /// How many entries all the factorisations have together.
+    /// How many entries all the factorisations by rows have together.
     pub factor_entries: usize,
+    /// The patterns of the others, which take one point at a time.
+    pub large_factors: Vec<Arc<Pattern>>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -51,7 +53,7 @@ impl Step {
 
 pub struct System {
     pub pattern: Arc<Pattern>,
-    /// Where its factors start among those of the tape.
+    /// Where its factors start among the tape's entries, or which of its large ones they are.
     pub offset: usize,
     pub given: Vec<Slot>,
     pub items: Vec<Slot>,
@@ -116,7 +118,7 @@ impl Tape {
     pub fn operations(&self) -> u64 {
         let of_step = |step: &Step| match step.op {
             Op::Factor => self.systems[step.target as usize].pattern.work(),
-            Op::Solve | Op::SolveTransposed => self.systems[step.target as usize].pattern.entries() as u64,
+            Op::Solve | Op::SolveTransposed => self.systems[step.target as usize].pattern.work_of_solve(),
             Op::Propagate | Op::Quantile => {
                 self.propagators[self.propagations[step.target as usize].propagator].wiring.work()
             }
@@ -128,7 +130,22 @@ impl Tape {
 
     /// What factoring or solving the largest system needs: three entries for each state.
     pub fn scratch_entries(&self) -> usize {
-        3 * self.systems.iter().map(|system| system.pattern.size()).max().unwrap_or(0)
+        let patterns = self.systems.iter().map(|system| &system.pattern);
+        3 * patterns.filter(|pattern| pattern.is_by_rows()).map(|pattern| pattern.size()).max().unwrap_or(0)
+    }
+
+    pub fn has_large_factors(&self) -> bool {
+        !self.large_factors.is_empty() || self.loops.iter().any(|inner| inner.round.has_large_factors())
+    }
+
+    /// The offset of a new factor.
+    fn make_room(&mut self, pattern: &Arc<Pattern>) -> usize {
+        if pattern.is_by_rows() {
+            self.factor_entries += pattern.entries();
+            return self.factor_entries - pattern.entries();
+        }
+        self.large_factors.push(pattern.clone());
+        self.large_factors.len() - 1
     }
 
     fn emit(&mut self, graph: &Graph, schedule: &Schedule, slots: &mut ByNode<Slot>) {
@@ -201,11 +218,10 @@ impl Tape {
                 Op::Factor | Op::Solve | Op::SolveTransposed => {
                     let (factor, given) = if op == Op::Factor { (id, operands) } else { (operands[0], &operands[1..]) };
                     let pattern = graph.pattern(factor).clone();
-                    let offset = *offsets.entry(factor).or_insert(self.factor_entries);
-                    self.factor_entries = self.factor_entries.max(offset + pattern.entries());
+                    let offset = *offsets.entry(factor).or_insert_with(|| self.make_room(&pattern));
                     step.target = self.systems.len() as Slot;
                     let given = given.iter().map(|&id| slots[id]).collect();
-                    let items = vec![DISCARDED; pattern.size()];
+                    let items = vec![DISCARDED; pattern.results_of_solve()];
                     self.systems.push(System { pattern, offset, given, items });
                 }
                 _ if matches!(op, not_scalar!()) => panic!("{op:?} must be unrolled before it goes on a tape"),

@@ -11,8 +11,9 @@ use crate::support::cancel::Once;
 const MOST_WEIGHT: usize = 1 << 20;
 /// What even the smallest value takes, with its kernels.
 const LEAST_WEIGHT: usize = 1000;
-/// So many are kept whatever they weigh, since one point can need several.
-const ALWAYS_KEPT: usize = 4;
+/// So many are kept although they weigh more, since one point can need several, up to a weight that is gigabytes.
+const USUALLY_KEPT: usize = 4;
+const UTMOST_WEIGHT: usize = 8 * MOST_WEIGHT;
 
 pub struct Cache<K, V>(Mutex<Contents<K, V>>);
 
@@ -32,8 +33,8 @@ impl<K: Eq + Hash, V: Clone> Cache<K, V> {
         let lock = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let cell = {
             let mut contents = lock();
-            if contents.weight > MOST_WEIGHT && contents.cells.len() > ALWAYS_KEPT && !contents.cells.contains_key(&key)
-            {
+            let most = if contents.cells.len() > USUALLY_KEPT { MOST_WEIGHT } else { UTMOST_WEIGHT };
+            if contents.weight > most && !contents.cells.contains_key(&key) {
                 *contents = Contents { cells: FxHashMap::default(), weight: 0 };
             }
             contents.cells.entry(key).or_default().clone()

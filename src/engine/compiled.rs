@@ -5,11 +5,11 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::{Batch, Engine, Fill, Results, Sample, Structure, Verified, Verify};
-use crate::backend::cpu::vectorised;
 use crate::graph::Op;
 use crate::support::cancel::Cancel;
 use crate::support::error::{Error, ErrorKind, Result, counted, grouped, printable};
 use crate::support::pipeline;
+use crate::support::simd::vectorised;
 
 /// A call with fewer multiplications than this is over before another thread could help.
 const SMALL_CALL: u64 = 2_000_000;

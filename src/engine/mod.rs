@@ -25,13 +25,14 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use crate::backend::cpu::{Formulas, Simd, vectorised};
+use crate::backend::cpu::Formulas;
 use crate::backend::gpu;
 use crate::compile::Precision;
 use crate::graph::Op;
 use crate::spec::Problem;
 use crate::spec::outputs::Outputs;
 use crate::support::error::Result;
+use crate::support::simd::{Simd, vectorised};
 use crate::support::status::Status;
 pub use batch::Batch;
 use batch::Care;
@@ -116,8 +117,33 @@ impl Engine {
         for (structure, times) in engine.structures_of_a_point()? {
             engine.work_off_gpu += times * structure.work_off_gpu();
         }
+        engine.allow_for_size()?;
         engine.open_device()?;
         Ok(engine)
+    }
+
+    /// Takes fewer threads if their memory would be too much, and smaller batches if a later model is the largest.
+    fn allow_for_size(&mut self) -> Result<()> {
+        let mut point = self.forecast.first.clone();
+        if let Some(largest) = &self.forecast.largest {
+            point[..largest.len()].copy_from_slice(largest);
+        }
+        let mut bytes = 1;
+        let mut work = 0;
+        for (part, times) in self.parts() {
+            let structure = part.structure(&point)?;
+            let of_its_own = if self.problem.structural.is_empty() { 0 } else { structure.bytes() };
+            bytes += (structure.bytes_per_thread() + of_its_own) as u64;
+            work += times * structure.work();
+        }
+        self.work = self.work.max(work);
+        let affordable = (self.settings.memory / bytes).max(1);
+        if affordable < self.forecast.points.min(self.settings.threads as u64) {
+            let [each, all] = [bytes, self.settings.memory].map(indicatif::DecimalBytes);
+            self.note(format!("threads are limited to {affordable}: each needs about {each}, and `--memory` is {all}"));
+        }
+        self.settings.threads = affordable.min(self.settings.threads as u64) as usize;
+        Ok(())
     }
 
     /// An engine that is given all its inputs.

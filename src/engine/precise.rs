@@ -14,12 +14,15 @@ use crate::model::Model;
 use crate::plan::{Answer, Excess, IfInfinite, Plan, Proviso};
 use crate::spec::statistic::Statistic;
 use crate::support::error::grouped;
+use crate::support::memory;
 use crate::support::status::Status;
 
 /// The part of a probability that a window may leave undecided.
 const NEGLIGIBLE: f64 = 1e-10;
 /// The derivative of what is undecided has terms of both signs, and so is only an estimate of what is missing.
 const NEGLIGIBLE_TO_A_DERIVATIVE: f64 = 1e-14;
+/// Of the values of a plan in wide numbers.
+const MOST_BYTES: usize = 4 << 30;
 
 /// What has become of one statistic at one point.
 #[derive(Clone, Copy)]
@@ -35,6 +38,7 @@ pub enum Limit {
     Planned(Excess),
     Propagation,
     Search,
+    Size,
     Precision,
 }
 
@@ -51,6 +55,7 @@ impl fmt::Display for Limit {
                  many states and digits, about a minute or 2 GB; a time of `inf` gives the limit"
             ),
             Self::Search => write!(f, "needs a search that takes longer than the limit of about a minute"),
+            Self::Size => write!(f, "needs more digits than the limits of time and memory allow for so large a model"),
             Self::Precision => write!(f, "cancels by more than the limit of {} bits", grouped(MOST_BITS as u64)),
         }
     }
@@ -140,6 +145,14 @@ pub fn depth_at(model: &Model, statistics: &[&Statistic], point: &[f64]) -> Dept
 
 impl Refinable for Work<'_> {
     fn attempt<const N: usize>(&mut self) -> bool {
+        let bytes = self.plan.graph.len() * size_of::<Wide<N>>();
+        if bytes > MOST_BYTES {
+            for outcome in self.outcomes.iter_mut().flatten() {
+                outcome.get_or_insert(Outcome::Beyond(Limit::Size));
+            }
+            return true;
+        }
+        let _turn = memory::turn(bytes.max(self.plan.numbers() * size_of::<Wide<2>>()));
         let mut evaluation = Evaluation::<Wide<N>>::new(&self.plan.graph, self.open_roots());
         let exhausted = is_last::<N>().then_some(Outcome::Beyond(Limit::Precision));
         for (index, question) in self.questions.iter().enumerate() {
@@ -178,6 +191,8 @@ fn settled<const N: usize>(
         return Some(Outcome::Beyond(Limit::Propagation));
     } else if let Some(rule) = answer.if_infinite.filter(is_infinite) {
         return Some(Outcome::Value(evaluation.value(rule.value).to_extended(), Status::Ok));
+    } else if setback == Setback::Oversized {
+        return Some(Outcome::Beyond(Limit::Size));
     } else if setback != Setback::None {
         return (setback == Setback::Exhausted).then_some(Outcome::Beyond(Limit::Search));
     }

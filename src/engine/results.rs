@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::Verified;
-use crate::backend::cpu::vectorised;
 use crate::support::columns::prefer_huge_pages;
 use crate::support::error::{Error, Result};
+use crate::support::simd::vectorised;
 use crate::support::status::Status;
 
 /// So few fit on any machine, and gain nothing from huge pages.

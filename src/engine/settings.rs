@@ -46,6 +46,8 @@ pub struct Settings {
     /// `Auto` then takes a GPU without a trial.
     pub began_on: Option<AdapterKind>,
     pub threads: usize,
+    /// The bytes that all threads together may take to compute their points in.
+    pub memory: u64,
     pub verify: Verify,
     pub forcing: Forcing,
 }
@@ -55,6 +57,8 @@ pub struct Settings {
 pub struct Forecast {
     /// The point whose model is built at once, and which decides the back end.
     pub first: Vec<f64>,
+    /// One whose model is the largest, if that differs.
+    pub largest: Option<Vec<f64>>,
     /// Typical and extreme points, at least one, on which the plans are tuned.
     pub trials: Vec<Vec<f64>>,
     /// How many there will be.

@@ -4,14 +4,14 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::batch::{Abandoned, Care};
-use super::repair::{Plans, Repair};
+use super::repair::{self, Plans, Repair};
 use super::route::Route;
 use super::{Backend, Batch, Engine, Structure};
-use crate::backend::forcing::Fault;
+use crate::backend::forcing::{Fault, Forcing};
 use crate::backend::{Points, cpu, gpu};
 use crate::compile::{Layout, Precision, Varies};
 use crate::graph::Op;
-use crate::model::members;
+use crate::model::{Model, members};
 use crate::plan::{Plan, Regime};
 use crate::spec::Problem;
 use crate::spec::outputs::Errors;
@@ -32,7 +32,7 @@ pub struct Solver {
     pub route: Route,
     pub stage: usize,
     /// For the regime that most points are expected to have.
-    pub plan: Plan,
+    pub plan: Arc<Plan>,
     pub regime: Regime,
     /// For points that come as forecast, and for any others.
     laid_out: Kernels,
@@ -68,7 +68,7 @@ impl Solver {
             route,
             stage,
             of_one_system: layout_of_one_system(&plan).map(|layout| (kernels(false), layout)),
-            plan,
+            plan: Arc::new(plan),
             regime,
             laid_out: kernels(false),
             scattered: kernels(false),
@@ -89,6 +89,24 @@ impl Solver {
         self.route.suits_gpu() && self.stage == 0
     }
 
+    /// Tries a plan that iterates at a typical point, and says whether one that eliminates would do better.
+    pub fn should_eliminate(&self, problem: &Problem, model: &Model, sample: &[f64]) -> bool {
+        // The others wait for an earlier statistic, or go to wide numbers, which choose for themselves.
+        if self.stage > 0 || !self.has_kernel() {
+            return false;
+        }
+        let compile = || cpu::Kernel::new(&self.plan, &Layout::scattered(), sample, &Forcing::default());
+        let mut inputs = Columns::default();
+        inputs.reshape(problem.outputs.width(), 1);
+        for (input, &value) in sample.iter().enumerate() {
+            inputs.column_mut(input)[0] = value;
+        }
+        let mut results = Columns::default();
+        let doubtful =
+            self.scattered.on_cpu.get_or_init(compile).run(Points { inputs: &inputs, first: 0 }, &mut results);
+        doubtful[0] && repair::prefers_elimination(model, &results.row(0))
+    }
+
     pub fn compute(&self, engine: &Engine, structure: &Structure, batch: &mut Batch) -> Result<()> {
         let Batch { first, care, values, results, statuses, .. } = batch;
         let care = *care;
@@ -100,6 +118,8 @@ impl Solver {
             // Hoisting takes some inputs from the forecast, which is right only if these points bear it out.
             let (kernels, layout) = match engine.forecast.layout.holds(values, *first) {
                 _ if care < Care::Promised => (&self.bounding, &Layout::scattered()),
+                // Its formulas are too small a part of its work to be worth a second kernel.
+                _ if self.plan.is_large() => (&self.scattered, &Layout::scattered()),
                 true => (&self.laid_out, &engine.forecast.layout),
                 false => (&self.scattered, &Layout::scattered()),
             };
@@ -184,7 +204,7 @@ impl Solver {
 
     fn plan_for(&self, kernels: &Kernels) -> Cow<'_, Plan> {
         match kernels.gives_bounds {
-            true => Cow::Owned(Plan { wants_bounds: true, ..self.plan.clone() }),
+            true => Cow::Owned(self.plan.wanting_bounds()),
             false => Cow::Borrowed(&self.plan),
         }
     }
@@ -206,8 +226,13 @@ impl Solver {
     pub fn describe(&self, engine: &Engine, structure: &Structure) -> Result<String> {
         let layout = &engine.forecast.layout;
         let Some(device) = engine.working_device().filter(|_| self.suits_gpu()) else {
-            let kernel = self.cpu_kernel(engine, structure, &self.laid_out, layout);
-            return Ok(format!("{}, {} a point", kernel.describe(), counted(kernel.operations(), "operation")));
+            let (kernels, layout, how) = match self.plan.is_large() {
+                true if self.plan.iterates() => (&self.scattered, &Layout::scattered(), ", by iteration"),
+                true => (&self.scattered, &Layout::scattered(), ", by supernodal elimination"),
+                false => (&self.laid_out, layout, ""),
+            };
+            let kernel = self.cpu_kernel(engine, structure, kernels, layout);
+            return Ok(format!("{}, {} a point{how}", kernel.describe(), counted(kernel.operations(), "operation")));
         };
         let compiled = self.shader(engine, &self.laid_out, layout, device)?;
         let batch = engine.batch_size(engine.forecast.points, engine.workers());

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use super::batch::{Abandoned, Care};
 use super::route::Route;
 use super::solver::Solver;
-use super::trials::Trials;
-use super::{Backend, Batch, Engine};
+use super::{Backend, Batch, Engine, trials};
+use crate::backend::cpu;
 use crate::graph::ByNode;
 use crate::math::Extended;
 use crate::model::Model;
@@ -19,6 +19,8 @@ use crate::support::status::Status;
 
 /// This is unremarkable as a time, a share, a frequency or a current.
 const ORDINARY_ARGUMENT: f64 = 0.5;
+/// Of the model's formulas and jumps, at all trial points together.
+const MOST_TRIAL_VALUES: usize = 10_000_000;
 
 pub struct Structure {
     pub model: Model,
@@ -31,8 +33,8 @@ pub struct Structure {
 }
 
 impl Structure {
-    /// The structure at `point`, tuned on the `trials` with their structural inputs set to its own.
-    pub fn new(problem: &Problem, point: &[f64], trials: &[Vec<f64>]) -> Result<Self> {
+    /// The structure at `point`, tuned on the trials with their structural inputs set to its own.
+    pub fn new(problem: &Problem, point: &[f64], all_trials: &[Vec<f64>]) -> Result<Self> {
         let model = Model::new(problem, point)?;
         let at_this_structure = |trial: &[f64]| {
             let mut trial = trial.to_vec();
@@ -42,42 +44,52 @@ impl Structure {
             let values = model.graph.evaluate(&trial);
             (trial, values)
         };
-        let all_trials = trials.iter().map(|trial| at_this_structure(trial));
+        let affordable = (MOST_TRIAL_VALUES / (model.graph.len() + model.jumps.len())).max(2);
+        let tried = all_trials.iter().take(affordable).map(|trial| at_this_structure(trial));
         let (mut valid_trials, mut values): (Vec<_>, Vec<_>) =
-            all_trials.filter(|(_, values)| model.bad_jump(values).is_none()).unzip();
+            tried.filter(|(_, values)| model.bad_jump(values).is_none()).unzip();
         if valid_trials.is_empty() {
             // Any plan will do, since its checks send whatever it does not suit to repair.
-            (valid_trials, values) = [at_this_structure(&trials[0])].into_iter().unzip();
+            (valid_trials, values) = [at_this_structure(&all_trials[0])].into_iter().unzip();
         }
         values.iter().try_for_each(|values| model.check_diagonal(problem, values))?;
         let usual = Regime::covering(problem, &model, &[], &values)?;
-        let mut tunings = Trials::new(&model, &usual).tunings(&model, &valid_trials);
+        let mut tunings = trials::tunings(&model, &usual, &valid_trials, &values);
         tunings.extend(tunings.iter().map(Tuning::with_raw_moments).collect::<Vec<_>>());
         guess_late_arguments(&problem.outputs.statistics, &mut values);
-        let planned = |statistics: &[&Statistic]| -> Result<(Plan, Regime)> {
+        let planned = |statistics: &[&Statistic], tuning: &Tuning| -> Result<(Plan, Regime)> {
             let regime = Regime::covering(problem, &model, statistics, &values)?;
-            Ok((Plan::new(&model, statistics, &regime, &tunings[0], 0)?, regime))
+            Ok((Plan::new(&model, statistics, &regime, tuning, 0)?, regime))
         };
 
         let all = &problem.outputs.statistics;
         let mut groups: BTreeMap<(usize, Route), Vec<usize>> = BTreeMap::new();
         for (index, statistic) in all.iter().enumerate().filter(|(_, statistic)| statistic.is_wanted) {
-            let route = Route::of(statistic, || Ok(planned(&[statistic])?.0))?;
+            let route = Route::of(statistic, || Ok(planned(&[statistic], &tunings[0])?.0))?;
             groups.entry((statistic.stage, route)).or_default().push(index);
         }
         let mut solvers = Vec::new();
         for ((stage, route), indices) in groups {
             let statistics: Vec<&Statistic> = indices.iter().map(|&index| &all[index]).collect();
-            let (plan, regime) = planned(&statistics)?;
-            let bounds = statistics.iter().map(|it| model.bounds(&it.kind).filter(|_| it.by.is_empty())).collect();
-            solvers.push(Solver::new(indices, bounds, route, stage, plan, regime));
+            let bounds: Vec<_> =
+                statistics.iter().map(|it| model.bounds(&it.kind).filter(|_| it.by.is_empty())).collect();
+            let solver = |tuning: &Tuning| -> Result<Solver> {
+                let (plan, regime) = planned(&statistics, tuning)?;
+                Ok(Solver::new(indices.clone(), bounds.clone(), route, stage, plan, regime))
+            };
+            let mut chosen = solver(&tunings[0])?;
+            if chosen.plan.iterates() && chosen.should_eliminate(problem, &model, &tunings[0].sample) {
+                drop(chosen);
+                chosen = solver(&tunings[0].varied(tunings[0].root, false))?;
+            }
+            solvers.push(chosen);
         }
         Ok(Self { inputs_of_process: model.graph.inputs_of(model.numbers()), model, solvers, tunings })
     }
 
     /// The plans of the statistics that a GPU can compute.
     pub fn gpu_plans(&self) -> impl Iterator<Item = &Plan> {
-        self.solvers.iter().filter(|solver| solver.suits_gpu()).map(|solver| &solver.plan)
+        self.solvers.iter().filter(|solver| solver.suits_gpu()).map(|solver| &*solver.plan)
     }
 
     /// Roughly the multiplications that one point takes, and never none.
@@ -85,7 +97,18 @@ impl Structure {
         self.solvers.iter().map(|solver| solver.plan.work()).sum::<u64>() + self.model.jumps.len().max(1) as u64
     }
 
-    /// The part of that which no GPU can do.
+    /// Roughly the memory that a thread needs to compute its points.
+    pub fn bytes_per_thread(&self) -> usize {
+        self.solvers.iter().map(|solver| cpu::frame_bytes(&solver.plan)).sum()
+    }
+
+    /// Roughly what it takes itself, with its kernels, and while those are made.
+    pub fn bytes(&self) -> usize {
+        const BYTES_PER_NODE: usize = 150;
+        BYTES_PER_NODE * (self.model.jumps.len() + self.solvers.iter().map(|it| it.plan.graph.len()).sum::<usize>())
+    }
+
+    /// The part of its work that no GPU can do.
     pub fn work_off_gpu(&self) -> u64 {
         self.solvers.iter().filter(|solver| !solver.suits_gpu()).map(|solver| solver.plan.work().max(1)).sum()
     }

@@ -5,7 +5,7 @@ use super::search::Confirmation;
 use super::{Backend, Batch, Engine, Sample, Verify};
 use crate::math::Extended;
 use crate::model::members;
-use crate::reference::{self, Request, Verdict};
+use crate::reference::{self, Judgement, Request, Verdict};
 use crate::spec::Problem;
 use crate::support::error::{Error, Result};
 use crate::support::status::Status;
@@ -14,6 +14,8 @@ use crate::support::status::Status;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Verified {
     pub points: u64,
+    /// Those of them at which the reference could not eliminate, and took solves whose residuals it had checked.
+    pub by_residuals: u64,
     /// Further points, at which one side or the other had given up on some statistic.
     pub partly: u64,
     pub worst_error: f64,
@@ -22,6 +24,7 @@ pub struct Verified {
 impl Verified {
     pub fn add(&mut self, more: Self) {
         self.points += more.points;
+        self.by_residuals += more.by_residuals;
         self.partly += more.partly;
         self.worst_error = self.worst_error.max(more.worst_error);
     }
@@ -89,7 +92,7 @@ impl Engine {
             }
         }
         if is_unsolved {
-            return Ok(Verified { points: is_complete.into(), partly: (!is_complete).into(), worst_error: 0.0 });
+            return Ok(Verified { points: is_complete.into(), partly: (!is_complete).into(), ..Verified::default() });
         }
         let statistics = &problem.outputs.statistics;
         let wanted: Vec<usize> = (0..statistics.len()).filter(|&index| statistics[index].is_wanted).collect();
@@ -97,7 +100,8 @@ impl Engine {
         let request =
             |&index: &usize| Request { is_claimed_zero: computed(index) == 0.0, ..Request::from(&statistics[index]) };
         let requests: Vec<Request> = wanted.iter().map(request).collect();
-        let verdicts = reference::evaluate(&self.structure(&values)?.model, &requests, &values, self.patience());
+        let Judgement { verdicts, is_by_residuals } =
+            reference::judge(&self.structure(&values)?.model, &requests, &values, self.patience());
 
         let mut expected_status = Status::Ok;
         let mut worst_error = 0f64;
@@ -121,7 +125,8 @@ impl Engine {
         if is_complete && !wanted.is_empty() && status != expected_status {
             return Err(mismatch(format!("column `status` is {status}, but the reference gives {expected_status}")));
         }
-        Ok(Verified { points: is_complete.into(), partly: (!is_complete).into(), worst_error })
+        let by_residuals = (is_complete && is_by_residuals).into();
+        Ok(Verified { points: is_complete.into(), by_residuals, partly: (!is_complete).into(), worst_error })
     }
 }
 

@@ -118,6 +118,10 @@ impl Graph {
         &self.patterns[self.detail(id)]
     }
 
+    pub fn patterns(&self) -> &[Arc<Pattern>] {
+        &self.patterns
+    }
+
     pub fn wiring(&self, propagator: Id) -> &Arc<Wiring> {
         &self.wirings[self.detail(propagator)]
     }

@@ -11,7 +11,7 @@ impl Graph {
         match self.op(id) {
             Op::Factor => self.pattern(id).work(),
             Op::ComplexSolve => 4 * self.pattern(id).work(),
-            Op::Solve | Op::SolveTransposed => self.pattern(self.operands(id)[0]).entries() as u64,
+            Op::Solve | Op::SolveTransposed => self.pattern(self.operands(id)[0]).work_of_solve(),
             Op::PivotedFactor => length * length.isqrt() / 3,
             Op::PivotedSolve => length.pow(2),
             Op::Propagator => self.wiring(id).work(),

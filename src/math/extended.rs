@@ -73,6 +73,11 @@ impl Extended {
         self.mantissa * power_of_two(first) * power_of_two(second)
     }
 
+    #[inline(always)]
+    pub fn times_power_of_two(self, power: i64) -> Self {
+        Self::scaled(self.mantissa, self.exponent + power)
+    }
+
     /// As a table has it: the nearest f64, with only one zero.
     pub fn to_cell(self) -> f64 {
         self.to_f64() + 0.0

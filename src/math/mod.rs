@@ -23,6 +23,9 @@ pub use wide::Wide;
 pub trait Field:
     Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self> + Neg<Output = Self>
 {
+    /// Whether it is a number at several points, whose arithmetic is so quick that memory is the limit.
+    const IS_LANES: bool = false;
+
     /// A constant of the same kind as `self`. Symbols need a sibling to know their graph.
     fn lift(self, constant: f64) -> Self;
 
@@ -81,6 +84,8 @@ pub trait Real: Field + From<f64> + 'static {
     fn blurred_by(self, order: i64) -> Self;
     /// The whole part and the fraction of a finite number that is not negative, both as exact.
     fn whole_and_fraction(self) -> (Self, Self);
+    /// Exact, unless the result leaves the range.
+    fn times_power_of_two(self, power: i64) -> Self;
     /// Division by a small whole number, which series need, at a fraction of the general cost.
     fn over(self, divisor: u32) -> Self;
     fn abs(self) -> Self;
@@ -151,6 +156,10 @@ impl Real for f64 {
 
     fn whole_and_fraction(self) -> (Self, Self) {
         (self.floor(), self - self.floor())
+    }
+
+    fn times_power_of_two(self, power: i64) -> Self {
+        Extended::from(self).times_power_of_two(power).to_f64()
     }
 
     fn over(self, divisor: u32) -> Self {

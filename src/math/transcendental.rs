@@ -93,6 +93,14 @@ impl<const N: usize> Real for Wide<N> {
         self.cut_at_the_point()
     }
 
+    fn times_power_of_two(self, power: i64) -> Self {
+        match self.class {
+            Class::Finite => Self::finite(self.limbs, self.exponent + power, self.lost.into(), self.negative),
+            Class::Noise => Self::noise(self.exponent + power),
+            _ => self,
+        }
+    }
+
     fn over(self, divisor: u32) -> Self {
         self.short_division(divisor)
     }

@@ -55,7 +55,7 @@ impl<const N: usize> Wide<N> {
     }
 
     #[inline(always)]
-    fn finite(limbs: [u64; N], exponent: i64, lost: i64, negative: bool) -> Self {
+    pub(super) fn finite(limbs: [u64; N], exponent: i64, lost: i64, negative: bool) -> Self {
         if lost >= Self::PRECISION || exponent.unsigned_abs() > MOST_ORDER as u64 / 2 {
             return Self::noise(exponent + (lost - Self::PRECISION).max(0));
         }
@@ -74,14 +74,6 @@ impl<const N: usize> Wide<N> {
     /// The same value, having lost so many bits.
     pub(super) fn with_lost(self, lost: i64) -> Self {
         if self.class == Class::Finite { Self::finite(self.limbs, self.exponent, lost, self.negative) } else { self }
-    }
-
-    pub(super) fn times_power_of_two(self, power: i64) -> Self {
-        match self.class {
-            Class::Finite => Self::finite(self.limbs, self.exponent + power, self.lost.into(), self.negative),
-            Class::Noise => Self::noise(self.exponent + power),
-            _ => self,
-        }
     }
 
     /// The leading bits, as a number in [1/2, 1].

@@ -84,6 +84,7 @@ impl Model {
             regions,
             dependents,
             slopes,
+            advice: Default::default(),
         };
         if !model.diagonal.is_empty() {
             model.check_diagonal(problem, &model.graph.evaluate(point))?;

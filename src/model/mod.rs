@@ -13,17 +13,24 @@ mod slopes;
 mod states;
 mod topology;
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 
 use crate::graph::{ByNode, Dependents, Graph, Id, Variable};
 use crate::math::Extended;
+use crate::math::lu::{self, Advice, Links};
 use crate::math::refine::Depth;
 use crate::spec::Problem;
 use crate::spec::formula::Expr;
 use crate::spec::statistic::{ENTROPY, Kind, LargeDeviation, OfProcess, PerExcursion};
+use crate::support::cancel::Once;
 pub use regions::{Regions, StartWeights};
 pub use states::States;
 pub use topology::{Passage, Topology};
+
+/// With no more states than this, the factors are small however they fill in.
+const FEW_STATES: usize = 400;
 
 pub struct Model {
     /// The graph of the outputs, extended by the model's formulas.
@@ -46,6 +53,7 @@ pub struct Model {
     /// The statistics among the graph's inputs, and their derivatives.
     pub dependents: Dependents,
     slopes: FxHashMap<Vec<Variable>, slopes::Slopes>,
+    advice: Once<Arc<Advice>>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -79,6 +87,27 @@ impl Model {
     /// `a -> b`.
     pub fn describe(&self, jump: &Jump) -> String {
         format!("{} -> {}", self.states.name(jump.from), self.states.name(jump.to))
+    }
+
+    /// How to solve on its graph, which all points and plans share. A small model needs none.
+    pub fn advice(&self) -> Option<&Arc<Advice>> {
+        let edges = self.jumps.iter().map(|jump| (jump.from, jump.to));
+        (self.states.len() > FEW_STATES)
+            .then(|| self.advice.get_or_init(|| Advice::new(Links::new(self.states.len(), edges))))
+    }
+
+    /// Whether its factors are neither small nor thin.
+    pub fn fills_in(&self) -> bool {
+        self.advice().is_some_and(|advice| advice.fills_in())
+    }
+
+    /// By state, a guess at the time spent there in the long run, given the values of the graph. It is zero outside the
+    /// states that are `closed`. A small model has none.
+    pub fn occupation(&self, values: &ByNode<Extended>, closed: &[bool]) -> Option<Vec<f64>> {
+        let rates: Vec<_> = self.jumps.iter().map(|jump| (jump.from, jump.to, values[jump.rate].to_f64())).collect();
+        let times = lu::occupation(self.advice()?, &rates).into_iter().zip(closed);
+        let least = f64::MIN_POSITIVE;
+        Some(times.map(|(time, &is_closed)| if is_closed { time.max(least).min(f64::MAX) } else { 0.0 }).collect())
     }
 
     /// A jump's rate as the user wrote it, unless it is only coherent.

@@ -2,12 +2,13 @@
 
 use super::{Jump, Model, Regions, members};
 use crate::graph::Id;
+use crate::math::lu::Links;
 use crate::support::status::Status;
 
 /// A directed graph over states.
 pub struct Topology {
-    next: Vec<Vec<usize>>,
-    previous: Vec<Vec<usize>>,
+    next: Links,
+    previous: Links,
 }
 
 /// The ways that an excursion can go.
@@ -23,13 +24,8 @@ pub struct Passage {
 
 impl Topology {
     pub fn new(states: usize, edges: impl IntoIterator<Item = (usize, usize)>) -> Self {
-        let mut next = vec![Vec::new(); states];
-        let mut previous = vec![Vec::new(); states];
-        for (from, to) in edges {
-            next[from].push(to);
-            previous[to].push(from);
-        }
-        Self { next, previous }
+        let next = Links::new(states, edges.into_iter());
+        Self { previous: next.reversed(), next }
     }
 
     /// The graph of the jumps for which `can_happen` holds.
@@ -38,16 +34,12 @@ impl Topology {
         Self::new(model.states.len(), jumps.map(|(_, jump)| (jump.from, jump.to)))
     }
 
-    /// The states reached in one step or more, where a walk goes on only from states for which `passes` holds.
-    fn spread(
-        links: &[Vec<usize>],
-        from: impl IntoIterator<Item = usize>,
-        passes: impl Fn(usize) -> bool,
-    ) -> Vec<bool> {
-        let mut reached = vec![false; links.len()];
+    /// The states reached in one step or more, not counting a jump to the same state, where a walk goes on only from states for which `passes` holds.
+    fn spread(links: &Links, from: impl IntoIterator<Item = usize>, passes: impl Fn(usize) -> bool) -> Vec<bool> {
+        let mut reached = vec![false; links.size()];
         let mut pending: Vec<_> = from.into_iter().collect();
         while let Some(state) = pending.pop() {
-            for &other in &links[state] {
+            for other in links.targets_of(state) {
                 if !std::mem::replace(&mut reached[other], true) && passes(other) {
                     pending.push(other);
                 }
@@ -71,13 +63,13 @@ impl Topology {
 
     /// A label for each state, equal for states that can reach each other (Kosaraju's method).
     pub fn components(&self) -> Vec<usize> {
-        let size = self.next.len();
+        let size = self.next.size();
         let mut seen = vec![false; size];
         let mut finished = Vec::new();
         for root in 0..size {
             let mut path = Vec::from_iter((!std::mem::replace(&mut seen[root], true)).then_some((root, 0)));
             while let Some((state, index)) = path.pop() {
-                let Some(&other) = self.next[state].get(index) else {
+                let Some(other) = self.next.of(state).get(index).map(|&other| other as usize) else {
                     finished.push(state);
                     continue;
                 };
@@ -86,12 +78,13 @@ impl Topology {
             }
         }
         let mut labels = vec![usize::MAX; size];
+        let mut pending = Vec::new();
         for root in finished.into_iter().rev() {
-            let mut pending = vec![root];
+            pending.push(root);
             while let Some(state) = pending.pop() {
                 if labels[state] == usize::MAX {
                     labels[state] = root;
-                    pending.extend(&self.previous[state]);
+                    pending.extend(self.previous.targets_of(state));
                 }
             }
         }
@@ -102,8 +95,8 @@ impl Topology {
     pub fn closed_classes(&self) -> Vec<usize> {
         let labels = self.components();
         let mut is_open = vec![false; labels.len()];
-        for (state, targets) in self.next.iter().enumerate() {
-            is_open[labels[state]] |= targets.iter().any(|&target| labels[target] != labels[state]);
+        for (from, to) in self.next.edges() {
+            is_open[labels[from]] |= labels[to] != labels[from];
         }
         (0..labels.len()).filter(|&state| labels[state] == state && !is_open[state]).collect()
     }
@@ -128,7 +121,7 @@ impl Topology {
         };
         let entered: Vec<usize> = match regions.is_first_passage() {
             true => members(&starts).collect(),
-            false => members(&starts).flat_map(|state| &self.next[state]).copied().filter(|&to| in_b(to)).collect(),
+            false => members(&starts).flat_map(|state| self.next.targets_of(state)).filter(|&to| in_b(to)).collect(),
         };
         if entered.is_empty() {
             return Err(Status::NoExcursion);

@@ -9,6 +9,7 @@ use super::units::INFINITE;
 use super::window::{UNDECIDED, Window};
 use super::{Answer, Excess, Obstacle, Planned, Planner, Truncation};
 use crate::graph::{Id, Op, Value};
+use crate::math::lu::Purpose;
 use crate::spec::statistic::Comparison;
 use crate::support::cancel::checkpoint;
 use crate::support::numbering::Numbering;
@@ -52,9 +53,15 @@ impl<'g> Planner<'g> {
         let is_known = self.all_known(weights);
         let windows = self.windows(excursion, condition);
         let Some(time) = time else {
-            let chain = self.expand(excursion, &windows)?;
-            let weights = self.outcome_weights(excursion, &chain, self.g.zero());
-            return Ok(self.share_of_outcomes(&windows, &chain, &weights, excursion.flow.total, is_known));
+            let (outcomes, weights) = match self.outcomes_by_levels(excursion, &windows) {
+                Some(by_levels) => by_levels,
+                None => {
+                    let chain = self.expand(excursion, &windows)?;
+                    let weights = self.outcome_weights(excursion, &chain, self.g.zero());
+                    (chain.outcomes, weights)
+                }
+            };
+            return Ok(self.share_of_outcomes(&windows, &outcomes, &weights, excursion.flow.total, is_known));
         };
         match self.extent_of_time(time) {
             Extent::Ordinary => {}
@@ -64,14 +71,15 @@ impl<'g> Planner<'g> {
         let chain = self.expand(excursion, &windows)?;
         let densities = self.outcome_densities(excursion, &chain, time);
         let density = self.g.sum(densities.iter().copied());
-        Ok(self.given_duration(self.share_of_outcomes(&windows, &chain, &densities, density, is_known), density))
+        let share = self.share_of_outcomes(&windows, &chain.outcomes, &densities, density, is_known);
+        Ok(self.given_duration(share, density))
     }
 
     /// The part of the `total` that the outcomes which meet the condition weigh. `is_known` is a formula to multiply it by.
     pub(super) fn share_of_outcomes(
         &self,
         windows: &[Window],
-        chain: &Expanded,
+        outcomes: &[Vec<i64>],
         weights: &[Value<'g>],
         total: Value<'g>,
         is_known: Id,
@@ -79,7 +87,7 @@ impl<'g> Planner<'g> {
         let weight_of = |is_undecided: bool| {
             let mut terms = Vec::new();
             let mut presence = Id::ZERO;
-            for (counts, &weight) in chain.outcomes.iter().zip(weights) {
+            for (counts, &weight) in outcomes.iter().zip(weights) {
                 if counts.contains(&UNDECIDED) == is_undecided {
                     terms.push((weight, self.formula(Op::Mul, &[self.could_hold(windows, counts), is_known])));
                 }
@@ -169,7 +177,14 @@ impl<'g> Planner<'g> {
         let inside: Vec<bool> = (0..=chain.size).map(|state| state < chain.size).collect();
         let rates: Vec<_> = chain.steps.iter().map(|step| (step.from, step.to, self.rates[step.jump])).collect();
         let leaks: Vec<_> = (0..chain.size).map(|state| (state, -growth)).collect();
-        let time = Resolvent::new(self.g, &inside, &rates, &leaks).time_spent(&self.entry_rates(excursion, chain));
+        let purpose = match growth == self.g.zero() {
+            // The chain has one more dimension than the model.
+            true if self.model.fills_in() && self.tuning.iterates => Purpose::Iteration,
+            true => Purpose::Solves,
+            false => Purpose::Pivots,
+        };
+        let resolvent = Resolvent::for_purpose(self.g, &inside, &rates, &leaks, purpose, None);
+        let time = resolvent.time_spent(&self.entry_rates(excursion, chain));
         let endings = chain.endings.iter().map(|ending| (ending.to, time[ending.from], self.rates[ending.jump]));
         self.by_state(chain.outcomes.len(), endings)
     }

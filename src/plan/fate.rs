@@ -9,7 +9,6 @@ use super::resolvent::Resolvent;
 use super::{Answer, IfInfinite, Planner};
 use crate::graph::Value;
 use crate::math::Field;
-use crate::model::members;
 use crate::spec::statistic::Observable;
 
 /// Vectors are by state.
@@ -45,9 +44,17 @@ impl<'g> Planner<'g> {
         let g = self.g;
         let mut is_passed = self.reached();
         let size = is_passed.len();
-        let roots: Vec<usize> = self.topology.closed_classes().into_iter().filter(|&root| is_passed[root]).collect();
-        let class = |&root: &usize| members(&self.topology.reachable_from(root)).collect();
-        let classes: Vec<Vec<usize>> = roots.iter().map(class).collect();
+        let mut roots: Vec<usize> =
+            self.topology.closed_classes().into_iter().filter(|&root| is_passed[root]).collect();
+        let mut classes = vec![Vec::new(); roots.len()];
+        for (state, label) in self.topology.components().into_iter().enumerate() {
+            if let Ok(class) = roots.binary_search(&label) {
+                classes[class].push(state);
+            }
+        }
+        for (root, class) in roots.iter_mut().zip(&classes) {
+            *root = self.tuning.root.filter(|tuned| class.binary_search(tuned).is_ok()).unwrap_or(*root);
+        }
         let mut is_root = vec![false; size];
         let mut is_circled = vec![false; size];
         for (class, &root) in classes.iter().zip(&roots) {

@@ -4,13 +4,16 @@
 //! is symbolic, so weights that cancel round a cycle (as logarithms of rates do where nothing drives it) vanish exactly.
 
 use super::Planner;
-use super::flow::Flow;
+use super::flow::{Flow, Move};
 use crate::graph::{Builder, Id, Value};
 use crate::math::Field;
 use crate::spec::statistic::Observable;
 
 /// In denser graphs no few edges carry the traffic, and the shift only makes the weights larger.
 const MOST_MOVES_PER_STATE: usize = 8;
+/// Where all weights differ, a potential has a term for each step from the ground. Beyond so many it is given up.
+const MOST_TERMS: usize = 4_000_000;
+const MOST_TERMS_PER_STATE: usize = 8;
 
 /// Kruskal's method: the edges, with their indices, that join what the earlier ones have not.
 pub fn spanning_tree(size: usize, edges: impl Iterator<Item = (usize, usize)>) -> Vec<(usize, usize, usize)> {
@@ -72,6 +75,10 @@ pub(super) fn shifted<'g>(
         return weights;
     }
     let node = |state: usize| if flow.inside[state] { state } else { ground };
+    let is_current = |step: &Move| step.jump.is_some_and(|jump| planner.is_current(observable, jump));
+    if !flow.moves.iter().zip(&weights).any(|(step, weight)| !weight.is_nothing() && is_current(step)) {
+        return weights;
+    }
     let mut move_of = vec![None; model.jumps.len()];
     for (index, step) in flow.moves.iter().enumerate() {
         if let Some(jump) = step.jump {
@@ -84,20 +91,24 @@ pub(super) fn shifted<'g>(
     let mut branches = vec![Vec::new(); ground + 1];
     for (rank, from, to) in spanning_tree(ground + 1, ends) {
         let weight = weights[busiest[rank]];
-        let is_current = flow.moves[busiest[rank]].jump.is_some_and(|jump| planner.is_current(observable, jump));
-        let rise = if is_current { Linear::of(weight) } else { Linear::default() };
+        let rise = if is_current(&flow.moves[busiest[rank]]) { Linear::of(weight) } else { Linear::default() };
         branches[from].push((to, 1.0, rise.clone()));
         branches[to].push((from, -1.0, rise));
     }
     let mut potential = vec![Linear::default(); ground + 1];
     let mut pending = vec![(ground, ground)];
+    let mut terms = 0;
     while let Some((state, parent)) = pending.pop() {
         for (next, sign, rise) in branches[state].iter().filter(|(next, ..)| *next != parent) {
             potential[*next] = potential[state].plus(*sign, rise);
             pending.push((*next, state));
+            terms += potential[*next].0.len();
+        }
+        if terms > MOST_TERMS + MOST_TERMS_PER_STATE * ground {
+            return weights;
         }
     }
-    let shift = |(step, weight): (&super::flow::Move, Value)| {
+    let shift = |(step, weight): (&Move, Value)| {
         let from = if step.is_entry { ground } else { node(step.from) };
         Linear::of(weight).plus(1.0, &potential[from].plus(-1.0, &potential[node(step.to)])).value(planner.g)
     };

@@ -96,7 +96,7 @@ impl<'g> Planner<'g> {
         let chain = self.expand(excursion, &staying)?;
         let [nearer, further] = growths.map(|growth| {
             let weights = self.outcome_weights(excursion, &chain, growth.rate);
-            self.share_of_outcomes(&staying, &chain, &weights, g.sum(weights.iter().copied()), is_known)
+            self.share_of_outcomes(&staying, &chain.outcomes, &weights, g.sum(weights.iter().copied()), is_known)
         });
         let mut value = self.limit([nearer, further].map(|answer| g.value(answer.value)));
         let mut drifts = Vec::new();

@@ -20,6 +20,7 @@ mod gauge;
 mod lag;
 mod lasting;
 mod legendre;
+mod levels;
 mod lindblad;
 mod quantum;
 mod regime;
@@ -34,16 +35,17 @@ mod units;
 mod weights;
 mod window;
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
 use crate::graph::{Builder, Graph, Id, Op, Value, Variable};
+use crate::math::lu::{self, Method};
 use crate::math::propagation::Wiring;
 use crate::model::{Jump, Model, Topology};
 use crate::spec::statistic::{Kind, Statistic};
-use crate::support::error::Result;
+use crate::support::error::{Result, grouped};
 use crate::support::status::Status;
 use answer::Truncation;
 pub use answer::{Answer, Excess, IfInfinite, Proviso};
@@ -60,6 +62,9 @@ pub struct Plan {
     pub rates: Vec<Id>,
     /// Whether a kernel is to give a bound on the error of each answer, where it would otherwise doubt the point.
     pub wants_bounds: bool,
+    /// Whether anything is measured from the root of its tuning.
+    pub has_root: bool,
+    counted: levels::Counted,
 }
 
 /// Why a statistic has no value.
@@ -96,12 +101,25 @@ impl Plan {
             Err(Obstacle::Excess(excess)) => Ok(Answer { exceeded: Some(excess), ..builder.constant(f64::NAN).into() }),
             Err(Obstacle::Limit(limit)) => Err(statistic.span.error(format!("`{}` {limit}", statistic.span.text()))),
         };
-        let answers = statistics.iter().map(answer).collect::<Result<_>>()?;
+        let answers: Vec<Answer> = statistics.iter().map(answer).collect::<Result<_>>()?;
+        check_factors(&builder.graph(), statistics, &answers)?;
         let mut rates: Vec<Id> = planner.jumps().map(|(index, _)| planner.rates[index].id).collect();
         let start_weights = regime.start_weights.iter().filter(|(_, is_zero)| !**is_zero);
         rates.extend(start_weights.map(|(&weight, _)| builder.rate(weight).id));
+        let has_root = planner.steady.get().is_some() || planner.fate.get().is_some();
+        let counted = planner.counted.get();
         let assumptions = planner.into_assumptions();
-        Ok(Self { graph: builder.finish(), answers, assumptions, rates, wants_bounds: false })
+        Ok(Self { graph: builder.finish(), answers, assumptions, rates, wants_bounds: false, has_root, counted })
+    }
+
+    /// One without answers, which applies where these formulas are 1.
+    pub fn assuming(graph: Graph, assumptions: Vec<Id>) -> Self {
+        let (answers, rates, counted) = Default::default();
+        Self { graph, answers, assumptions, rates, wants_bounds: false, has_root: false, counted }
+    }
+
+    pub fn wanting_bounds(&self) -> Self {
+        Self { wants_bounds: true, ..self.clone() }
     }
 
     pub fn status(&self) -> Status {
@@ -157,13 +175,33 @@ impl Plan {
 
     /// The most unknowns in any one linear system.
     pub fn largest_system(&self) -> usize {
-        self.wirings().into_iter().map(Wiring::size).fold(self.largest_elimination(), usize::max)
+        let largest = self.most_of_an_elimination(lu::Pattern::size).max(self.counted.combinations);
+        self.wirings().into_iter().map(Wiring::size).fold(largest, usize::max)
     }
 
-    /// The same without the systems in time.
-    pub fn largest_elimination(&self) -> usize {
+    /// The most unknowns of one elimination along which roundings can add up in step.
+    pub fn longest_span(&self) -> usize {
+        self.most_of_an_elimination(|pattern| pattern.span) + self.counted.span
+    }
+
+    /// Whether some factors fill in so far that points are solved one at a time.
+    pub fn is_large(&self) -> bool {
+        self.graph.patterns().iter().any(|pattern| !pattern.is_by_rows())
+    }
+
+    pub fn iterates(&self) -> bool {
+        self.graph.patterns().iter().any(|pattern| pattern.gives_bounds())
+    }
+
+    /// Roughly the numbers that one point keeps while it is computed.
+    pub fn numbers(&self) -> usize {
+        let of_systems = self.graph.patterns().iter().map(|pattern| pattern.numbers_kept()).sum::<usize>();
+        self.graph.len() + of_systems + self.wirings().into_iter().map(Wiring::numbers_kept).sum::<usize>()
+    }
+
+    fn most_of_an_elimination(&self, measure: fn(&lu::Pattern) -> usize) -> usize {
         let size = |id| match self.graph.op(id) {
-            Op::Factor => self.graph.pattern(id).size(),
+            Op::Factor => measure(self.graph.pattern(id)),
             Op::PivotedFactor => self.graph.operands(id).len().isqrt(),
             Op::Propagator | Op::Propagate | Op::Quantile => 0,
             // The plan factors the same matrix, to check what it has found.
@@ -179,6 +217,33 @@ impl Plan {
         };
         self.nodes().into_iter().map(size).max().unwrap_or(0)
     }
+}
+
+/// Refuses the first statistic that needs factors beyond the limits.
+fn check_factors(graph: &Graph, statistics: &[&Statistic], answers: &[Answer]) -> Result<()> {
+    if !graph.patterns().iter().any(|pattern| matches!(pattern.method, Method::Beyond { .. })) {
+        return Ok(());
+    }
+    for (statistic, answer) in statistics.iter().zip(answers) {
+        let nodes = graph.needed(answer.roots(), |id| graph.is_boundary(id));
+        for id in nodes.into_iter().filter(|&id| matches!(graph.op(id), Op::Factor | Op::ComplexSolve)) {
+            let Method::Beyond { entries, work } = graph.pattern(id).method else { continue };
+            let [states, entries, limit] =
+                [graph.pattern(id).size() as u64, entries, lu::MOST_ENTRIES as u64].map(grouped);
+            let cause = format!(
+                "`{}` needs the factors of {states} states, with about {entries} entries and {:.0e} multiplications; \
+                 the limits are {limit} and {:.0e}",
+                statistic.span.text(),
+                work as f64,
+                lu::MOST_WORK as f64
+            );
+            return Err(statistic
+                .span
+                .error(cause)
+                .help("steady averages, currents, noises and moments need no factors"));
+        }
+    }
+    Ok(())
 }
 
 struct Planner<'g> {
@@ -199,6 +264,7 @@ struct Planner<'g> {
     assumptions: RefCell<Vec<Id>>,
     derivatives: RefCell<FxHashMap<Variable, derivative::Derivatives<'g>>>,
     fate: OnceCell<fate::Fate<'g>>,
+    counted: Cell<levels::Counted>,
 }
 
 impl<'g> Planner<'g> {
@@ -222,6 +288,7 @@ impl<'g> Planner<'g> {
             assumptions,
             derivatives: RefCell::default(),
             fate: OnceCell::new(),
+            counted: Cell::default(),
             cycles: OnceCell::new(),
         }
     }

@@ -5,69 +5,18 @@ use std::sync::Arc;
 
 use super::Planner;
 use crate::graph::{Builder, Op, Value};
-use crate::math::Complex;
-use crate::math::lu::{self, Pattern};
-use crate::model::members;
+use crate::math::lu::{self, Advice, Layout, Purpose};
+use crate::math::{Complex, Field};
 
 /// Up to this much work, a complex elimination is spelt out in real arithmetic, which kernels can run and check.
 const MOST_SPELT_OUT_WORK: u64 = 2000;
 /// Along a longer chain, their bound on its errors grows too loose to vouch for most points.
 const MOST_SPELT_OUT_STATES: usize = 32;
 
-/// The place of some states, and of the rates between them, in an LU factorisation.
-pub struct Layout {
-    /// The state at each step of the elimination.
-    pub states: Vec<usize>,
-    steps: Vec<Option<usize>>,
-    pub pattern: Arc<Pattern>,
-}
-
-impl Layout {
-    pub fn new(inside: &[bool], edges: impl Iterator<Item = (usize, usize)>) -> Self {
-        let members: Vec<usize> = members(inside).collect();
-        let mut steps = vec![None; inside.len()];
-        for (index, &state) in members.iter().enumerate() {
-            steps[state] = Some(index);
-        }
-        let pattern = Pattern::new(members.len(), edges.filter_map(|(from, to)| Some((steps[from]?, steps[to]?))));
-        let states: Vec<usize> = pattern.order.iter().map(|&index| members[index]).collect();
-        for (step, &state) in states.iter().enumerate() {
-            steps[state] = Some(step);
-        }
-        Self { states, steps, pattern: Arc::new(pattern) }
-    }
-
-    /// The entries to factor. Rates to states outside are leaks, and `extra_leaks` are added to those.
-    pub fn entries<'g>(
-        &self,
-        g: &'g Builder,
-        rates: impl Iterator<Item = (usize, usize, Value<'g>)>,
-        extra_leaks: impl Iterator<Item = (usize, Value<'g>)>,
-    ) -> Vec<Value<'g>> {
-        let mut entries = vec![g.zero(); self.pattern.entries()];
-        let moving = rates.filter(|(from, to, _)| from != to).map(|(from, to, rate)| (from, self.steps[to], rate));
-        for (from, column, rate) in moving.chain(extra_leaks.map(|(state, leak)| (state, None, leak))) {
-            if let Some(row) = self.steps[from] {
-                let entry = &mut entries[self.pattern.position(row, column.unwrap_or(row))];
-                *entry = *entry + rate;
-            }
-        }
-        entries
-    }
-
-    /// Adds a node that is laid out by this pattern.
-    pub fn node<'g>(&self, g: &'g Builder, op: Op, operands: impl IntoIterator<Item = Value<'g>>) -> Value<'g> {
-        let pattern = g.edit().add_pattern(self.pattern.clone());
-        g.node(op, operands, pattern)
-    }
-
-    pub fn gathered<T: Copy>(&self, by_state: &[T]) -> Vec<T> {
-        self.states.iter().map(|&state| by_state[state]).collect()
-    }
-
-    pub fn scattered<T: Copy>(&self, by_step: &[T], outside: T) -> Vec<T> {
-        self.steps.iter().map(|step| step.map_or(outside, |step| by_step[step])).collect()
-    }
+/// Adds a node that is laid out by a pattern.
+fn node<'g>(g: &'g Builder, layout: &Layout, op: Op, operands: impl IntoIterator<Item = Value<'g>>) -> Value<'g> {
+    let pattern = g.edit().add_pattern(layout.pattern.clone());
+    g.node(op, operands, pattern)
 }
 
 /// Vectors are indexed by state, and results are zero outside.
@@ -78,15 +27,27 @@ pub struct Resolvent<'g> {
 }
 
 impl<'g> Resolvent<'g> {
+    /// For entries of any sign.
     pub fn new(
         g: &'g Builder,
         inside: &[bool],
         rates: &[(usize, usize, Value<'g>)],
         extra_leaks: &[(usize, Value<'g>)],
     ) -> Self {
-        let layout = Layout::new(inside, rates.iter().map(|&(from, to, _)| (from, to)));
-        let factor = layout.node(g, Op::Factor, layout.entries(g, rates.iter().copied(), extra_leaks.iter().copied()));
-        Self { g, layout, factor }
+        Self::for_purpose(g, inside, rates, extra_leaks, Purpose::Pivots, None)
+    }
+
+    pub fn for_purpose(
+        g: &'g Builder,
+        inside: &[bool],
+        rates: &[(usize, usize, Value<'g>)],
+        extra_leaks: &[(usize, Value<'g>)],
+        purpose: Purpose,
+        advice: Option<&Arc<Advice>>,
+    ) -> Self {
+        let layout = Layout::new(inside, rates.iter().map(|&(from, to, _)| (from, to)), purpose, advice);
+        let entries = layout.entries(g.zero(), rates.iter().copied(), extra_leaks.iter().copied());
+        Self { g, factor: node(g, &layout, Op::Factor, entries), layout }
     }
 
     /// From an amount per unit time in each state, the amount expected from each state until the process leaves.
@@ -123,10 +84,10 @@ impl<'g> ComplexResolvent<'g> {
         rates: &[(usize, usize, Complex<Value<'g>>)],
         extra_leaks: &[(usize, Complex<Value<'g>>)],
     ) -> Self {
-        let layout = Layout::new(inside, rates.iter().map(|&(from, to, _)| (from, to)));
+        let layout = Layout::new(inside, rates.iter().map(|&(from, to, _)| (from, to)), Purpose::Pivots, None);
         let part = |of: fn(Complex<Value<'g>>) -> Value<'g>| {
             let rates = rates.iter().map(|&(from, to, rate)| (from, to, of(rate)));
-            layout.entries(g, rates, extra_leaks.iter().map(|&(state, leak)| (state, of(leak))))
+            layout.entries(g.zero(), rates, extra_leaks.iter().map(|&(state, leak)| (state, of(leak))))
         };
         let entries = part(|z| z.re).into_iter().zip(part(|z| z.im)).map(|(re, im)| Complex { re, im }).collect();
         Self { g, layout, entries }
@@ -138,8 +99,8 @@ impl<'g> ComplexResolvent<'g> {
         let operands = entries.iter().copied().chain(layout.gathered(per_time)).flat_map(|z| [z.re, z.im]);
         let is_small = layout.pattern.work() <= MOST_SPELT_OUT_WORK && layout.states.len() <= MOST_SPELT_OUT_STATES;
         let solved = match is_small {
-            true => lu::complex_solve(&layout.pattern, &operands.collect::<Vec<_>>()),
-            false => layout.node(g, Op::ComplexSolve, operands).items(2 * layout.states.len()),
+            true => lu::complex_solve(&layout.pattern, &operands.collect::<Vec<_>>()).expect("it goes by rows"),
+            false => node(g, layout, Op::ComplexSolve, operands).items(2 * layout.states.len()),
         };
         let by_step: Vec<_> = solved.chunks(2).map(|z| Complex { re: z[0], im: z[1] }).collect();
         layout.scattered(&by_step, Complex::real(g.zero()))
@@ -150,7 +111,8 @@ impl<'g> Planner<'g> {
     pub(super) fn resolvent(&self, inside: &[bool]) -> Rc<Resolvent<'g>> {
         let new = || {
             let rates: Vec<_> = self.jumps().map(|(index, jump)| (jump.from, jump.to, self.rates[index])).collect();
-            Rc::new(Resolvent::new(self.g, inside, &rates, &[]))
+            let purpose = if self.tuning.iterates { Purpose::Iteration } else { Purpose::Solves };
+            Rc::new(Resolvent::for_purpose(self.g, inside, &rates, &[], purpose, self.model.advice()))
         };
         self.resolvents.borrow_mut().entry(inside.to_vec()).or_insert_with(new).clone()
     }
@@ -161,10 +123,13 @@ impl<'g> Planner<'g> {
         size: usize,
         terms: impl IntoIterator<Item = (usize, Value<'g>, Value<'g>)>,
     ) -> Vec<Value<'g>> {
-        let mut products = vec![Vec::new(); size];
-        for (state, a, b) in terms {
-            products[state].push((a, b));
+        let terms = terms.into_iter().filter(|(_, a, b)| !a.is_nothing() && !b.is_nothing());
+        let mut terms: Vec<_> = terms.map(|(state, a, b)| (state as u32, a.id, b.id)).collect();
+        terms.sort_by_key(|&(state, ..)| state);
+        let mut sums = vec![self.g.zero(); size];
+        for terms in terms.chunk_by(|a, b| a.0 == b.0) {
+            sums[terms[0].0 as usize] = self.g.dot(terms.iter().map(|&(_, a, b)| (self.g.value(a), self.g.value(b))));
         }
-        products.into_iter().map(|products| self.g.dot(products)).collect()
+        sums
     }
 }

@@ -12,12 +12,14 @@ const MOST_TUNINGS: usize = 5;
 #[derive(Clone, Default)]
 pub struct Tuning {
     /// The state that the steady state is measured from. The less often it is visited, the more the noise cancels.
-    pub(super) root: Option<usize>,
+    pub root: Option<usize>,
     /// All jumps, the busiest first.
     pub(super) busiest: Vec<usize>,
     /// Whether cumulants come from raw moments and not from surprises. Behind a deep trap the amounts still to come
     /// are vast and alike, so that their differences cancel far more than the moments do.
     pub(super) uses_raw_moments: bool,
+    /// Whether a large system is solved by iteration, where its pivots are not needed.
+    pub(super) iterates: bool,
     /// The inputs at a point that the tuning suits, for choosing pivots.
     pub sample: Vec<f64>,
 }
@@ -69,7 +71,11 @@ impl Probe {
 impl Tuning {
     /// For a model of whose traffic nothing is known.
     pub fn blind(model: &Model, sample: &[f64]) -> Self {
-        Self { busiest: (0..model.jumps.len()).collect(), sample: sample.to_vec(), ..Self::default() }
+        Self { busiest: (0..model.jumps.len()).collect(), sample: sample.to_vec(), iterates: true, ..Self::default() }
+    }
+
+    pub fn varied(&self, root: Option<usize>, iterates: bool) -> Self {
+        Self { root, iterates, ..self.clone() }
     }
 
     pub fn with_raw_moments(&self) -> Self {
@@ -100,18 +106,26 @@ impl Tuning {
         tree
     }
 
-    fn best_for(model: &Model, trials: &[Traffic]) -> Self {
+    pub fn best_for(model: &Model, trials: &[Traffic]) -> Self {
         let at_worst = |state: usize| trials.iter().map(|trial| trial.by_state[state]).min().unwrap_or(0);
         let commonest = (0..model.states.len()).rev().max_by_key(|&state| at_worst(state));
         // The state of A lets the steady state and the excursions share one factorisation.
         let shared = model.regions.as_ref().and_then(|regions| regions.only_state_of_a());
         let root = shared.filter(|&state| at_worst(state) + TOLERATED_RARITY >= commonest.map_or(0, at_worst));
         let mut busiest: Vec<usize> = (0..model.jumps.len()).collect();
+        let mut idleness = Vec::new();
         // By the median, since the corners of a sweep are far from typical.
         busiest.sort_by_cached_key(|&jump| {
-            let mut idleness: Vec<i64> = trials.iter().map(|trial| -trial.by_jump[jump]).collect();
+            idleness.clear();
+            idleness.extend(trials.iter().map(|trial| -trial.by_jump[jump]));
             *idleness.select_nth_unstable(trials.len() / 2).1
         });
-        Self { root: root.or(commonest), busiest, uses_raw_moments: false, sample: trials[0].point.clone() }
+        Self {
+            root: root.or(commonest),
+            busiest,
+            uses_raw_moments: false,
+            iterates: true,
+            sample: trials[0].point.clone(),
+        }
     }
 }

@@ -18,6 +18,8 @@ use crate::spec::statistic::{Comparison, Observable};
 pub const UNDECIDED: i64 = i64::MAX;
 /// Further thresholds are approached by widening, since few excursions may ever get near them.
 const FIRST_REACH: i64 = 1024;
+/// The ends of the window of a count that has bounds of its own.
+const ENDLESS: i64 = i64::MAX / 4;
 
 pub struct Window<'g> {
     /// By jump.
@@ -29,6 +31,7 @@ pub struct Window<'g> {
     high: i64,
     /// Zero for a count that moves one way only.
     margin: i64,
+    rises: bool,
     /// A count further from zero than this is undecided.
     reach: i64,
     /// Whether the margin is so wide that an outcome not found within it cannot happen.
@@ -50,6 +53,13 @@ impl Window<'_> {
             _ => Some((count + weight).clamp(below, above)).filter(|next| next.abs() <= self.reach),
         };
         next.unwrap_or(UNDECIDED)
+    }
+
+    /// At most how many values the count is told apart at, if it moves one way only and without bound.
+    pub fn one_way_values(&self) -> Option<usize> {
+        let farthest = if self.rises { self.high } else { -self.low };
+        // Beyond that it is far out, undecided or infinite.
+        (!self.is_two_way() && self.high != ENDLESS).then(|| farthest.min(self.reach) as usize + 3)
     }
 
     pub fn is_two_way(&self) -> bool {
@@ -74,7 +84,6 @@ impl<'g> Planner<'g> {
     }
 
     fn window(&self, excursion: &Excursion, observable: Observable, condition: &[Comparison]) -> Window<'g> {
-        const ENDLESS: i64 = i64::MAX / 4;
         let passage = &excursion.passage;
         let counting = self.regime.counting(observable, excursion.reversed);
         self.assume_multiples(passage, counting, observable);
@@ -89,6 +98,7 @@ impl<'g> Planner<'g> {
             low: -ENDLESS,
             high: ENDLESS,
             margin: 0,
+            rises: true,
             reach: ENDLESS,
             is_exhaustive: true,
         };
@@ -109,6 +119,7 @@ impl<'g> Planner<'g> {
             largest[jump.from] = multiples[index].abs().max(largest[jump.from]);
             (least, most) = (multiples[index].min(least), multiples[index].max(most));
         }
+        window.rises = most > 0;
         let step = most.max(-least);
         let width = 1 << self.widening;
         if least < 0 && most > 0 {

@@ -87,11 +87,6 @@ impl<const N: usize> Blocks<N> {
         leaks
     }
 
-    /// `M`
-    pub fn resolvent(&self) -> Resolvent<Wide<N>> {
-        self.resolvent_with(Wide::ZERO)
-    }
-
     /// `(−𝕎_B − θ)⁻¹`
     pub fn resolvent_with(&self, growth: Wide<N>) -> Resolvent<Wide<N>> {
         let leaks = self.leaks().into_iter().map(|leak| leak - growth).collect();

@@ -3,8 +3,8 @@
 use super::blocks::{Blocks, Factor, plain};
 use super::chain::Chain;
 use super::excursion::Excursion;
+use super::inverse::Inverse;
 use super::process::scaled_cumulant;
-use super::resolvent::Resolvent;
 use super::vectors::{add_scaled, from_columns, scaled, times, total, unit, weighted};
 use super::{Attempt, Counted, Failure, Point, Vector, zeros};
 use crate::math::{Real, Wide};
@@ -21,7 +21,7 @@ struct Cycles<'a, const N: usize> {
     excursion: Excursion<N>,
     /// Of the states of A that the process comes back to.
     blocks_of_a: Blocks<N>,
-    m_of_a: Resolvent<Wide<N>>,
+    m_of_a: Inverse<N>,
     /// The steady time in each, for one excursion.
     resting: Vector<N>,
 }
@@ -51,7 +51,7 @@ impl<'a, const N: usize> Cycles<'a, N> {
         let chain = Chain::within(point.ways, starts.clone());
         let blocks_of_a = Blocks { chain, rates: point.rates.clone(), start: zeros(starts.len()) };
         let resting = scaled(&blocks_of_a.at_places(&excursion.blocks.start), excursion.normalisation);
-        Ok(Self { point, m_of_a: blocks_of_a.resolvent(), excursion, blocks_of_a, resting })
+        Ok(Self { point, m_of_a: point.inverse(&blocks_of_a), excursion, blocks_of_a, resting })
     }
 
     /// `M_A v`: from where excursions land, the time in each state until the next begins.

@@ -7,6 +7,7 @@ use super::blocks::{Blocks, plain};
 use super::chain::Chain;
 use super::counts::Among;
 use super::exponential::is_for_ever;
+use super::inverse::Inverse;
 use super::laws::Laws;
 use super::reach::Course;
 use super::resolvent::Resolvent;
@@ -21,7 +22,7 @@ pub struct Excursion<const N: usize> {
     pub course: Course,
     /// `|x⟩` is one state, the file's weights, or the steady state on several.
     pub blocks: Blocks<N>,
-    pub m: Resolvent<Wide<N>>,
+    pub m: Inverse<N>,
     /// `M W_BA |x⟩`
     time: Vector<N>,
     /// `C`
@@ -92,6 +93,7 @@ impl<const N: usize> Point<'_, N> {
                 Among::EndingAt(self.number(time)),
             )?,
             PerExcursion::Transform(transform, ref fields) => {
+                self.require_band(&excursion.blocks.chain)?;
                 let sum = self.combined(fields);
                 let mut is_defined = true;
                 for &(x, field) in fields {
@@ -136,7 +138,7 @@ impl<const N: usize> Point<'_, N> {
             start = scaled(&start, Wide::from(1.0) / total(start.as_slice()));
         }
         let blocks = Blocks { chain: Chain::plain(self.ways, &course), rates: self.rates.clone(), start };
-        let m = blocks.resolvent();
+        let m = self.inverse(&blocks);
         let mut time = blocks.enter(&plain);
         m.apply(time.as_mut_slice());
         let normalisation = Wide::from(1.0) / blocks.leave(&plain, time.as_slice());

@@ -13,6 +13,8 @@ const SERIES_TAIL: f64 = 30.0;
 const MOST_STEPS: f64 = 1e306;
 /// Terms of both signs cancel, and so need higher precisions, which cost about this much more.
 const COST_OF_ROTATION: f64 = 4.0;
+/// With more components, a series does not wait for the paths that cross them all, and its result says what it leaves out.
+const MOST_CROSSED: usize = 2000;
 
 /// Entries at one place add up.
 #[derive(Clone, Copy)]
@@ -65,7 +67,9 @@ fn squaring_is_cheaper(size: usize, entries: usize, steps: f64, rotates: bool, m
     let per_term = entries as f64 + size;
     let halvings = (steps.order().max(0) + 1) as f64;
     let by_squaring = size * size * size * halvings + size * (size + SERIES_TAIL) * per_term;
-    let in_one_step = (SHIFT * steps + size + SERIES_TAIL) * per_term * if rotates { COST_OF_ROTATION } else { 1.0 };
+    // So many standard deviations of the number of jumps leave out two words.
+    let further = if size > MOST_CROSSED as f64 { 20.0 * steps.sqrt() + SERIES_TAIL } else { size };
+    let in_one_step = (SHIFT * steps + further + SERIES_TAIL) * per_term * if rotates { COST_OF_ROTATION } else { 1.0 };
     if by_squaring.min(in_one_step) > most_work || !(0.0..MOST_STEPS).contains(&steps) {
         return Err(Failure::TooLarge);
     }
@@ -93,6 +97,14 @@ fn series<const N: usize>(matrix: &[Entry<N>], v: Vector<N>, time: Wide<N>, norm
         let is_negligible = |i: usize| {
             term[i].is_nothing() || !sum[i].is_finite() || term[i].order() + Wide::<N>::BITS < sum[i].order()
         };
+        let largest = |vector: &Vector<N>| vector.iter().map(|component| component.order()).max().unwrap_or(0);
+        let floor = || largest(&sum) - 2 * Wide::<N>::BITS;
+        if sum.len() > MOST_CROSSED && f64::from(k) > peak && largest(&term) < floor() {
+            // The rest has fewer than 2³² terms and components together.
+            let order = floor() + 32;
+            sum.apply(|component| *component = component.blurred_by(order));
+            break;
+        }
         let has_had_enough = f64::from(k) > 8.0 * peak + (sum.len() as i64 + Wide::<N>::BITS) as f64;
         if has_had_enough || f64::from(k) > peak && (0..sum.len()).all(is_negligible) {
             break;

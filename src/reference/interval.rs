@@ -14,7 +14,7 @@ impl<const N: usize> Point<'_, N> {
             OverInterval::Variance(x) => (self.counted(x), 2),
         };
         if is_for_ever(time) {
-            return Ok(self.cumulant_for_ever(&x, order));
+            return self.cumulant_for_ever(&x, order);
         }
         let moments = self.moments_until(&x, order, time)?;
         Ok(if order == 1 { moments[1] } else { moments[2] - moments[1] * moments[1] })

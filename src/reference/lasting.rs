@@ -29,6 +29,7 @@ impl<const N: usize> Point<'_, N> {
 
     pub(super) fn mean_given_for_ever(&self, excursion: &Excursion<N>, x: &Counted<N>) -> Attempt<Wide<N>> {
         let blocks = &excursion.blocks;
+        self.require_band(&blocks.chain)?;
         let weight = |jump: usize| x.per_jump[jump];
         self.at_pole(excursion, &mut |growth| {
             let m = blocks.resolvent_with(growth);
@@ -46,6 +47,7 @@ impl<const N: usize> Point<'_, N> {
     /// A count that wanders both ways ends up far out: where its drift takes it, or else on either side.
     pub(super) fn probability_for_ever(&self, excursion: &Excursion<N>, condition: &[Comparison]) -> Attempt<Wide<N>> {
         let chain = &excursion.blocks.chain;
+        self.require_band(chain)?;
         let mut staying = Vec::new();
         let mut wandering: Vec<(usize, Vec<Tracker>)> = Vec::new();
         for (comparison, tracker) in condition.iter().zip(self.trackers(excursion, condition)?) {

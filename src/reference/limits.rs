@@ -2,17 +2,20 @@
 
 use super::blocks::{Blocks, plain};
 use super::chain::Chain;
+use super::inverse::Inverse;
 use super::reach::Course;
-use super::resolvent::Resolvent;
 use super::vectors::{add_scaled, scaled, total, unit};
-use super::{Counted, Point, Vector, zeros};
+use super::{Attempt, Counted, Failure, Point, Vector, zeros};
 use crate::math::{Field, Real, Wide};
+
+/// Of the steady states of all classes together, each of which has an entry for every state.
+const MOST_ENTRIES: f64 = 2e7;
 
 /// One state of each closed class is its *ground*, which the process reaches from anywhere.
 pub struct Limits<const N: usize> {
     /// Of all the other states.
     blocks: Blocks<N>,
-    m: Resolvent<Wide<N>>,
+    m: Inverse<N>,
     /// Each ground, and the steady state of its class.
     classes: Vec<(usize, Vector<N>)>,
     /// By jump.
@@ -53,13 +56,21 @@ impl<const N: usize> Limits<N> {
 }
 
 impl<const N: usize> Point<'_, N> {
-    pub(super) fn limits(&self) -> Limits<N> {
+    pub(super) fn limits(&self) -> Attempt<Limits<N>> {
         let size = self.model.states.len();
-        let grounds = self.ways.grounds();
+        let mut grounds = self.ways.grounds();
+        if let Ok(recurrent) = self.ways.recurrent() {
+            grounds.fill(false);
+            grounds[self.likely_state(&recurrent)] = true;
+        } else if (grounds.iter().filter(|&&is_ground| is_ground).count() * size) as f64
+            > self.most_work.min(MOST_ENTRIES)
+        {
+            return Err(Failure::TooLarge);
+        }
         let inside = grounds.iter().map(|is_ground| !is_ground).collect();
         let chain = Chain::everywhere(self.ways, &Course { starts: grounds.clone(), inside, ends: grounds.clone() });
         let mut blocks = Blocks { chain, rates: self.rates.clone(), start: zeros(size) };
-        let m = blocks.resolvent();
+        let m = self.inverse(&blocks);
         let mut classes = Vec::new();
         for ground in (0..size).filter(|&state| grounds[state]) {
             blocks.start = unit(size, ground);
@@ -69,13 +80,13 @@ impl<const N: usize> Point<'_, N> {
             p[ground] = 1.0.into();
             classes.push((ground, scaled(&p, Wide::from(1.0) / total(p.as_slice()))));
         }
-        Limits { blocks, m, classes, targets: self.model.jumps.iter().map(|jump| jump.to).collect() }
+        Ok(Limits { blocks, m, classes, targets: self.model.jumps.iter().map(|jump| jump.to).collect() })
     }
 
     /// The mean or the variance. Each moment tends to a polynomial in t, which its Laplace transform's pole at zero gives.
-    pub(super) fn cumulant_for_ever(&self, x: &Counted<N>, order: usize) -> Wide<N> {
-        let Some(p) = self.initial_state(self.model.states.len()) else { return Wide::NAN };
-        let limits = self.limits();
+    pub(super) fn cumulant_for_ever(&self, x: &Counted<N>, order: usize) -> Attempt<Wide<N>> {
+        let Some(p) = self.initial_state(self.model.states.len()) else { return Ok(Wide::NAN) };
+        let limits = self.limits()?;
         let once = |v: &Vector<N>| self.tilted(x, 1, v);
         let gain = |v: &Vector<N>| total(once(v).as_slice());
         let limit = limits.project(&p);
@@ -83,13 +94,13 @@ impl<const N: usize> Point<'_, N> {
         let mut visited = limits.blocks.at_states(&limits.until_ground(&p));
         add_scaled(&mut visited, &limit, 1.0.into());
         if !gain(&visited).is_finite() {
-            return if order == 1 { gain(&visited) } else { Wide::NAN };
+            return Ok(if order == 1 { gain(&visited) } else { Wide::NAN });
         }
 
         let deviation = limits.deviation(&p);
         let mean = [gain(&deviation), gain(&limit)];
         if order == 1 {
-            return self.at_infinity(&mean);
+            return Ok(self.at_infinity(&mean));
         }
         let squares = |v: &Vector<N>| total(self.tilted(x, 2, v).as_slice());
         let soon = |v: &Vector<N>| gain(&limits.deviation(v));
@@ -102,11 +113,11 @@ impl<const N: usize> Point<'_, N> {
             late(&once(&limit)).over(2),
         ];
         let two = Wide::from(2.0);
-        self.at_infinity(&[
+        Ok(self.at_infinity(&[
             squares(&deviation) + two * pairs[0] - mean[0] * mean[0],
             squares(&limit) + two * pairs[1] - two * mean[0] * mean[1],
             two * pairs[2] - mean[1] * mean[1],
-        ])
+        ]))
     }
 
     /// Of the polynomial with these coefficients, the constant first.

@@ -2,7 +2,7 @@
 //!
 //! Vectors are columns and `W[(to, from)]` is a rate, as in the paper. Moments are raw, and variances differences of
 //! them. That would lose digits on stiff models, so it is all done in [`Wide`] numbers, at whatever precision leaves
-//! enough. Nothing here uses a plan, a tape, their LU or their analysis of the graph of jumps.
+//! enough. Nothing here uses a plan, a tape or their analysis of the graph of jumps, and nothing trusts their LU.
 //!
 //! Whatever is generic over the precision is compiled five times, so what needs no numbers is kept apart.
 
@@ -16,6 +16,7 @@ mod eigenvalue;
 mod excursion;
 mod exponential;
 mod interval;
+mod inverse;
 mod lasting;
 mod laws;
 mod limits;
@@ -38,6 +39,7 @@ use crate::math::refine::{Depth, Refinable, refine};
 use crate::math::{Extended, Real, Wide};
 use crate::model::Model;
 use crate::spec::statistic::{ENTROPY, Kind, Observable, Statistic};
+use crate::support::memory;
 use crate::support::status::Status;
 use differences::Differences;
 use reach::Ways;
@@ -68,6 +70,12 @@ type Attempt<T> = Result<T, Failure>;
 /// The multiplications after which a law of counts or of durations is given up: about a minute's, or a moment's.
 pub const PATIENT: f64 = 4e9;
 pub const HASTY: f64 = 4e7;
+/// Roughly, at the lowest precision; a quarter of it comes again with each further word.
+const BYTES_PER_JUMP: usize = 400;
+const MOST_BYTES: usize = 4 << 30;
+const WORK_PER_JUMP: f64 = 4000.0;
+/// A model with no more than these gets any precision that it needs.
+const FEW_JUMPS: usize = 20_000;
 
 /// A probability is done when what is still open is this many bits below it.
 const NEGLIGIBLE_BITS: i64 = 40;
@@ -92,11 +100,32 @@ impl<'a> From<&'a Statistic> for Request<'a> {
     }
 }
 
+pub struct Judgement {
+    /// By request.
+    pub verdicts: Vec<Verdict>,
+    /// Whether some system was beyond the reference's own elimination.
+    pub is_by_residuals: bool,
+}
+
 pub fn evaluate(model: &Model, requests: &[Request], inputs: &[f64], most_work: f64) -> Vec<Verdict> {
+    judge(model, requests, inputs, most_work).verdicts
+}
+
+pub fn judge(model: &Model, requests: &[Request], inputs: &[f64], most_work: f64) -> Judgement {
+    let _turn = memory::turn(BYTES_PER_JUMP * model.jumps.len());
+    // A large model takes long to build in any case.
+    let most_work = most_work.max(if model.fills_in() {
+        (WORK_PER_JUMP * model.jumps.len() as f64).min(10.0 * HASTY)
+    } else {
+        0.0
+    });
     let values = model.graph.evaluate(inputs);
     let ways = match Ways::new(model, &values) {
         Ok(ways) => ways,
-        Err(status) => return vec![Verdict::Value(f64::NAN.into(), status); requests.len()],
+        Err(status) => {
+            let verdicts = vec![Verdict::Value(f64::NAN.into(), status); requests.len()];
+            return Judgement { verdicts, is_by_residuals: false };
+        }
     };
     let mut verdicts = vec![Verdict::TooLarge; requests.len()];
     let mut groups: BTreeMap<&[Variable], Vec<usize>> = BTreeMap::new();
@@ -121,7 +150,7 @@ pub fn evaluate(model: &Model, requests: &[Request], inputs: &[f64], most_work: 
             verdicts[index] = verdict.unwrap_or(Verdict::TooLarge);
         }
     }
-    verdicts
+    Judgement { verdicts, is_by_residuals: ways.has_taken_residuals.get() }
 }
 
 /// The steady probability of each state.
@@ -145,6 +174,11 @@ struct Refinement<'a> {
 
 impl Refinable for Refinement<'_> {
     fn attempt<const N: usize>(&mut self) -> bool {
+        let jumps = self.model.jumps.len();
+        let is_too_long = (jumps * N * N) as f64 > self.most_work && jumps > FEW_JUMPS;
+        if N > 2 && (is_too_long || jumps * N * BYTES_PER_JUMP / 4 > MOST_BYTES) {
+            return true;
+        }
         let open: Vec<usize> = (0..self.verdicts.len()).filter(|&index| self.verdicts[index].is_none()).collect();
         let kinds: Vec<&Kind> = open.iter().map(|&index| self.requests[index].kind).collect();
         let attempts = match &self.differences {

@@ -3,6 +3,7 @@
 use super::blocks::{Blocks, plain};
 use super::chain::Chain;
 use super::exponential::{Entry, evolve, is_for_ever};
+use super::inverse::Inverse;
 use super::reach::Course;
 use super::resolvent::Resolvent;
 use super::vectors::{add_scaled, scaled, total, unit, weighted};
@@ -69,18 +70,22 @@ pub(super) fn scaled_cumulant<const N: usize>(generator: &dyn Stationary<N>, x: 
 pub struct Steady<const N: usize> {
     pub p: Vector<N>,
     blocks: Blocks<N>,
-    m: Resolvent<Wide<N>>,
+    m: Inverse<N>,
 }
 
 impl<const N: usize> Point<'_, N> {
     pub(super) fn of_process(&self, statistic: &OfProcess) -> Attempt<Wide<N>> {
         let OfProcess::Transient(formula, time) = *statistic else {
-            return Ok(self.of_steady_state(statistic, &(self, self.steady()?)));
+            let steady = self.steady()?;
+            if let OfProcess::Spectrum(..) = statistic {
+                self.require_band(&steady.blocks.chain)?;
+            }
+            return Ok(self.of_steady_state(statistic, &(self, steady)));
         };
         let time = self.number(time);
         let Some(initial) = self.initial_state(self.model.states.len()) else { return Ok(Wide::NAN) };
         let present = match is_for_ever(time) {
-            true => self.limits().project(&initial),
+            true => self.limits()?.project(&initial),
             false => evolve(&self.generator(), initial, time, self.most_work)?,
         };
         Ok(self.average(formula, &present))
@@ -136,13 +141,22 @@ impl<const N: usize> Point<'_, N> {
     pub(super) fn steady(&self) -> Result<&Steady<N>, Status> {
         let new = || {
             let recurrent = self.ways.recurrent()?;
-            let first = recurrent.iter().position(|&is_recurrent| is_recurrent).expect("a process ends up somewhere");
+            let first = self.likely_state(&recurrent);
             let steady = self.steady_from(&recurrent, first);
             let commonest = (0..recurrent.len()).max_by_key(|&state| steady.p[state].order()).unwrap_or(first);
             let is_rare = steady.p[first].order() + MOST_RARITY < steady.p[commonest].order();
             Ok(if is_rare { self.steady_from(&recurrent, commonest) } else { steady })
         };
         self.steady.get_or_init(new).as_ref().map_err(|&status| status)
+    }
+
+    /// Any that is recurrent would do, but a large model is solved far sooner from a common one.
+    pub(super) fn likely_state(&self, recurrent: &[bool]) -> usize {
+        let guessed = self.ways.likely_state.get_or_init(|| {
+            let times = self.model.occupation(self.values, recurrent)?;
+            (0..times.len()).max_by(|&a, &b| times[a].total_cmp(&times[b]))
+        });
+        guessed.or(recurrent.iter().position(|&is_recurrent| is_recurrent)).expect("a process ends up somewhere")
     }
 
     fn steady_from(&self, recurrent: &[bool], ground: usize) -> Steady<N> {
@@ -152,7 +166,7 @@ impl<const N: usize> Point<'_, N> {
         inside[ground] = false;
         let chain = Chain::plain(self.ways, &Course { starts: only.clone(), inside, ends: only });
         let blocks = Blocks { chain, rates: self.rates.clone(), start: unit(recurrent.len(), ground) };
-        let m = blocks.resolvent();
+        let m = self.inverse(&blocks);
         let mut times = blocks.enter(&plain);
         m.apply(times.as_mut_slice());
         let mut p = blocks.at_states(&times);

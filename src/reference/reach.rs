@@ -2,6 +2,7 @@
 //!
 //! The plans find the same by strongly connected components. This is kept apart from that, so that it can disagree.
 
+use std::cell::{Cell, OnceCell};
 use std::collections::VecDeque;
 
 use crate::graph::ByNode;
@@ -17,6 +18,9 @@ pub struct Ways {
     arriving: Vec<Vec<(usize, usize)>>,
     /// The jump after the model's last, which begins a first passage. It has a rate of 1, and counts for nothing.
     pub standstill: usize,
+    /// What all precisions share: a guess at the commonest state, and how the solves have been made.
+    pub likely_state: OnceCell<Option<usize>>,
+    pub has_taken_residuals: Cell<bool>,
 }
 
 /// Where the excursions that count begin, pass and end.
@@ -41,7 +45,8 @@ impl Ways {
                 arriving[jump.to].push((index, jump.from));
             }
         }
-        Ok(Self { leaving, arriving, standstill: model.jumps.len() })
+        let (likely_state, has_taken_residuals) = Default::default();
+        Ok(Self { leaving, arriving, standstill: model.jumps.len(), likely_state, has_taken_residuals })
     }
 
     /// The states that the process ends up among, wherever it starts.
@@ -63,20 +68,26 @@ impl Ways {
     /// One state of each set that the process never leaves.
     pub fn grounds(&self) -> Vec<bool> {
         let size = self.leaving.len();
-        let anywhere = vec![true; size];
-        let mut grounds = vec![false; size];
-        let mut has_a_way = vec![false; size];
-        for state in 0..size {
-            if has_a_way[state] {
-                continue;
-            }
-            // It takes the place of any earlier one that leads to it, and leads to none itself.
-            for earlier in walk(&self.arriving, vec![state], &anywhere) {
-                has_a_way[earlier] = true;
-                grounds[earlier] = earlier == state;
+        // No state that is kept leads to an earlier one. Going back through them, none leads to a later one either.
+        let mut kept = self.unreached_in_turn(0..size);
+        kept.reverse();
+        marked(size, &self.unreached_in_turn(kept.into_iter()))
+    }
+
+    /// Of some states, those that lead to none of those before them.
+    fn unreached_in_turn(&self, states: impl Iterator<Item = usize>) -> Vec<usize> {
+        let mut has_a_way = vec![false; self.leaving.len()];
+        let mut kept = Vec::new();
+        for state in states {
+            kept.extend((!has_a_way[state]).then_some(state));
+            let mut pending = vec![state];
+            while let Some(next) = pending.pop() {
+                if !std::mem::replace(&mut has_a_way[next], true) {
+                    pending.extend(self.arriving[next].iter().map(|&(_, source)| source));
+                }
             }
         }
-        grounds
+        kept
     }
 
     /// The sets of states, among some, that lead to each other by the jumps that are allowed.

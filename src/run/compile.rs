@@ -45,7 +45,7 @@ impl Sweep {
                 );
             }
             let points = options.expected_points.unwrap_or(EXPECTED_POINTS);
-            let forecast = Forecast { first, trials, points, layout: Layout::scattered() };
+            let forecast = Forecast { first, largest: None, trials, points, layout: Layout::scattered() };
             CompiledModel::new(Engine::new(problem, forecast, options.settings())?, &options.cancel)
         })
     }

@@ -15,13 +15,14 @@ const SHORTEST_ROW: u64 = 192;
 const TRIALS_OF_EACH_KIND: usize = 8;
 /// Up to this many structures are all checked before a run, and otherwise only the extreme ones.
 const FEW_STRUCTURES: u64 = 256;
+const FEW_STATES: usize = 2000;
 
 /// It is of the whole sweep, never of a batch or a shard, since plans and therefore bytes depend on it.
 pub fn of(sweep: &Sweep) -> Forecast {
     let grid = &sweep.grid;
     // Points are no longer successive once they have been sorted by structure.
     let layout = if sweep.problem.structural.is_empty() { layout(grid) } else { Layout::scattered() };
-    Forecast { first: first(sweep), trials: trials(grid), points: grid.points(), layout }
+    Forecast { first: first(sweep), largest: None, trials: trials(grid), points: grid.points(), layout }
 }
 
 /// The first point, unless that is missing a value that the states need.
@@ -67,8 +68,9 @@ fn layout(grid: &Grid) -> Layout {
     Layout::new(row_length, inputs, first_row)
 }
 
-/// Builds the model at the sweep's other structures, so that errors come before any output.
-pub fn check_structures(sweep: &Sweep) -> Result<()> {
+/// Builds the model at the sweep's other structures, so that errors come before any output. Returns a point of the
+/// largest, if that is large enough to matter for time and memory.
+pub fn check_structures(sweep: &Sweep) -> Result<Option<Vec<f64>>> {
     let grid = &sweep.grid;
     let mut dimensions: Vec<usize> =
         sweep.problem.structural.iter().map(|&input| grid.swept[input].dimension).collect();
@@ -84,10 +86,16 @@ pub fn check_structures(sweep: &Sweep) -> Result<()> {
             .collect();
     }
     let others = points.into_iter().filter(|&point| point > 0).map(|point| grid.point(point));
+    let mut largest = None;
+    let mut most_states = FEW_STATES;
     for point in others.filter(|point| sweep.problem.has_model_at(point)) {
-        Model::new(&sweep.problem, &point)?;
+        let states = Model::new(&sweep.problem, &point)?.states.len();
+        if states > most_states {
+            largest = Some(point);
+            most_states = states;
+        }
     }
-    Ok(())
+    Ok(largest)
 }
 
 #[cfg(test)]

@@ -16,7 +16,7 @@ use std::ops::Range;
 use std::time::Instant;
 
 use crate::backend::cpu::Formulas;
-use crate::engine::{Batch, Engine, Filter, Sample};
+use crate::engine::{Batch, Engine, Filter, Forecast, Sample};
 use crate::input::Sweep;
 use crate::spec::Problem;
 use crate::spec::formula::Expr;
@@ -59,8 +59,8 @@ struct Piece<T> {
 /// An engine that is ready for this sweep's grid.
 pub fn engine_for(sweep: &Sweep, options: &Options, filter: Option<&Filter>) -> Result<Engine> {
     options.cancel.watch(|| {
-        forecast::check_structures(sweep)?;
-        let mut engine = Engine::new(sweep.problem.clone(), forecast::of(sweep), options.settings())?;
+        let forecast = Forecast { largest: forecast::check_structures(sweep)?, ..forecast::of(sweep) };
+        let mut engine = Engine::new(sweep.problem.clone(), forecast, options.settings())?;
         if let Some(filter) = filter.filter(|_| !options.forcing.reads_all) {
             engine.screen_for(filter)?;
         }
@@ -191,6 +191,7 @@ impl<'a> Run<'a> {
             rows: rows.count() as u64,
             repaired: batch.repaired(),
             verified: verified.points,
+            verified_by_residuals: verified.by_residuals,
             partly_verified: verified.partly,
             worst_error: verified.worst_error,
             optima_at_an_end: batch.optima_at_an_end,

@@ -5,6 +5,8 @@ use crate::compile::Precision;
 use crate::engine::{AdapterKind, Backend, Settings, Verify, cores};
 use crate::support::cancel::Cancel;
 
+const USUAL_MEMORY: u64 = 1_000_000_000;
+
 /// The settings of a run. Start from `Options::default()`.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -17,6 +19,9 @@ pub struct Options {
     pub adapter: Option<String>,
     /// `None` takes every core.
     pub threads: Option<usize>,
+    /// The bytes that the threads may take between them, for a model so large that this limits their number. One thread
+    /// always works. `None` takes 1 GB.
+    pub memory: Option<u64>,
     /// How many points to verify.
     pub verify: Verify,
     /// A formula of the columns. Only the rows for which it holds are kept.
@@ -43,6 +48,7 @@ impl Options {
             adapter: self.adapter.clone(),
             began_on: self.began_on,
             threads: self.threads.unwrap_or_else(cores).max(1),
+            memory: self.memory.unwrap_or(USUAL_MEMORY),
             verify: self.verify,
             forcing: self.forcing,
         }

@@ -9,7 +9,7 @@ use super::statistic::{BUILT_IN_OBSERVABLES, Kind};
 use crate::support::error::{Result, grouped};
 use crate::support::source::{Placed, Span};
 
-pub const MAX_STATES: usize = 2000;
+pub const MAX_STATES: usize = 1_000_000;
 
 #[derive(Clone)]
 pub struct Rules<R = usize> {

@@ -137,6 +137,10 @@ impl Summary {
         if tally.verified > 0 {
             verified += &format!(" against the reference, worst relative error {:.1e}", tally.worst_error);
         }
+        if tally.verified_by_residuals > 0 {
+            let points = counted(tally.verified_by_residuals, "point");
+            verified += &format!("; at {points} it bounded its solves by their residuals");
+        }
         let device = format!("{}, {}, {}", self.device, self.precision, counted(self.threads as u64, "thread"));
         let mut lines = vec![("computed", pace), ("device", device)];
         lines.extend((tally.rows < tally.points).then(|| ("kept", counted(tally.rows, "row"))));

@@ -14,6 +14,9 @@ pub struct Tally {
     pub rows: u64,
     pub repaired: u64,
     pub verified: u64,
+    /// Those of them at which the reference had its solves vouched for by residuals.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub verified_by_residuals: u64,
     /// Points at which some statistic was too large for the reference.
     pub partly_verified: u64,
     pub worst_error: f64,
@@ -57,6 +60,7 @@ impl Tally {
         self.repaired += later.repaired;
         self.optima_at_an_end += later.optima_at_an_end;
         self.verified += later.verified;
+        self.verified_by_residuals += later.verified_by_residuals;
         self.partly_verified += later.partly_verified;
         self.worst_error = self.worst_error.max(later.worst_error);
         for (&status, &later) in later.flagged.iter() {

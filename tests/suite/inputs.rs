@@ -140,15 +140,14 @@ fn mistakes_are_placed_and_explained() {
 
 fn limits_are_named() {
     let queue = "model = 'birth_death'\noutputs.m = 'mean(T)'\n";
-    let rule = |step| format!("{{ set.x = 'mod(x + {step}, 2000)', rate = 1, back = 1 }},");
+    let rule = |step| format!("{{ set.x = 'mod(x + {step}, 100000)', rate = 1, back = 1 }},");
     let crowded = format!(
-        "variables.x = {{ min = 0, max = 1999 }}\ntransition = [{}]\noutputs.j = 'J(activity)'",
+        "variables.x = {{ min = 0, max = 99999 }}\ntransition = [{}]\noutputs.j = 'J(activity)'",
         (1..52).map(rule).collect::<String>()
     );
-    assert_mentions(&refusal(queue, &["N=2000"]), &["limit of 2,000"]);
-    assert_mentions(&refusal(queue, &["N=1:5000:5000"]), &["limit of 2,000"]);
-    assert_mentions(&refusal(queue, &["N=1e7"]), &["limit of 2,000"]);
-    assert_mentions(&refusal(&crowded, &[]), &["limit of 200,000"]);
+    assert_mentions(&refusal(queue, &["N=1e6"]), &["limit of 1,000,000", "at least 1,000,001 states"]);
+    assert_mentions(&refusal(queue, &["N=1:5e6:5e6"]), &["limit of 1,000,000", "allow 5,000,001 states"]);
+    assert_mentions(&refusal(&crowded, &[]), &["limit of 10,000,000", "10,000,002 jumps"]);
     assert_mentions(&refusal(queue, &["w_up=0:1:1e7", "w_down=1:2:1e6"]), &["limit of 1,000,000,000,000"]);
     assert_mentions(&refusal(&format!("{queue}#{}", " ".repeat(16 << 20)), &[]), &["16 MiB"]);
     assert_mentions(&refusal(&format!("{queue}definitions.d = '{}1'", "-".repeat(201)), &[]), &["limit of 200"]);

@@ -215,7 +215,11 @@ fn ranges_cost_nothing() {
 /// Each state has a rule of its own. Trying all of them in every state would take 2 × 10⁸ trials.
 fn a_hundred_thousand_rules_are_refused() {
     let model = "variables.x = { min = 0, max = 1e5 }
-        transition = [{ for.i = { from = 0, to = 99999 }, when = 'x == i', set.x = 'i + 1', rate = 1, back = 1 }]
+        variables.y = { min = 0, max = 10 }
+        transition = [
+          { for.i = { from = 0, to = 99999 }, when = 'x == i', set.x = 'i + 1', rate = 1, back = 1 },
+          { when = 'y < 10', set.y = 'y + 1', rate = 1 },
+        ]
         outputs.y = 'steady(x)'";
     assert_mentions(&refusal_of(model), &["more states than the limit"]);
 }

@@ -8,17 +8,17 @@ use std::sync::{Arc, PoisonError, RwLock};
 use super::lanes::run_system;
 use super::propagation::numbers::{Pack, number_of_lanes};
 use super::propagation::question::evolve;
-use super::simd::{Simd, Vectorised};
 use crate::compile::{Propagator, Slot, Tape, VOUCHED};
 use crate::graph::{Graph, Id, Op, with_fixed_op};
 use crate::math::propagation::{Effort, Ladder, MOST_IN_LANES, Number, Schedule};
 use crate::math::{Extended, Field};
 use crate::support::cancel::checkpoint;
+use crate::support::simd::{Simd, Vectorised};
 
 /// The points computed at once.
 const WIDTH: usize = 16;
-/// For each thread.
-const MOST_FRAME_BYTES: usize = 96 << 20;
+/// Those that fill a thread's 96 MB.
+pub const MOST_NUMBERS: usize = (96 << 20) / size_of::<Lanes>();
 
 /// One value at each of some points.
 #[derive(Clone, Copy)]
@@ -113,7 +113,8 @@ impl ExtendedProgram {
     /// better than a vast frame.
     pub fn is_suited(&self) -> bool {
         let Tape { slots, factor_entries, propagators, steps, .. } = &self.tape;
-        (slots + factor_entries) * size_of::<Lanes>() <= MOST_FRAME_BYTES
+        slots + factor_entries <= MOST_NUMBERS
+            && !self.tape.has_large_factors()
             && propagators.iter().all(|propagator| propagator.wiring.size() <= MOST_IN_LANES)
             && steps.iter().all(|step| !matches!(step.op, Op::Quantile | Op::Iterate))
     }

@@ -6,12 +6,12 @@ use rustc_hash::FxHashMap;
 
 use super::extended::ExtendedProgram;
 use super::program::Program;
-use super::simd::Simd;
 use crate::compile::{Slot, Tape, range_checks};
 use crate::graph::{Graph, Id, Op};
 use crate::math::Extended;
 use crate::model::members;
 use crate::support::columns::{self, Columns};
+use crate::support::simd::Simd;
 
 /// Gives an input from some row on: `feed(input, first_row, values)`.
 pub type Feed<'a> = &'a dyn Fn(usize, usize, &mut [f64]);

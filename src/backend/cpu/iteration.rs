@@ -1,11 +1,11 @@
 //! Repeats a round on all the lanes of a frame. A lane that has ended keeps its state, so none depends on its neighbours.
 
 use super::program::{Frame, Program};
-use super::simd::Simd;
 use crate::compile::{Loop, Slot};
 use crate::graph::{FOUND, resolution};
 use crate::math::Real;
 use crate::support::cancel::checkpoint;
+use crate::support::simd::Simd;
 
 /// A search that takes more is left to wide numbers.
 const MOST_ROUNDS: usize = 100;

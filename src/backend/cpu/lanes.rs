@@ -4,11 +4,11 @@ use std::ops::{Add, Div, Mul, Neg, Range, Sub};
 
 use bytemuck::{Pod, Zeroable, cast_slice_mut};
 
-use super::simd::Vectorised;
 use crate::compile::{System, Tape, VOUCHED};
 use crate::graph::{Op, Special, is_in_safe_range, with_fixed_op};
 use crate::math::Field;
 use crate::math::lu;
+use crate::support::simd::Vectorised;
 
 /// One value at each of `W` points.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -44,6 +44,8 @@ macro_rules! field_of_lanes {
         }
 
         impl<$($generics)*> Field for $Lanes {
+            const IS_LANES: bool = true;
+
             #[inline(always)]
             fn lift(self, constant: f64) -> Self {
                 $lift(constant)

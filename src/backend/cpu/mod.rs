@@ -5,9 +5,9 @@ mod formulas;
 mod iteration;
 mod jit;
 mod lanes;
+mod large;
 mod program;
 mod propagation;
-mod simd;
 
 use rustc_hash::FxHashMap;
 
@@ -18,10 +18,10 @@ use crate::compile::{Exponents, Layout, Lowered, Precision, Slot, Style, Tape, T
 use crate::graph::{Graph, Op};
 use crate::plan::Plan;
 use crate::support::columns::Columns;
+use crate::support::simd::Simd;
 pub use extended::ExtendedProgram;
 pub use formulas::{Columnwise, Feed, Formulas, OutOfRange};
 use program::Program;
-pub use simd::{Simd, vectorised};
 
 /// Beyond this much work in factorisations, loops beat straight-line code, which no longer fits the caches.
 const MOST_UNROLLED_WORK: u64 = 20_000;
@@ -37,10 +37,17 @@ pub struct Kernel {
 
 fn lower(plan: &Plan, layout: &Layout, sample: &[f64], exponents: Exponents) -> Lowered {
     let factors = plan.nodes().into_iter().filter(|&id| plan.graph.op(id) == Op::Factor);
-    let is_small = factors.map(|id| plan.graph.pattern(id).work()).sum::<u64>() <= MOST_UNROLLED_WORK;
+    let is_small =
+        !plan.is_large() && factors.map(|id| plan.graph.pattern(id).work()).sum::<u64>() <= MOST_UNROLLED_WORK;
     let style = if is_small { Style::Straight } else { Style::Loops };
     let pivoting = &|graph: &Graph, factor| scalar::exchanges(graph, factor, sample);
     Lowered::new(plan, Target { precision: Precision::F64, exponents, is_gpu: false, style, layout, pivoting })
+}
+
+/// Roughly the memory in which one thread runs a plan.
+pub fn frame_bytes(plan: &Plan) -> usize {
+    let of_a_point = plan.numbers() * size_of::<f64>();
+    if plan.is_large() { of_a_point } else { (8 * of_a_point).min(program::MOST_FRAME_BYTES[1]).max(of_a_point) }
 }
 
 /// The same plan and the same checks of cancellation as a [`Kernel`] has, with no range to stay within.
@@ -48,6 +55,11 @@ fn lower(plan: &Plan, layout: &Layout, sample: &[f64], exponents: Exponents) -> 
 pub fn extended_kernel(plan: &Plan, sample: &[f64], forcing: &Forcing) -> ExtendedProgram {
     let lowered = lower(plan, &Layout::scattered(), sample, Exponents::Unbounded);
     ExtendedProgram::new(&lowered.graph, &lowered.results, &lowered.checks, Simd::within(forcing.simd))
+}
+
+/// Whether an [`extended_kernel`] is worth compiling, to see if it is suited.
+pub fn may_extend(plan: &Plan) -> bool {
+    plan.graph.patterns().iter().all(|pattern| pattern.numbers_kept() <= extended::MOST_NUMBERS)
 }
 
 /// Has no results, and fails just the points to which the plan does not apply.

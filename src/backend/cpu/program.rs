@@ -8,14 +8,16 @@ use bytemuck::{Pod, Zeroable};
 use super::iteration::{Progress, Repetition};
 use super::jit::Code;
 use super::lanes::{Interpretation, Memory, WIDTHS};
+use super::large;
 use super::propagation::{Job, Source, Workspace};
-use super::simd::Simd;
 use crate::compile::{Slot, Step, Tape, VOUCHED, is_arithmetic};
 use crate::graph::Op;
+use crate::math::lu::Solver;
 use crate::support::columns::Columns;
+use crate::support::simd::Simd;
 
 /// The most memory of a frame at each width: the second-level cache, a bound for each thread, and no bound.
-const MOST_FRAME_BYTES: [usize; 3] = [512 << 10, 96 << 20, usize::MAX];
+pub const MOST_FRAME_BYTES: [usize; 3] = [512 << 10, 96 << 20, usize::MAX];
 /// Shorter runs gain nothing from compiling, and longer ones no longer fit the caches.
 const COMPILED_RUNS: Range<usize> = 8..400_000;
 
@@ -39,6 +41,7 @@ enum Segment {
     Compiled(Code),
     Interpreted(Range<usize>),
     Propagating(Step),
+    Large(Step),
     /// By its place among the repetitions.
     Repeating(usize),
 }
@@ -56,6 +59,7 @@ pub struct Frame {
     spills: Vec<Line>,
     workspaces: Vec<Workspace>,
     progresses: Vec<Progress>,
+    solvers: Vec<Solver<f64>>,
 }
 
 impl Frame {
@@ -72,7 +76,8 @@ fn entries_in_use(tape: &Tape) -> usize {
 
 impl Program {
     pub fn new(tape: Tape, simd: Simd, compiles: bool) -> Self {
-        let fits = |&(width, most): &(usize, usize)| 8 * width * entries_in_use(&tape) <= most;
+        let fits =
+            |&(width, most): &(usize, usize)| 8 * width * entries_in_use(&tape) <= most && !tape.has_large_factors();
         let width = WIDTHS.into_iter().zip(MOST_FRAME_BYTES).find(fits).map_or(1, |(width, _)| width);
         Self { operations: tape.operations(), ..Self::of_width(tape, width, simd, compiles) }
     }
@@ -82,6 +87,10 @@ impl Program {
         let repetitions = loops.map(|inner| Repetition::new(inner, width, simd, compiles)).collect();
         let mut segments = Vec::new();
         let mut start = 0;
+        let is_large = |step: &Step| {
+            matches!(step.op, Op::Factor | Op::Solve | Op::SolveTransposed)
+                && !tape.systems[step.target as usize].pattern.is_by_rows()
+        };
         for run in tape.steps.chunk_by(|a, b| is_arithmetic(a.op) && is_arithmetic(b.op)) {
             let steps = start..start + run.len();
             start = steps.end;
@@ -89,6 +98,7 @@ impl Program {
             match (is_worthwhile.then(|| Code::new(simd, width, run, steps.end)).flatten(), segments.last_mut()) {
                 (Some(code), _) => segments.push(Segment::Compiled(code)),
                 _ if matches!(run[0].op, Op::Propagate | Op::Quantile) => segments.push(Segment::Propagating(run[0])),
+                _ if is_large(&run[0]) => segments.push(Segment::Large(run[0])),
                 _ if run[0].op == Op::Iterate => segments.push(Segment::Repeating(run[0].target as usize)),
                 (None, Some(Segment::Interpreted(earlier))) => earlier.end = steps.end,
                 (None, _) => segments.push(Segment::Interpreted(steps)),
@@ -128,7 +138,8 @@ impl Program {
         let factors = lines(self.tape.factor_entries);
         let scratch = lines(self.tape.scratch_entries());
         let progresses = self.repetitions.iter().map(Repetition::new_progress).collect();
-        let mut frame = Frame { width: self.width, slots, factors, scratch, spills, workspaces, progresses };
+        let solvers = self.tape.large_factors.iter().map(|pattern| Solver::new(pattern.clone(), self.simd)).collect();
+        let mut frame = Frame { width: self.width, slots, factors, scratch, spills, workspaces, progresses, solvers };
         for &(constant, slot) in self.tape.constants.iter() {
             frame.slot(slot).fill(constant);
         }
@@ -155,7 +166,7 @@ impl Program {
     pub(super) fn compute(&self, frame: &mut Frame, points: usize) {
         let Self { tape, width, simd, .. } = self;
         for segment in &self.segments {
-            let Frame { slots, factors, scratch, spills, workspaces, progresses, .. } = frame;
+            let Frame { slots, factors, scratch, spills, workspaces, progresses, solvers, .. } = frame;
             match segment {
                 Segment::Compiled(code) => code.run(slots, spills, points),
                 Segment::Interpreted(steps) => {
@@ -163,6 +174,10 @@ impl Program {
                         [slots, factors, scratch].map(|lines| bytemuck::cast_slice_mut(lines));
                     let memory = Memory { slots, factors, scratch };
                     simd.run(Interpretation { width: *width, tape, steps: steps.clone(), memory });
+                }
+                Segment::Large(step) => {
+                    let system = &tape.systems[step.target as usize];
+                    large::run(step.op, system, &mut solvers[system.offset], bytemuck::cast_slice_mut(slots));
                 }
                 Segment::Repeating(index) => {
                     self.repetitions[*index].run(&mut progresses[*index], bytemuck::cast_slice_mut(slots), points);

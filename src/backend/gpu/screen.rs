@@ -65,7 +65,7 @@ impl CompiledScreen {
     /// `None` if the conditions are too long for one invocation.
     pub fn new(conditions: Conditions, layout: &Layout, precision: Precision) -> Option<Self> {
         let Conditions { graph, all, first_result, results, kernels } = conditions;
-        let plan = Plan { graph, answers: Vec::new(), assumptions: all, rates: Vec::new(), wants_bounds: false };
+        let plan = Plan::assuming(graph, all);
         let lowered = lower(&plan, layout, precision, Style::Straight);
         let graph = &lowered.graph;
         let mut schedule = lowered.point_schedule();

@@ -7,9 +7,10 @@ mod iteration;
 mod propagator;
 
 use crate::graph::{ByNode, Graph, Id, Op, formulas_only, steering, with_items};
-use crate::math::lu::{self, pivoted};
+use crate::math::lu::{self, Side, Solver, pivoted};
 use crate::math::{Extended, Real};
 use crate::support::cancel::checkpoint;
+use crate::support::simd::Simd;
 use propagator::Propagator;
 
 /// In nodes, each of which takes up to a millisecond at the highest precision.
@@ -42,13 +43,15 @@ pub enum Setback {
     Unfound,
     /// It has taken too long.
     Exhausted,
+    /// A linear system is too large for this precision.
+    Oversized,
     /// A propagation is beyond its limits.
     Abandoned,
 }
 
 enum Compound<R> {
     Items(Vec<R>),
-    Factors { entries: Vec<R>, pivots: Vec<R> },
+    Factors(Box<Solver<R>>),
     Pivoted(pivoted::Pivoted<R>),
     Propagator(Box<Propagator<R>>),
 }
@@ -92,7 +95,8 @@ impl<'a, R: Real> Evaluation<'a, R> {
     /// The pivots of a factor, or the results of a solve.
     pub fn items(&self, id: Id) -> &[R] {
         match self.compound(id) {
-            Compound::Items(items) | Compound::Factors { pivots: items, .. } => items,
+            Compound::Items(items) => items,
+            Compound::Factors(solver) => solver.pivots(),
             Compound::Pivoted(factors) => &factors.pivots,
             Compound::Propagator(_) => panic!("a propagator has items only at a time"),
         }
@@ -192,12 +196,28 @@ impl<'a, R: Real> Evaluation<'a, R> {
         let graph = self.graph;
         let mut values: Vec<R> = graph.operands(id).iter().map(|&operand| self.values[operand]).collect();
         match graph.op(id) {
-            Op::Factor => Compound::Factors { pivots: lu::factored(graph.pattern(id), &mut values), entries: values },
+            Op::Factor => {
+                // The last point's factors go first, since they may be large.
+                self.compounds[self.places[id] as usize] = Compound::Items(Vec::new());
+                let mut solver = Solver::new(graph.pattern(id).clone(), Simd::detect());
+                self.note_success(id, solver.factor(values));
+                Compound::Factors(Box::new(solver))
+            }
             Op::PivotedFactor => Compound::Pivoted(pivoted::Pivoted::new(values, pivoted::largest)),
             Op::Propagator => Compound::Propagator(self.propagator(id, &values)),
-            Op::ComplexSolve => Compound::Items(lu::complex_solve(graph.pattern(id), &values)),
+            Op::ComplexSolve => {
+                let solved = lu::complex_solve(graph.pattern(id), &values);
+                self.note_success(id, solved.is_some());
+                Compound::Items(solved.unwrap_or_else(|| vec![f64::NAN.into(); 2 * graph.pattern(id).size()]))
+            }
             Op::Iterate => Compound::Items(self.iterate(id, values)),
             op => Compound::Items(self.apply_source(op, id, values.split_off(1))),
+        }
+    }
+
+    fn note_success(&mut self, system: Id, is_solved: bool) {
+        if !is_solved {
+            self.setbacks[system] = self.setbacks[system].max(Setback::Oversized);
         }
     }
 
@@ -217,9 +237,10 @@ impl<'a, R: Real> Evaluation<'a, R> {
         let graph = self.graph;
         let source = graph.operands(id)[0];
         match (op, &mut self.compounds[self.places[source] as usize]) {
-            (Op::Solve, Compound::Factors { entries, .. }) => lu::solve(graph.pattern(source), entries, &mut given),
-            (Op::SolveTransposed, Compound::Factors { entries, .. }) => {
-                lu::solve_transposed(graph.pattern(source), entries, &mut given);
+            (Op::Solve | Op::SolveTransposed, Compound::Factors(solver)) => {
+                let is_solved;
+                (given, is_solved) = solver.solved(if op == Op::Solve { Side::Right } else { Side::Left }, given);
+                self.note_success(id, is_solved);
             }
             (Op::PivotedSolve, Compound::Pivoted(factors)) => factors.solve(&mut given),
             (Op::Propagate | Op::Quantile, Compound::Propagator(propagator)) => {

@@ -77,7 +77,7 @@ pub fn checks<'g>(
     on_device: Option<&'g dyn Fn(Id) -> bool>,
 ) -> Checks {
     let states = plan.largest_system() as f64;
-    let aligned = plan.largest_elimination() as f64 / STATES_PER_ALIGNED_ROUNDING;
+    let aligned = plan.longest_span() as f64 / STATES_PER_ALIGNED_ROUNDING;
     let base = if precision == Precision::F64 { BASE_ROUNDINGS_F64 } else { BASE_ROUNDINGS_F32 };
     let mut guard = Guard {
         g,

@@ -2,6 +2,7 @@
 
 use super::{Accuracy, Guard};
 use crate::graph::{Op, Value};
+use crate::math::Field;
 
 /// The most that rounding may change the inverse of a matrix by, relatively, for a first-order bound to hold.
 const MOST_CHANGE_OF_INVERSE: f64 = 1e-3;
@@ -14,6 +15,10 @@ impl<'g> Guard<'g> {
         let is_bounded = self.range.is_some();
         match node.op() {
             Op::Factor => self.analyse_factor(node, operands, is_plain),
+            Op::Solve | Op::SolveTransposed if g.graph().pattern(operands[0].id).gives_bounds() => {
+                self.analyse_iteration(node, operands, is_plain);
+                return Accuracy::default();
+            }
             Op::Solve | Op::SolveTransposed => {
                 let solution = node.items(operands.len() - 1);
                 let mut sizes: Vec<_> = operands[1..].iter().map(|&given| self.size(given)).collect();
@@ -47,7 +52,7 @@ impl<'g> Guard<'g> {
         for pivot in factor.items(pattern.size()) {
             self.require_not_small(pivot, |range| range.least_result);
         }
-        if let Some(range) = self.range {
+        if let Some(range) = self.range.filter(|_| !pattern.gives_bounds()) {
             for time in g.solve(Op::Solve, factor, &vec![g.one(); pattern.size()]) {
                 self.require(time, g.constant(range.most_time));
             }
@@ -58,6 +63,26 @@ impl<'g> Guard<'g> {
             self.require_well_conditioned(g.solve(Op::Solve, factor, &stresses));
             self.stresses.insert(factor.id, stresses);
         }
+    }
+
+    /// Its bounds cover its own errors, underflow too. Those of the rates and of the right-hand side come on top.
+    fn analyse_iteration(&mut self, node: Value<'g>, operands: &[Value<'g>], is_plain: bool) {
+        let g = self.g;
+        let states = operands.len() - 1;
+        let own = node.items(2 * states);
+        let amounts: Vec<_> = match is_plain {
+            true => own[..states].iter().map(|amount| amount.apply(Op::Abs)).collect(),
+            false => {
+                let sizes = operands[1..].iter().map(|&given| self.size(given));
+                let solved = g.node(node.op(), std::iter::once(operands[0]).chain(sizes), 0).items(2 * states);
+                solved[..states].iter().zip(&solved[states..]).map(|(&amount, &bound)| amount + bound).collect()
+            }
+        };
+        let per_error = g.one() / self.blur;
+        let sizes = own[states..].iter().zip(amounts).map(|(&bound, amount)| bound.times_plus(per_error, amount));
+        let sizes: Vec<_> = sizes.collect();
+        self.require_not_large(g.sum(sizes.iter().copied()), |range| range.most_solution);
+        self.item_sizes.insert(node.id, sizes);
     }
 
     /// `conditions` are the row sums of the inverse times the sizes of the matrix.

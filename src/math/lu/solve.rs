@@ -1,5 +1,5 @@
-use super::{Pattern, factored};
-use crate::math::{Complex, Field};
+use super::Pattern;
+use crate::math::Field;
 
 /// Replaces `x` by `(Γ − R)⁻¹ x`: from an amount per unit time in each state, the amount still to come.
 #[inline(always)]
@@ -24,16 +24,6 @@ pub fn solve_transposed<F: Field>(pattern: &Pattern, factors: &[F], x: &mut [F])
     for i in (0..pattern.size()).rev() {
         scatter(pattern, factors, pattern.lower(i), x[i], x);
     }
-}
-
-/// Factors and solves. `parts` are the entries and then the right-hand side, and like the result are pairs of real and
-/// imaginary parts.
-pub fn complex_solve<F: Field>(pattern: &Pattern, parts: &[F]) -> Vec<F> {
-    let mut values: Vec<_> = parts.chunks_exact(2).map(|part| Complex { re: part[0], im: part[1] }).collect();
-    let (entries, given) = values.split_at_mut(pattern.entries());
-    factored(pattern, entries);
-    solve(pattern, entries, given);
-    given.iter().flat_map(|z| [z.re, z.im]).collect()
 }
 
 #[inline(always)]

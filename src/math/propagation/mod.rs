@@ -62,6 +62,12 @@ impl Wiring {
         start(component)..start(component + 1)
     }
 
+    /// Roughly those that a ladder keeps for a short walk: the terms of its series, or else the vector at each step.
+    pub fn numbers_kept(&self) -> usize {
+        let vectors = if self.size() < schedule::LEAST_STREAMED { self.size().min(1000) } else { 30 };
+        2 * self.operands() + vectors * self.size()
+    }
+
     /// Roughly the multiplications that a typical time takes, if nothing is shared.
     pub fn work(&self) -> u64 {
         const TERMS: u64 = 16;

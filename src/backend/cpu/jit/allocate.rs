@@ -3,9 +3,9 @@
 use rustc_hash::FxHashMap;
 
 use super::encode::{self, Assembler, Opcode, Operand, Register};
-use crate::backend::cpu::Simd;
 use crate::compile::{Slot, Step, VOUCHED};
 use crate::graph::{Op, formulas_only, not_scalar, steering};
+use crate::support::simd::Simd;
 
 /// What the first lines of the spill area hold: the sign bit, and all the others.
 pub const MASKS: [u64; 2] = [1 << 63, u64::MAX >> 1];

@@ -2,7 +2,7 @@
 //!
 //! Generated functions take the slots in `rdi`, the spill area in `rsi` and the number of vectors in `rdx`.
 
-use crate::backend::cpu::Simd;
+use crate::support::simd::Simd;
 
 pub type Register = u8;
 

@@ -10,8 +10,8 @@ mod tests;
 use memmap2::{Mmap, MmapMut};
 
 use super::program::Line;
-use crate::backend::cpu::Simd;
 use crate::compile::Step;
+use crate::support::simd::Simd;
 
 pub struct Code {
     machine_code: Mmap,

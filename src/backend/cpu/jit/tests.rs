@@ -3,7 +3,7 @@
 use iced_x86::{Decoder, DecoderOptions, Formatter, IntelFormatter};
 
 use super::encode::{self, Assembler, Operand};
-use crate::backend::cpu::Simd;
+use crate::support::simd::Simd;
 
 const VOUCHED: Operand = Operand::Slot(0);
 

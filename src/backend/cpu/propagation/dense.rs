@@ -5,8 +5,8 @@
 
 use std::ops::Range;
 
-use crate::backend::cpu::simd::{Simd, Vectorised};
 use crate::support::cancel::checkpoint;
+use crate::support::simd::{Simd, Vectorised};
 
 const ROWS: usize = 6;
 /// Lesser entries are within what the checks allow for, and dropping them keeps slow subnormal numbers away.

@@ -17,10 +17,10 @@ use std::sync::{Arc, PoisonError, RwLock};
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::simd::{Simd, Vectorised};
 use crate::compile::{DISCARDED, Propagation, Slot, Tape};
 use crate::graph::Op;
 use crate::math::propagation::{Effort, Ladder, MOST_IN_LANES, Number, Schedule, Squarer};
+use crate::support::simd::{Simd, Vectorised};
 use bands::Bands;
 use few_states::FewStates;
 use numbers::{Pack, Single, Stored, Systems, Times, pieces};

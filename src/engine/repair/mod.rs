@@ -4,6 +4,8 @@
 //! plan is tried in f64 under each tuning, then with an unbounded exponent under each, and then at rising precision.
 //! What happens to a point depends on that point alone, so tables do not depend on how points are batched.
 
+mod large;
+
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -25,6 +27,7 @@ use crate::support::cancel::{Once, checkpoint};
 use crate::support::columns::Columns;
 use crate::support::error::Result;
 use crate::support::status::Status;
+pub use large::prefers_elimination;
 
 /// For fewer points than this, compiling more kernels costs more than wide numbers do.
 const LEAST_POINTS_FOR_KERNELS: u64 = 200;
@@ -32,11 +35,19 @@ const LEAST_POINTS_FOR_KERNELS: u64 = 200;
 /// What a solver's repairs have compiled so far.
 #[derive(Default)]
 pub struct Plans {
-    /// By regime, tuning and widening.
-    prepared: Cache<(Regime, usize, u32), Result<Arc<Prepared>>>,
+    /// By regime, variant and widening.
+    prepared: Cache<(Regime, Variant, u32), Result<Arc<Prepared>>>,
     /// By regime and column.
     alone: Cache<(Regime, usize), Result<Alone>>,
     usual_regime: Once<cpu::ExtendedProgram>,
+}
+
+/// One of the structure's tunings, with what a large model may change of it.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Variant {
+    tuning: usize,
+    root: Option<usize>,
+    iterates: bool,
 }
 
 /// The kernel of one statistic, and the nodes of its plan.
@@ -44,7 +55,7 @@ type Alone = (Arc<cpu::Kernel>, usize);
 
 /// A plan, and whatever has been made of it so far.
 struct Prepared {
-    plan: Plan,
+    plan: Arc<Plan>,
     /// The solver's, unless this plan allows less.
     route: Route,
     kernel: Once<cpu::Kernel>,
@@ -107,22 +118,25 @@ impl<'a> Repair<'a> {
     pub fn run(mut self, rows: &[usize], care: Care) -> Result<Remainder> {
         self.is_exact = care == Care::Exact;
         for (regime, mut rows) in self.by_regime(rows)? {
-            let prepared = self.prepared(&regime, 0, 0)?;
+            let prepared = self.prepared(&regime, self.variant(0), 0)?;
             for &row in &rows {
                 self.statuses[row] = self.statuses[row].min(prepared.plan.status());
             }
             let has_kernel = prepared.route.has_kernel() && !self.is_exact;
-            if has_kernel {
+            if has_kernel && prepared.plan.is_large() {
+                rows.into_iter().try_for_each(|row| self.large_point(&regime, &prepared.plan, row))?;
+                continue;
+            } else if has_kernel {
                 rows = self.by_kernels(&regime, rows)?;
             }
-            if has_kernel && self.are_many() {
+            if has_kernel && self.are_many() && cpu::may_extend(&prepared.plan) {
                 rows = self.by_extended_kernels(&regime, rows)?;
             }
             let is_large = || prepared.plan.wirings().iter().any(|wiring| wiring.size() > MOST_IN_LANES);
             if has_kernel && !rows.is_empty() && self.statistics.len() > 1 && is_large() {
                 rows = self.by_kernels_alone(&regime, rows)?;
             }
-            self.point_by_point(&regime, rows, has_kernel)?;
+            self.point_by_point(&regime, self.variant(0), rows, has_kernel)?;
         }
         Ok(self.remainder)
     }
@@ -173,7 +187,7 @@ impl<'a> Repair<'a> {
 
     /// The rows that may not be in the solver's own regime. Where half a grid is cold, this quickly leaves none.
     fn unusual(&self, rows: &[usize]) -> Vec<usize> {
-        if !self.are_many() || !self.solver.has_kernel() {
+        if !self.are_many() || !self.solver.has_kernel() || self.solver.plan.is_large() {
             return rows.to_vec();
         }
         let compile = || cpu::regime_test(&self.solver.plan, &self.engine.settings.forcing);
@@ -181,10 +195,24 @@ impl<'a> Repair<'a> {
         test.run(rows, &|input, row| self.inputs.column(input)[row].into(), &mut |_, _| {})
     }
 
-    fn prepared(&self, regime: &Regime, tuning: usize, widening: u32) -> Result<Arc<Prepared>> {
+    /// That of a tuning as it stands, with the solver's own method.
+    fn variant(&self, tuning: usize) -> Variant {
+        let eliminates = self.solver.plan.is_large() && !self.solver.plan.iterates();
+        Variant { tuning, root: self.structure.tunings[tuning].root, iterates: !eliminates }
+    }
+
+    fn is_solvers_own(&self, regime: &Regime, variant: Variant) -> bool {
+        variant == self.variant(0) && *regime == self.solver.regime
+    }
+
+    fn prepared(&self, regime: &Regime, variant: Variant, widening: u32) -> Result<Arc<Prepared>> {
         let prepare = || {
             let Structure { model, tunings, .. } = self.structure;
-            let plan = Plan::new(model, &self.statistics, regime, &tunings[tuning], widening)?;
+            let tuning = tunings[variant.tuning].varied(variant.root, variant.iterates);
+            let plan = match widening == 0 && self.is_solvers_own(regime, variant) {
+                true => self.solver.plan.clone(),
+                false => Arc::new(Plan::new(model, &self.statistics, regime, &tuning, widening)?),
+            };
             Ok(Arc::new(Prepared {
                 route: self.solver.route.max(Route::quickest_for(&plan)),
                 plan,
@@ -195,28 +223,31 @@ impl<'a> Repair<'a> {
         };
         let weight =
             |prepared: &Result<Arc<Prepared>>| prepared.as_ref().map_or(0, |prepared| prepared.plan.graph.len());
-        self.solver.other_plans.prepared.get((regime.clone(), tuning, widening), prepare, weight)
+        self.solver.other_plans.prepared.get((regime.clone(), variant, widening), prepare, weight)
     }
 
     /// Returns the rows that no kernel vouches for.
     fn by_kernels(&mut self, regime: &Regime, mut rows: Vec<usize>) -> Result<Vec<usize>> {
-        let forcing = &self.engine.settings.forcing;
-        let tunings = &self.structure.tunings;
         let first = usize::from(self.has_tried_cpu && *regime == self.solver.regime);
         let end = if self.are_many() { self.first_raw_tuning() } else { 1 };
-        for (index, tuning) in tunings.iter().enumerate().take(end).skip(first) {
+        for tuning in first..end {
             if rows.is_empty() {
                 break;
             }
-            let prepared = self.prepared(regime, index, 0)?;
-            let compile = || cpu::Kernel::new(&prepared.plan, &Layout::scattered(), &tuning.sample, forcing);
-            let mut results = Columns::default();
-            let points = Points { inputs: &self.inputs.select(&rows), first: 0 };
-            let doubtful = prepared.kernel.get_or_init(compile).run(points, &mut results);
-            self.results.scatter(&results, &rows);
-            rows = members(&doubtful).map(|index| rows[index]).collect();
+            rows = self.by_kernel(regime, self.variant(tuning), &rows)?;
         }
         Ok(rows)
+    }
+
+    fn by_kernel(&mut self, regime: &Regime, variant: Variant, rows: &[usize]) -> Result<Vec<usize>> {
+        let prepared = self.prepared(regime, variant, 0)?;
+        let sample = &self.structure.tunings[variant.tuning].sample;
+        let compile = || cpu::Kernel::new(&prepared.plan, &Layout::scattered(), sample, &self.engine.settings.forcing);
+        let mut results = Columns::default();
+        let points = Points { inputs: &self.inputs.select(rows), first: 0 };
+        let doubtful = prepared.kernel.get_or_init(compile).run(points, &mut results);
+        self.results.scatter(&results, rows);
+        Ok(members(&doubtful).map(|index| rows[index]).collect())
     }
 
     /// Returns the rows that still have open columns.
@@ -227,7 +258,7 @@ impl<'a> Repair<'a> {
             if rows.is_empty() {
                 break;
             }
-            let prepared = self.prepared(regime, index, 0)?;
+            let prepared = self.prepared(regime, self.variant(index), 0)?;
             let compile = || cpu::extended_kernel(&prepared.plan, &tuning.sample, &self.engine.settings.forcing);
             let kernel = prepared.extended.get_or_init(compile);
             if !kernel.is_suited() {
@@ -271,7 +302,13 @@ impl<'a> Repair<'a> {
     }
 
     /// Widens the windows of unbounded counts until what they cut off no longer matters.
-    fn point_by_point(&mut self, regime: &Regime, mut rows: Vec<usize>, has_tried_f64: bool) -> Result<()> {
+    fn point_by_point(
+        &mut self,
+        regime: &Regime,
+        variant: Variant,
+        mut rows: Vec<usize>,
+        has_tried_f64: bool,
+    ) -> Result<()> {
         // Points that differ only in a time or a threshold then follow each other, and share their work.
         let inputs = self.inputs;
         let process =
@@ -282,11 +319,12 @@ impl<'a> Repair<'a> {
             let question =
                 |&row: &usize| Question { point: inputs.row(row), columns: self.open_columns(row).collect() };
             let questions: Vec<Question> = rows.iter().map(question).collect();
-            let outcomes = self.outcomes(&*self.prepared(regime, 0, widening)?, &questions, has_tried_f64);
+            let outcomes = self.outcomes(&*self.prepared(regime, variant, widening)?, &questions, has_tried_f64);
             for ((&row, question), outcomes) in rows.iter().zip(questions).zip(outcomes) {
                 for (&column, mut outcome) in question.columns.iter().zip(outcomes) {
                     if matches!(outcome, Outcome::Beyond(Limit::Precision)) {
-                        let raw = self.prepared(regime, self.first_raw_tuning(), widening)?;
+                        let raw =
+                            self.prepared(regime, Variant { tuning: self.first_raw_tuning(), ..variant }, widening)?;
                         let alone = Question { point: question.point.clone(), columns: vec![column] };
                         outcome = self.outcomes(&raw, &[alone], true)[0][0];
                     }
@@ -329,7 +367,7 @@ impl<'a> Repair<'a> {
     }
 
     fn outcomes(&self, prepared: &Prepared, questions: &[Question], has_tried_f64: bool) -> Vec<Vec<Outcome>> {
-        let plan = &prepared.plan;
+        let plan = &*prepared.plan;
         let mut work = precise::Work::new(&self.structure.model, &self.statistics, plan, questions);
         if self.is_exact {
             work.want_every_bit();

@@ -60,7 +60,7 @@ impl Simd {
     }
 
     #[cfg(target_arch = "x86_64")]
-    pub(super) fn run(self, work: impl Vectorised) {
+    pub fn run(self, work: impl Vectorised) {
         #[target_feature(enable = "avx2,fma")]
         fn with_avx2(work: impl Vectorised) {
             work.run();
@@ -81,7 +81,7 @@ impl Simd {
     }
 
     #[cfg(not(target_arch = "x86_64"))]
-    pub(super) fn run(self, work: impl Vectorised) {
+    pub fn run(self, work: impl Vectorised) {
         work.run();
     }
 }
