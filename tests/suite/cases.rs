@@ -11,6 +11,8 @@ pub const GROUPS: [&str; 9] = ["core", "edges", "hard", "paper", "large", "passa
 
 /// The oracle does not read arrays, lists or matrices.
 const FROM_CLOSED_FORMS: &str = "models";
+/// These are from closed forms too, and are beyond a GPU.
+const BIG: &str = "big";
 
 #[derive(Clone, Copy)]
 struct Setting {
@@ -36,10 +38,11 @@ const SETTINGS: [Setting; 7] = [
 pub fn tests() -> Vec<Trial> {
     let name = |group: &str, case: &PathBuf| format!("cases::{group}::{}", case.file_stem().unwrap().display());
     let mut trials = Vec::new();
-    for group in GROUPS.into_iter().chain([FROM_CLOSED_FORMS]) {
+    for group in GROUPS.into_iter().chain([FROM_CLOSED_FORMS, BIG]) {
         for case in files_in(&format!("tests/cases/{group}"), "toml") {
             // The GPU's refusal of the longest queue has a test of its own.
-            let applies = |setting: &Setting| setting.need.is_none() || !case.ends_with("long_queue.toml");
+            let applies =
+                |setting: &Setting| setting.need.is_none() || group != BIG && !case.ends_with("long_queue.toml");
             for setting in SETTINGS.into_iter().filter(applies) {
                 let name = format!("{}::{}", name(group, &case), setting.name);
                 let case = case.clone();

@@ -33,6 +33,7 @@ mod gpus;
 mod inputs;
 mod interruption;
 mod ladders;
+mod large;
 mod lasting;
 mod layers;
 mod matrices;
@@ -43,6 +44,7 @@ mod oracle;
 mod paper;
 mod passage;
 mod pictures;
+mod prism;
 mod properties;
 mod python;
 mod releases;
@@ -78,6 +80,7 @@ fn main() {
         inputs::tests,
         interruption::tests,
         ladders::tests,
+        large::tests,
         lasting::tests,
         layers::tests,
         matrices::tests,
@@ -88,6 +91,7 @@ fn main() {
         passage::tests,
         pictures::tests,
         optima::tests,
+        prism::tests,
         properties::tests,
         python::tests,
         releases::tests,
