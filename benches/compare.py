@@ -89,9 +89,9 @@ def fridge_peer(name: str, table: Path, repeats: int) -> tuple[float, float]:
     return min(run[0] for run in runs), min(sum(run) for run in runs)
 
 
-def peak_megabytes(*options: str) -> float:
+def peak_megabytes(*options: str, sweep: Path = FRIDGE) -> float:
     """From the kernel's high-water mark; the usage of a child would count this process's memory too."""
-    child = subprocess.Popen([EXSWEEP, "run", FRIDGE, *options], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    child = subprocess.Popen([EXSWEEP, "run", sweep, *options], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     peak = 0
     while child.poll() is None:
         status = Path(f"/proc/{child.pid}/status").read_text()
@@ -346,6 +346,67 @@ def billion_points(folder: Path) -> None:
         )
 
 
+@dataclass
+class Shape:
+    """One of the sweeps in `large`, and what Storm is asked of the same model."""
+
+    what: str
+    name: str
+    constants: str
+    rate: str
+    value: float
+    query: str
+    points: int
+    target: float
+
+
+SHAPES = [
+    Shape("Polling, 240 states", "rounds5", "", "walking", 200, 'S=? [ "kept_waiting" ]', 400_000, 20),
+    Shape("Two queues, 2,016", "two_queues", "room=31", "departure", 4, 'R{"jobs"}=? [ S ]', 4000, 3),
+    Shape("Two queues, 130,816", "two_queues", "room=255", "departure", 4, 'R{"jobs"}=? [ S ]', 40, 1),
+    Shape("Kanban, 4,600", "cards", "cards=2", "supply", 1, 'R{"parts"}=? [ S ]', 500, 1),
+    Shape("Cluster, 10,132", "two_rooms", "size=16", "machine_fails", 0.002, 'S=? [ "enough" ]', 300, 1),
+    Shape("Polling, 15,360", "rounds10", "", "walking", 200, 'S=? [ "kept_waiting" ]', 150, 1),
+]
+ONE_CORE = ("--threads", "1")
+
+
+def against_storm(shape: Shape, table: Path) -> Result:
+    """Both leave out building the model. For exsweep, that is the time of a run of two points."""
+    sweep = HERE / f"large/{shape.name}.toml"
+    fixed = ["--set", shape.constants] if shape.constants else []
+
+    def seconds(points: int) -> float:
+        axis = f"{shape.rate}={shape.value}:{1.1 * shape.value}:{points}"
+        return exsweep(sweep, *fixed, "--set", axis, *ONE_CORE, table=table, repeats=2)
+
+    ours = (seconds(shape.points) - seconds(2)) / (shape.points - 2)
+    arguments = [sweep.with_suffix(".prism"), shape.constants, shape.rate, shape.value, shape.query]
+    command = [sys.executable, str(HERE / "storm.py"), *map(str, arguments)]
+    runs = [subprocess.run(command, check=True, capture_output=True).stdout.split()[-2:] for _ in range(2)]
+    theirs, their_value = min((float(time), float(value)) for time, value in runs)
+    our_value = pl.read_csv(table)[0, 1]
+    if abs(our_value - their_value) > 1e-9 * abs(their_value):
+        sys.exit(f"{shape.what}: exsweep gives {our_value}, and Storm {their_value}")
+    return Result(f"{shape.what}, each point", 1e3 * ours, "Storm", 1e3 * theirs, shape.target, "ms")
+
+
+def large_models(folder: Path) -> Iterator[Result]:
+    for shape in SHAPES:
+        yield against_storm(shape, folder / "large.csv")
+    queues = ["--set", "room=255", "--set", "departure=4:4.4:64", "--backend", "cpu", "--threads", "64"]
+    peak = peak_megabytes(*queues, sweep=HERE / "large/two_queues.toml")
+    yield Result("Peak memory of 130,816 states on 64 threads", peak, "the budget", 2000, 1, "MB", at_most=True)
+
+    chain = HERE / "large/chain.toml"
+    lengths = [["--set", f"N={states - 1}", "--backend", "cpu", *ONE_CORE] for states in (10**4, 10**5, 10**6)]
+    times = [exsweep(chain, *length, repeats=3) for length in lengths]
+    peaks = [peak_megabytes(*length, sweep=chain) for length in lengths]
+    for index, (longer, shorter) in enumerate([("10⁵", "10⁴"), ("10⁶", "10⁵")]):
+        yield Result(f"A chain of {longer} states", times[index + 1], shorter, times[index], 12, at_most=True)
+        yield Result("Its peak memory", peaks[index + 1], shorter, peaks[index], 12, "MB", at_most=True)
+
+
 def main() -> int:
     print("| what | exsweep | against | which takes | ratio | target |\n|---|--:|---|--:|--:|---|")
     all_met = True
@@ -363,7 +424,7 @@ def main() -> int:
             gpu_savings(folder),
             memory(folder),
         ]
-        for results in jobs:
+        for results in [*([] if "--large" in sys.argv else jobs), large_models(folder)]:
             for result in results:
                 print(result, flush=True)
                 all_met &= result.is_met()
