@@ -84,5 +84,8 @@ fn the_engine_knows_nothing_of_files_or_the_command_line() {
 }
 
 fn the_reference_does_its_own_graph_analysis() {
-    assert_lacks("reference", &["Topology", "Passage", "lu::"]);
+    assert_lacks("reference", &["Topology", "Passage"]);
+    // One file takes candidates from the solver, and proves each by its residual.
+    let uses_of_the_solver = |path: &str| code(&project(path)).matches("lu::").count();
+    assert_eq!(uses_of_the_solver("src/reference"), uses_of_the_solver("src/reference/inverse.rs"));
 }

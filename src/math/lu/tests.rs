@@ -176,7 +176,7 @@ fn the_bounds_of_an_iteration_and_of_a_refinement_hold_and_are_close() {
             for _ in 0..3 {
                 let part = rest.as_exact().to_extended().to_f64();
                 rest = (rest - part.into()).as_exact();
-                error = error - part.into();
+                error -= part.into();
             }
             assert!(error.abs().to_f64() <= wide_bounds[state].to_f64() && wide_bounds[state].order() < largest - 100);
         }
