@@ -21,6 +21,8 @@ pub struct Index {
     files: Vec<File>,
     /// By node with several results, and by item.
     items: FxHashMap<Id, Vec<Id>>,
+    /// The constants that count up from zero, as the numbers of a long chain's states do.
+    counts: Vec<Id>,
     others: FxHashMap<Node, Id>,
     /// By the digest of their operands.
     other_lists: FxHashMap<(Op, Id, u128), Id>,
@@ -90,7 +92,16 @@ impl Index {
     /// The equal node, which is the `new` one if there is no other.
     fn find_elsewhere(&mut self, node: Node, operands: &[Id], new: Id) -> Id {
         let detail = node.words[2];
+        let constant = f64::from_bits(u64::from(node.words[0].0) << 32 | u64::from(node.words[1].0));
         match node.op {
+            Op::Const if constant == (constant as usize) as f64 && (constant as usize) < self.counts.len() => {
+                self.counts[constant as usize]
+            }
+            Op::Const if constant == self.counts.len() as f64 => {
+                let known = self.others.get(&node).copied().unwrap_or(new);
+                self.counts.push(known);
+                known
+            }
             Op::Item => {
                 let items = self.items.entry(operands[0]).or_default();
                 items.resize(items.len().max(detail.0 as usize + 1), NONE);

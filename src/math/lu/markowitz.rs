@@ -56,7 +56,7 @@ impl Neighbours {
         let mut queue: BinaryHeap<_> = (0..size).map(|state| (Reverse(self.cost(state)), state)).collect();
         let mut order = Vec::new();
         let mut gone = vec![false; size];
-        while let Some((Reverse(queued_cost), state)) = queue.pop() {
+        while let Some((Reverse(queued_cost), state)) = queue.pop().filter(|_| order.len() < size) {
             if gone[state] || queued_cost != self.cost(state) {
                 continue;
             } else if self.entries > most_entries || self.effort > MOST_EFFORT + 4 * most_entries {
