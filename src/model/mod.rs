@@ -104,7 +104,9 @@ impl Model {
     /// By state, a guess at the time spent there in the long run, given the values of the graph. It is zero outside the
     /// states that are `closed`. A small model has none.
     pub fn occupation(&self, values: &ByNode<Extended>, closed: &[bool]) -> Option<Vec<f64>> {
-        let rates: Vec<_> = self.jumps.iter().map(|jump| (jump.from, jump.to, values[jump.rate].to_f64())).collect();
+        let unit = self.jumps.iter().filter_map(|jump| values[jump.rate].order()).max().unwrap_or(0);
+        let rate = |jump: &Jump| (jump.from, jump.to, values[jump.rate].times_power_of_two(-unit).to_f64());
+        let rates: Vec<_> = self.jumps.iter().map(rate).collect();
         let times = lu::occupation(self.advice()?, &rates).into_iter().zip(closed);
         let least = f64::MIN_POSITIVE;
         Some(times.map(|(time, &is_closed)| if is_closed { time.max(least).min(f64::MAX) } else { 0.0 }).collect())

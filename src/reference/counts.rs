@@ -163,7 +163,7 @@ impl<const N: usize> Point<'_, N> {
         let mut present = blocks.enter(&plain);
         match among {
             Among::EndingAt(time) => present = evolve(&blocks.generator(), present, time, self.most_work)?,
-            Among::Weighted(growth) if growth.is_nothing() && self.model.fills_in() => {
+            Among::Weighted(growth) if growth.is_nothing() && self.model.states.len() > super::FEW_STATES => {
                 self.inverse(blocks).apply(present.as_mut_slice());
             }
             Among::Weighted(_) if is_too_wide(&blocks.chain, self.most_work) => return Err(Failure::TooLarge),

@@ -16,10 +16,10 @@ use crate::support::cancel::checkpoint;
 use crate::support::simd::Simd;
 
 /// A band is taken if it has few places, or takes few multiplications.
-const FEW_PLACES: usize = 500;
+const FEW_PLACES: usize = 2000;
 const LITTLE_WORK: f64 = 4e7;
-/// Where residuals cannot stand in for it, it is taken up to this size whatever it costs.
-const TOLERATED_PLACES: usize = 2000;
+/// The solver's elimination in wide numbers may take so many times the reference's own patience, being far quicker.
+const PATIENCE_WITH_THE_SOLVER: f64 = 30.0;
 /// A candidate that leaves more than this power of one half of the flows unbalanced is no solution, but a fault.
 const LEAST_BALANCED_BITS: i64 = 20;
 /// Covers the roundings in a residual, and that an order of magnitude is only within a factor of two.
@@ -65,6 +65,7 @@ impl<const N: usize> Point<'_, N> {
         let edges = rates().map(|(from, to, _)| (from, to));
         let layout = Layout::new(&inside, edges, Purpose::Iteration, self.model.advice().filter(|_| are_states));
         let mut solver = Solver::new(layout.pattern.clone(), Simd::detect());
+        solver.most_work = solver.most_work.min(PATIENCE_WITH_THE_SOLVER * self.most_work);
         solver.factor(layout.entries(Wide::ZERO, rates(), leaks.iter().enumerate().map(|(at, &it)| (number(at), it))));
         let places = layout.gathered(&places).into_iter().flatten().collect();
         Inverse::Proven(Box::new(Proven { hops, leaks, places, solver: RefCell::new(solver) }))
@@ -72,7 +73,7 @@ impl<const N: usize> Point<'_, N> {
 
     /// For what needs pivots or complex numbers, which no residual vouches for.
     pub(super) fn require_band(&self, chain: &Chain) -> Attempt<()> {
-        let is_affordable = chain.places.len() <= TOLERATED_PLACES || work_of_band(chain) <= self.most_work;
+        let is_affordable = chain.places.len() <= FEW_PLACES || work_of_band(chain) <= self.most_work;
         if is_affordable { Ok(()) } else { Err(Failure::TooLarge) }
     }
 }
@@ -94,7 +95,7 @@ impl<const N: usize> Inverse<N> {
 impl<const N: usize> Proven<N> {
     /// It fails with what is unknown, so that more digits are tried, or with what is not a number, which fails verification.
     fn solution(&self, v: &[Wide<N>]) -> Result<Vec<Wide<N>>, Wide<N>> {
-        let x = self.candidate(v)?;
+        let (x, has_cancelled) = self.candidate(v)?;
         if !v.iter().all(|entry| entry.is_finite()) {
             // An infinite weight makes its statistic infinite or undefined, whatever the other entries are.
             return Ok(x);
@@ -111,14 +112,14 @@ impl<const N: usize> Proven<N> {
             !entry.is_noise() && entry.order() + LEAST_BALANCED_BITS > largest(&flows).max(largest(v))
         };
         if unbalanced.iter().max_by_key(|entry| entry.order()).is_some_and(is_fault) {
-            return Err(Wide::NAN);
+            return Err(if has_cancelled { Wide::UNKNOWN } else { Wide::NAN });
         }
 
         // The candidate for a bound has errors of its own, which must not outweigh the least of these.
         let floor = orders.iter().max().unwrap_or(&0) - Wide::<N>::BITS / 2;
         let power_of_two = |order: i64| Wide::from(1.0).times_power_of_two(order);
         let wanted: Vec<_> = orders.iter().map(|&order| power_of_two(order.max(floor) + 1)).collect();
-        let bounds = self.candidate(&wanted)?;
+        let (bounds, _) = self.candidate(&wanted)?;
         let (reached, _) = self.times_matrix(&bounds);
         if !reached.into_iter().zip(orders).all(|(reached, order)| (reached - power_of_two(order)).is_positive()) {
             return Err(Wide::UNKNOWN);
@@ -126,17 +127,19 @@ impl<const N: usize> Proven<N> {
         Ok(x.into_iter().zip(bounds).map(|(entry, bound)| entry.blurred_by(bound.order())).collect())
     }
 
-    /// Its digits count as exact, since it is their error that is bounded.
-    fn candidate(&self, v: &[Wide<N>]) -> Result<Vec<Wide<N>>, Wide<N>> {
+    /// Its digits count as exact, since it is their error that is bounded. The flag says whether the solver itself had
+    /// lost most of some entry's.
+    fn candidate(&self, v: &[Wide<N>]) -> Result<(Vec<Wide<N>>, bool), Wide<N>> {
         let mut by_step: Vec<_> = self.places.iter().map(|&place| v[place]).collect();
         if matches!(self.solver.borrow_mut().solve(Side::Left, &mut by_step), Accuracy::None) {
             return Err(Wide::UNKNOWN);
         }
+        let has_cancelled = by_step.iter().any(|entry| entry.is_noise() || entry.lost() > Wide::<N>::BITS / 2);
         let mut x = by_step.clone();
         for (&place, entry) in self.places.iter().zip(by_step) {
             x[place] = if entry.to_extended() == 0.0 { Wide::ZERO } else { entry.as_exact() };
         }
-        Ok(x)
+        Ok((x, has_cancelled))
     }
 
     /// `−𝕎_B x`, and at each place the sum of all that is rounded on the way.

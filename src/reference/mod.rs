@@ -75,7 +75,7 @@ const BYTES_PER_JUMP: usize = 400;
 const MOST_BYTES: usize = 4 << 30;
 const WORK_PER_JUMP: f64 = 4000.0;
 /// A model with no more than these gets any precision that it needs.
-const FEW_JUMPS: usize = 20_000;
+const FEW_STATES: usize = 2000;
 
 /// A probability is done when what is still open is this many bits below it.
 const NEGLIGIBLE_BITS: i64 = 40;
@@ -114,7 +114,7 @@ pub fn evaluate(model: &Model, requests: &[Request], inputs: &[f64], most_work: 
 pub fn judge(model: &Model, requests: &[Request], inputs: &[f64], most_work: f64) -> Judgement {
     let _turn = memory::turn(BYTES_PER_JUMP * model.jumps.len());
     // A large model takes long to build in any case.
-    let most_work = most_work.max(if model.fills_in() {
+    let most_work = most_work.max(if model.states.len() > FEW_STATES && model.fills_in() {
         (WORK_PER_JUMP * model.jumps.len() as f64).min(10.0 * HASTY)
     } else {
         0.0
@@ -175,8 +175,9 @@ struct Refinement<'a> {
 impl Refinable for Refinement<'_> {
     fn attempt<const N: usize>(&mut self) -> bool {
         let jumps = self.model.jumps.len();
-        let is_too_long = (jumps * N * N) as f64 > self.most_work && jumps > FEW_JUMPS;
-        if N > 2 && (is_too_long || jumps * N * BYTES_PER_JUMP / 4 > MOST_BYTES) {
+        let is_too_long = (jumps * N * N) as f64 > self.most_work;
+        if N > 2 && self.model.states.len() > FEW_STATES && (is_too_long || jumps * N * BYTES_PER_JUMP / 4 > MOST_BYTES)
+        {
             return true;
         }
         let open: Vec<usize> = (0..self.verdicts.len()).filter(|&index| self.verdicts[index].is_none()).collect();

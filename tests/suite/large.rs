@@ -11,6 +11,8 @@ tests! {
     random_lattices_agree_with_the_reference,
     a_point_far_from_the_trials_finds_its_own_root,
     a_rare_passage_keeps_its_digits,
+    iteration_takes_any_unit_of_time,
+    a_solve_that_cancels_raises_no_false_alarm,
     statuses_are_those_of_a_small_model,
     the_summary_says_that_residuals_verified_and_they_catch_a_fault,
     bytes_do_not_depend_on_threads_or_vector_units,
@@ -137,6 +139,26 @@ fn a_rare_passage_keeps_its_digits() {
     let exact: f64 = (0..40).map(|count| up_to(count) / (3.0 * poisson(3.0, count))).sum();
     assert!(exact > 1e28);
     assert_close(verified(&sweep, &["N=79"]).column("T").unwrap()[0], exact, 1e-10);
+}
+
+fn iteration_takes_any_unit_of_time() {
+    let sweep = SITES.replace("rate = 'k', back = 'i + 1'", "rate = 'exp(k)', back = 'exp(k)*(i + 1)'");
+    let table = verified(&format!("{sweep}outputs.second = 'steady(n[1])'"), &["k=-2000,-400,0,400,2000"]);
+    for &second in table.column("second").unwrap() {
+        assert_close(second, 1.0 / 3.0, 1e-11);
+    }
+}
+
+/// A tree, whose many leaves are deep traps.
+fn a_solve_that_cancels_raises_no_false_alarm() {
+    let sweep = "variables.x = { min = 1, max = 2047 }
+        parameters.k = [1e4, 1e5, 1e8]
+        transition = [
+          { when = 'x < 1024', set.x = '2*x', rate = 'k', back = 3, count.left = 1 },
+          { when = 'x < 1024', set.x = '2*x + 1', rate = '1.3*k', back = 3 },
+        ]
+        outputs.D = 'D(left)'";
+    assert_eq!(verified(sweep, &[]).statuses(), [Status::Ok; 3]);
 }
 
 fn statuses_are_those_of_a_small_model() {

@@ -68,6 +68,7 @@ impl<'g> Guard<'g> {
     /// Its bounds cover its own errors, underflow too. Those of the rates and of the right-hand side come on top.
     fn analyse_iteration(&mut self, node: Value<'g>, operands: &[Value<'g>], is_plain: bool) {
         let g = self.g;
+        assert!(!self.stresses.contains_key(&operands[0].id), "only a matrix of plain rates is iterated on");
         let states = operands.len() - 1;
         let own = node.items(2 * states);
         let amounts: Vec<_> = match is_plain {

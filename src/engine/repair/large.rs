@@ -21,7 +21,7 @@ const WORK_OF_REFINING: u64 = 50_000;
 
 /// Given the results of an iteration that could not be vouched for, whether to eliminate before taking wide numbers.
 pub fn prefers_elimination(model: &Model, results: &[f64]) -> bool {
-    let has_converged = results.iter().all(|result| result.is_finite());
+    let has_converged = !results.iter().any(|result| result.is_nan());
     let advice = model.advice().filter(|advice| !has_converged || advice.work_per_entry() < WORK_OF_REFINING);
     advice.is_some_and(|advice| advice.can_eliminate())
 }

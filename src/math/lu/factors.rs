@@ -4,7 +4,7 @@ use super::{Method, Pattern, Side, factored, solve, solve_transposed};
 use crate::math::{Complex, Field};
 
 /// The limits of an elimination in wide numbers: about a minute's multiplications of words, and its memory.
-const MOST_WORK: f64 = 4e10;
+pub const MOST_WIDE_WORK: f64 = 4e10;
 const MOST_BYTES: usize = 4 << 30;
 
 pub struct Factors<F> {
@@ -14,10 +14,16 @@ pub struct Factors<F> {
 
 impl<F: Field> Factors<F> {
     /// `None` if the pattern is not one for elimination, or that is beyond the limits for such numbers.
-    pub fn new(pattern: &Pattern, mut given: Vec<F>) -> Option<Self> {
+    pub fn new(pattern: &Pattern, given: Vec<F>) -> Option<Self> {
+        Self::within(MOST_WIDE_WORK, pattern, given)
+    }
+
+    pub fn within(most_work: f64, pattern: &Pattern, mut given: Vec<F>) -> Option<Self> {
         let words = size_of::<F>().div_ceil(8) as f64;
+        // A product takes the square of the words, of which the first few cost little beside the rest.
+        let cost = words.max(words * words / 8.0);
         let is_affordable =
-            || pattern.work() as f64 * words <= MOST_WORK && pattern.numbers_kept() * size_of::<F>() <= MOST_BYTES;
+            || pattern.work() as f64 * cost <= most_work && pattern.numbers_kept() * size_of::<F>() <= MOST_BYTES;
         match &pattern.method {
             Method::Rows => Some(Self { pivots: factored(pattern, &mut given), entries: given }),
             Method::Panels(panels) if is_affordable() => {

@@ -153,6 +153,11 @@ impl<'a> Krylov<'a> {
         let size = x.len();
         let mut residual: Vec<f64> = x.iter().zip(&self.inverse_pivots).map(|(given, it)| given * it).collect();
         self.sweep(0, 0..size, &mut residual, |_, own| own);
+        // Squares must neither overflow nor underflow, whatever the unit of time.
+        let unit = residual.iter().fold(f64::MIN_POSITIVE, |largest, entry| largest.max(entry.abs()));
+        for entry in &mut residual {
+            *entry /= unit;
+        }
         // A right-hand side with few entries would soon be orthogonal to everything.
         let mut random = Random::new(self.passes, "shadow");
         let shadow: Vec<f64> = (0..size).map(|_| random.unit() - 0.25).collect();
@@ -185,7 +190,7 @@ impl<'a> Krylov<'a> {
                 *direction = residual + beta * (*direction - omega * pushed);
             }
         }
-        self.sweep(1, (0..size).rev(), x, |_, own| own);
+        self.sweep(1, (0..size).rev(), x, |_, own| own * unit);
     }
 
     /// Begins the count of passes again, for work that goes on only while it gains digits.

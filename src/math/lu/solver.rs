@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use super::factors::MOST_WIDE_WORK;
 use super::fused::QuickFactors;
 use super::krylov::Krylov;
 use super::refinement::{Matrix, Rough, refined};
@@ -14,6 +15,8 @@ use crate::support::simd::Simd;
 
 /// With less work than this for each entry, eliminating in wide numbers is as quick as refining.
 const LEAST_WORK_TO_REFINE: u64 = 100;
+/// Entries that are all zero have no order to go by.
+const LEAST_UNIT: i64 = -1 << 55;
 
 pub struct Solver<R> {
     pattern: Arc<Pattern>,
@@ -27,6 +30,10 @@ pub struct Solver<R> {
     /// `Some(None)` if they are beyond the limits.
     exact: Option<Option<Factors<R>>>,
     pivots: Vec<R>,
+    /// The power of two that the entries are kept in units of, so that f64 holds the largest.
+    unit: i64,
+    /// Of an elimination in wide numbers, in multiplications of words.
+    pub most_work: f64,
 }
 
 /// What a solution is worth.
@@ -55,11 +62,13 @@ impl<R: Real> Solver<R> {
             has_iteration_failed: false,
             exact: None,
             pivots,
+            unit: 0,
+            most_work: MOST_WIDE_WORK,
         }
     }
 
     /// Takes the matrix with these entries. False if its pivots are wanted, and beyond the limits.
-    pub fn factor(&mut self, entries: Vec<R>) -> bool {
+    pub fn factor(&mut self, mut entries: Vec<R>) -> bool {
         let pattern = &*self.pattern;
         let is_light = || pattern.work() < LEAST_WORK_TO_REFINE * pattern.entries() as u64;
         let is_exact = match pattern.method {
@@ -72,10 +81,16 @@ impl<R: Real> Solver<R> {
         self.exact = None;
         self.rates.clear();
         if is_exact {
-            let factors = self.exact.insert(Factors::new(pattern, entries));
+            let factors = self.exact.insert(Factors::within(self.most_work, pattern, entries));
             let unknown = || vec![f64::NAN.into(); pattern.size()];
             self.pivots = factors.as_mut().map_or_else(unknown, |factors| std::mem::take(&mut factors.pivots));
             return factors.is_some();
+        }
+        if !Self::IS_F64 {
+            self.unit = entries.iter().map(|entry| entry.order()).max().unwrap_or(0).max(LEAST_UNIT);
+            for entry in &mut entries {
+                *entry = entry.times_power_of_two(-self.unit);
+            }
         }
         self.rates.extend(entries.iter().map(|entry| entry.to_f64()));
         self.entries = entries;
@@ -94,6 +109,9 @@ impl<R: Real> Solver<R> {
 
     /// Replaces `x` by the solution, or by what is not a number if there is none.
     pub fn solve(&mut self, side: Side, x: &mut [R]) -> Accuracy {
+        for entry in x.iter_mut().filter(|_| self.unit != 0) {
+            *entry = entry.times_power_of_two(-self.unit);
+        }
         let accuracy = self.try_to_solve(side, x);
         if matches!(accuracy, Accuracy::None) {
             x.fill(f64::NAN.into());
@@ -170,7 +188,7 @@ impl<R: Real> Solver<R> {
 
     fn solve_exactly(&mut self, side: Side, x: &mut [R]) -> Accuracy {
         let Some(elimination) = Elimination::of(&self.pattern) else { return Accuracy::None };
-        let new = || Factors::new(elimination.pattern, elimination.entries(&self.entries));
+        let new = || Factors::within(self.most_work, elimination.pattern, elimination.entries(&self.entries));
         let Some(factors) = self.exact.get_or_insert_with(new) else { return Accuracy::None };
         elimination.in_its_order(x, |x| factors.solve(elimination.pattern, side, x));
         Accuracy::Full
