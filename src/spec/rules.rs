@@ -91,8 +91,16 @@ pub struct Transition<R = usize> {
 
 #[derive(Clone)]
 pub enum Path<R = usize> {
-    Named { from: R, to: R },
-    Rule { when: Option<Expr>, set: Vec<Assignment<R>> },
+    Named {
+        from: R,
+        to: R,
+    },
+    Rule {
+        when: Option<Expr>,
+        set: Vec<Assignment<R>>,
+        /// Whether it makes no jump where its rate is zero at every point, as in PRISM.
+        needs_rate: bool,
+    },
 }
 
 #[derive(Clone)]
@@ -142,7 +150,7 @@ impl<R> Rules<R> {
         }
         for transition in &self.transitions {
             formulas.extend(transition.indices.iter().flat_map(|index| [&index.from, &index.to]));
-            if let Path::Rule { when, set } = &transition.path {
+            if let Path::Rule { when, set, .. } = &transition.path {
                 formulas.extend(when);
                 formulas.extend(set.iter().flat_map(Assignment::formulas));
             }
@@ -279,7 +287,9 @@ impl Resolver<'_> {
             Path::Named { from, to } if self.variables.is_empty() => {
                 Path::Named { from: self.state(&from)?, to: self.state(&to)? }
             }
-            Path::Rule { when, set } if !self.variables.is_empty() => Path::Rule { when, set: self.assignments(&set)? },
+            Path::Rule { when, set, needs_rate } if !self.variables.is_empty() => {
+                Path::Rule { when, set: self.assignments(&set)?, needs_rate }
+            }
             Path::Named { .. } | Path::Rule { .. } => return Err(span.error(wrong_path(self.variables))),
         };
         let mut resolved = Vec::new();

@@ -54,12 +54,6 @@ impl Span {
         Self { source: self.source.clone(), range: self.range.start..last.range.end.max(self.range.end) }
     }
 
-    pub fn contains(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.source, &other.source)
-            && self.range.start <= other.range.start
-            && other.range.end <= self.range.end
-    }
-
     /// It is equal just for the same stretch of the same text.
     pub fn identity(&self) -> impl Eq + Hash + use<> {
         (Arc::as_ptr(&self.source), self.range.clone())

@@ -106,12 +106,26 @@ fn synchronised_commands_multiply_their_rates_and_read_the_old_state() {
 }
 
 fn a_zero_rate_makes_no_jump() {
-    let model = "ctmc const int n = 3; const double k = 2; formula free = n - x;
-        module m x : [0..n];
-          [] true -> k * free / (1 + 0 * x) : (x' = x + 1) + (x > 0 ? k * x / 2 : 0) : (x' = x - 1) + 0 : (x' = 9);
-        endmodule";
-    // A real constant in a rate does not shape the states, and so has a derivative.
-    assert_outputs(model, "", &[("steady(x)", 2.0), ("diff(J(activity), k)", 2.0)]);
+    let model = |down: &str| {
+        format!(
+            "ctmc const int n = 3; const double k = 2; const double h = 2.5; const double off = 0; formula free = n - x;
+            module m x : [0..9];
+              [] true -> k * free / (1 + 0 * x) : (x' = x + 1) + {down} : (x' = x - 1) + off : (x' = 99);
+            endmodule"
+        )
+    };
+    for down in
+        ["(x > 0 ? k * x / 2 : 0)", "k*x/4 + k*x/4", "k/2*min(x, 50.5)", "min(k*x/2, 99)", "k/2*pow(pow(x, h), 1/h)"]
+    {
+        // A parameter in a rate does not shape the states, and so has a derivative.
+        assert_outputs(&model(down), "", &[("steady(x)", 2.0), ("diff(J(activity), k)", 2.0)]);
+        assert_outputs(&model(down), "parameters.k = [2, 5]", &[("steady(x)", 2.0)]);
+    }
+    let switched_on = format!("{SWITCH}const double off = 0; module m y : bool; [] !y -> off : (y' = true); endmodule");
+    assert_outputs(&switched_on, "", &[("steady(on)", 0.75), ("steady(y)", 0.0)]);
+    // Without the jump this would be 0. As in any model, there is no derivative by a rate that is zero.
+    let slope = verified(&format!("prism = '''{switched_on}'''\noutputs.slope = 'diff(transient(y, 2), off)'"), &[]);
+    assert!(slope.column("slope").unwrap()[0].is_nan());
 }
 
 fn formulas_expand_before_renaming_which_can_swap() {
@@ -126,6 +140,11 @@ fn formulas_expand_before_renaming_which_can_swap() {
         ("steady(is_alone)", 5.0 / 7.0),
     ];
     assert_outputs(model, "", &outputs);
+
+    let namesakes = "ctmc formula go = !x;
+        module a x : bool; [go] go -> 2 : (x' = true); [back] x -> (x' = false); endmodule
+        module b = a [x = y] endmodule";
+    assert_outputs(namesakes, "", &[("steady(x and y)", 0.8)]);
 }
 
 fn rewards_add_up_and_self_loops_earn_them() {
@@ -231,6 +250,7 @@ fn mistakes_are_shown_in_the_prism_file() {
         ("endmodule", "", 6, "found the end of the file"),
         ("endmodule", &format!("{renamed} [up = down] endmodule"), 8, "must rename the variable `on`"),
         ("endmodule", &format!("{renamed} [on = a, on = b] endmodule"), 8, "renamed twice"),
+        ("endmodule", &format!("{renamed} [on = a, up = typo] endmodule"), 8, "has no `typo`"),
         ("endmodule", &format!("{renamed}2 [on = a] endmodule"), 8, "did you mean `switch`"),
         ("3", &"(".repeat(300), 2, "limit of 200"),
     ] {

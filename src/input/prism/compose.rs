@@ -5,32 +5,25 @@ use rustc_hash::FxHashMap;
 use super::Budget;
 use super::expression::{call, joined, number};
 use super::syntax::{Command, Earner, Program, Reward, Update};
-use super::types::Types;
 use crate::spec::Name;
-use crate::spec::formula::{Expr, Kind, Operator, Relation, is_name};
+use crate::spec::formula::{Expr, Kind, Operator, is_name};
 use crate::spec::rules::{Assignment, Counting, Path, Transition, Weight};
 use crate::spec::statistic::BUILT_IN_OBSERVABLES;
 use crate::support::error::Result;
 use crate::support::numbering::Numbering;
 
-/// A rate's zeros are looked for through so many formulas, one within another.
-const MOST_FORMULAS_FOLLOWED: usize = 4;
-
-/// One update of a command, with the conditions under which it can happen.
+/// One update of a command.
 struct Choice<'a> {
     command: &'a Command,
     update: &'a Update,
-    conditions: Vec<Expr>,
 }
 
 pub struct Composer<'a> {
     pub program: &'a Program,
-    pub types: &'a Types,
-    pub formulas: FxHashMap<&'a str, &'a Expr>,
     pub budget: &'a mut Budget,
 }
 
-impl<'a> Composer<'a> {
+impl Composer<'_> {
     pub fn transitions(&mut self) -> Result<Vec<Transition<Name>>> {
         let mut transitions = Vec::new();
         let mut actions = Numbering::default();
@@ -41,7 +34,7 @@ impl<'a> Composer<'a> {
             let mut own: FxHashMap<usize, Vec<Choice>> = FxHashMap::default();
             for command in &module.commands {
                 for update in &command.updates {
-                    let choice = self.choice(command, update)?;
+                    let choice = Choice { command, update };
                     match &command.action {
                         Some(action) => own.entry(actions.number(action.value.clone())).or_default().push(choice),
                         None => transitions.push(self.transition(&[&choice], &unlabelled)?),
@@ -79,7 +72,7 @@ impl<'a> Composer<'a> {
         let rates = || choices.iter().filter_map(|choice| choice.update.rate.as_ref());
         let factors = rates().filter(|rate| !matches!(rate.kind, Kind::Number(1.0)));
         let rate = joined(Operator::Mul, factors.cloned()).or(rates().next().cloned()).unwrap_or(number(1.0, &span));
-        let when = joined(Operator::And, choices.iter().flat_map(|choice| choice.conditions.clone()));
+        let when = joined(Operator::And, choices.iter().map(|choice| choice.command.guard.clone()));
         let assignments = choices.iter().flat_map(|choice| choice.update.assignments.clone());
         let set: Vec<_> = assignments.map(|(variable, value)| Assignment { variable, element: None, value }).collect();
 
@@ -88,7 +81,7 @@ impl<'a> Composer<'a> {
         Ok(Transition {
             span,
             indices: Vec::new(),
-            path: Path::Rule { when, set },
+            path: Path::Rule { when, set, needs_rate: true },
             rate: Some(rate),
             back: None,
             weights: weights.to_vec(),
@@ -115,52 +108,6 @@ impl<'a> Composer<'a> {
         };
         weights.extend(action.filter(is_free).map(|action| weight(action, number(1.0, &action.span))));
         weights
-    }
-
-    fn choice(&mut self, command: &'a Command, update: &'a Update) -> Result<Choice<'a>> {
-        let not_zero = update.rate.as_ref().map(|rate| self.not_zero(rate, 0)).transpose()?.flatten();
-        Ok(Choice { command, update, conditions: std::iter::once(command.guard.clone()).chain(not_zero).collect() })
-    }
-
-    /// A condition on the state that fails only where a rate is zero, whatever the real constants. PRISM has no jump
-    /// there, and models rely on that: `x*k : (x'=x-1)` needs no guard.
-    fn not_zero(&mut self, rate: &Expr, followed: usize) -> Result<Option<Expr>> {
-        self.budget.spend(rate.parts().count(), &rate.span)?;
-        let facts = self.types.facts(rate)?;
-        let zero = || number(0.0, &rate.span);
-        Ok(match &rate.kind {
-            Kind::Number(0.0) => Some(zero()),
-            _ if !facts.has_variable => None,
-            Kind::Chain(first, rest) if matches!(rest[rest.len() - 1].0, Operator::Mul | Operator::Div) => {
-                let start = rest.iter().rposition(|(operator, _)| !matches!(operator, Operator::Mul | Operator::Div));
-                let (leading, trailing) = rest.split_at(start.map_or(0, |at| at + 1));
-                let head = match leading {
-                    [] => (**first).clone(),
-                    _ => Expr { kind: Kind::Chain(first.clone(), leading.to_vec()), span: rate.span.clone() },
-                };
-                let factors =
-                    trailing.iter().filter(|(operator, _)| *operator == Operator::Mul).map(|(_, factor)| factor);
-                let conditions: Result<Vec<_>> =
-                    std::iter::once(&head).chain(factors).map(|factor| self.not_zero(factor, followed)).collect();
-                joined(Operator::And, conditions?.into_iter().flatten())
-            }
-            Kind::Name(name) if followed < MOST_FORMULAS_FOLLOWED && self.formulas.contains_key(name.as_str()) => {
-                self.not_zero(self.formulas[name.as_str()], followed + 1)?
-            }
-            _ if !facts.has_real_constant => joined(Operator::Compare(Relation::NotEqual), [rate.clone(), zero()]),
-            Kind::Call(name, parts) if name == "if" && !self.types.facts(&parts[0])?.has_real_constant => {
-                let branches = [self.not_zero(&parts[1], followed)?, self.not_zero(&parts[2], followed)?];
-                let is_telling = branches.iter().any(Option::is_some);
-                let [then, otherwise] = branches.map(|branch| branch.unwrap_or(number(1.0, &rate.span)));
-                is_telling.then(|| call("if", vec![parts[0].clone(), then, otherwise], &rate.span))
-            }
-            Kind::Chain(_, rest) if rest.iter().all(|(it, _)| matches!(it, Operator::Add | Operator::Sub)) => {
-                let terms: Result<Vec<_>> =
-                    rate.children().into_iter().map(|term| self.not_zero(term, followed)).collect();
-                terms?.into_iter().collect::<Option<Vec<_>>>().and_then(|terms| joined(Operator::Or, terms))
-            }
-            _ => None,
-        })
     }
 }
 

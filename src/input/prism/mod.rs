@@ -65,10 +65,7 @@ impl Program {
         let program = self.expanded(&own, &mut budget)?;
         let types = Types::of(&program)?;
 
-        let formulas = program.formulas.iter().filter(|(name, _)| !own.contains(&name.value));
-        let formulas = formulas.map(|(name, formula)| (name.value.as_str(), formula)).collect();
-        spec.rules.transitions =
-            Composer { program: &program, types: &types, formulas, budget: &mut budget }.transitions()?;
+        spec.rules.transitions = Composer { program: &program, budget: &mut budget }.transitions()?;
         if spec.rules.transitions.is_empty() {
             return Err(program.variables().next().expect("it has one").name.span.error("the model has no commands"));
         }

@@ -32,9 +32,10 @@ pub fn carry_out(program: &mut Program, mut taken: FxHashSet<String>, budget: &m
         };
         let mut copy = Module { name, ..module.clone() };
         let mut replacements = replacements(pairs, &copy, &program.formulas)?;
+        // An action may have the name of a formula, and stays itself when that is copied.
+        copy.visit(&mut |name| *name = replacements.get(&name.value).unwrap_or(name).clone(), &mut |_| {});
         copy_formulas(&mut copy, &mut program.formulas, &mut replacements, &mut taken, budget)?;
-        let replaced = &mut |name: &mut Name| *name = replacements.get(&name.value).unwrap_or(name).clone();
-        copy.visit(replaced, &mut |formula| _ = replace(formula, &replacements));
+        copy.visit(&mut |_| {}, &mut |formula| _ = replace(formula, &replacements));
         program.modules[number] = copy;
     }
     Ok(())
@@ -99,7 +100,7 @@ fn copy_formulas(
 /// All at once, so that names can be swapped. Returns whether any was replaced.
 fn replace(formula: &mut Expr, replacements: &FxHashMap<String, Name>) -> bool {
     if let Some(new) = formula.as_name().and_then(|name| replacements.get(name)) {
-        formula.kind = Kind::Name(new.value.clone());
+        *formula = Expr { kind: Kind::Name(new.value.clone()), span: new.span.clone() };
         return true;
     }
     formula.children_mut().into_iter().fold(false, |any, child| replace(child, replacements) | any)

@@ -56,8 +56,6 @@ pub fn check_unique<'a>(names: impl Iterator<Item = &'a Name>) -> Result<()> {
 pub struct Facts {
     pub of_type: Type,
     pub has_variable: bool,
-    /// Whether it uses a constant of the type `double`.
-    pub has_real_constant: bool,
 }
 
 pub struct Types(FxHashMap<String, Facts>);
@@ -69,11 +67,11 @@ impl Types {
         let mut types = Self(FxHashMap::default());
         for constant in &program.constants {
             let of_type = constant.of_type;
-            let facts = Facts { of_type, has_variable: false, has_real_constant: of_type == Type::Double };
+            let facts = Facts { of_type, has_variable: false };
             types.0.insert(constant.name.value.clone(), facts);
         }
         for variable in program.variables() {
-            let facts = Facts { of_type: variable.of_type, has_variable: true, has_real_constant: false };
+            let facts = Facts { of_type: variable.of_type, has_variable: true };
             types.0.insert(variable.name.value.clone(), facts);
         }
         for (name, formula) in &program.formulas {
@@ -144,7 +142,7 @@ impl Types {
     }
 
     pub fn facts(&self, formula: &Expr) -> Result<Facts> {
-        let plain = |of_type| Facts { of_type, has_variable: false, has_real_constant: false };
+        let plain = |of_type| Facts { of_type, has_variable: false };
         match &formula.kind {
             Kind::Number(_) => Ok(plain(match formula.span.text() {
                 "true" | "false" => Type::Bool,
@@ -206,7 +204,6 @@ impl Facts {
         Self {
             of_type: if other.of_type == Type::Double { Type::Double } else { self.of_type },
             has_variable: self.has_variable || other.has_variable,
-            has_real_constant: self.has_real_constant || other.has_real_constant,
         }
     }
 }

@@ -99,7 +99,7 @@ fn transition(item: &Item, variables: &[Variable]) -> Result<Transition<Name>> {
         Path::Named { from: state("from")?, to: state("to")? }
     } else {
         let set = table.section("set").map_err(|error| error.help("write `set = { x = \"x + 1\" }`"))?;
-        Path::Rule { when: optional("when")?, set: assignments(set, &indices)? }
+        Path::Rule { when: optional("when")?, set: assignments(set, &indices)?, needs_rate: false }
     };
     let mut weights = Vec::new();
     for (key, counting) in COUNTINGS {

@@ -8,6 +8,7 @@ mod inverse;
 mod rules;
 mod shortlist;
 mod space;
+mod zeros;
 
 use super::States;
 use crate::spec::Problem;

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::space::{Space, whole_arrays_first};
+use super::zeros::Zeros;
 use super::{Instance, found};
 use crate::graph::{ByNode, Graph, Id, Op};
 use crate::math::Extended;
@@ -17,9 +18,11 @@ pub struct Rule {
     pub instance: usize,
     /// Not a number where the rule is in error.
     pub when: Id,
+    /// Where this is 0, it makes no jump although `when` holds.
+    has_rate: Id,
     /// By place, in order, the new value.
     pub set: Vec<(usize, Id)>,
-    /// The nodes of `when`, which are so many, and then the others of `set`. Each follows its operands.
+    /// The nodes of `when`, which are so many, and then the others of `set` and `has_rate`. Each follows its operands.
     pub nodes: Vec<Id>,
     pub nodes_of_when: usize,
     pub leads_back: bool,
@@ -51,7 +54,12 @@ impl<'a> Rulebook<'a> {
     pub fn new(space: &'a Space, instances: &'a [Instance]) -> Result<Self> {
         let problem = space.problem;
         let mut graph = Graph::default();
-        let inputs = space.inputs(&mut graph);
+        let places = space.ranges.len();
+        let mut inputs = space.inputs(&mut graph);
+        for input in (0..inputs.len()).filter(|input| !problem.structural.contains(input)) {
+            inputs[input] = graph.input(places + input);
+        }
+        let mut zeros = Zeros::new(places);
         let state = State::Any { ranges: space.ranges.clone(), places: space.places.clone() };
         let mut lowering = Lowering::new(&problem.scope, &inputs, state);
         let is_quantum = problem.is_quantum();
@@ -62,10 +70,18 @@ impl<'a> Rulebook<'a> {
             lowering.set_indices(instance.indices(problem));
             let lowered = lower(space, &mut lowering, &mut graph, transition);
             let (when, set) = lowered.map_err(|error| instance.blame(problem, error))?;
+            let mut has_rate = Id::ONE;
+            if let (Path::Rule { needs_rate: true, .. }, Some(rate)) = (&transition.path, &transition.rate) {
+                // An error in it is reported when the rates are read, with its state.
+                has_rate =
+                    lowering.lower(&mut graph, rate).map_or(Id::ONE, |rate| zeros.may_be_positive(&mut graph, rate));
+            }
             let mut nodes = graph.still_needed([when], |_| false, |_| false);
             let nodes_of_when = nodes.len();
             let is_of_when = |id| nodes.binary_search(&id).is_ok();
-            nodes.extend(graph.still_needed(set.iter().map(|&(_, value)| value), is_of_when, |_| false));
+            nodes.extend(
+                graph.still_needed(set.iter().map(|&(_, value)| value).chain([has_rate]), is_of_when, |_| false),
+            );
             operations += nodes.len() + set.len() + lowering.terms();
             if operations > MOST_OPERATIONS {
                 let limit = grouped(MOST_OPERATIONS as u64);
@@ -75,6 +91,7 @@ impl<'a> Rulebook<'a> {
             rules.extend((when != Id::ZERO).then_some(Rule {
                 instance: number,
                 when,
+                has_rate,
                 set,
                 nodes,
                 nodes_of_when,
@@ -100,7 +117,7 @@ impl<'a> Rulebook<'a> {
 
     /// `None` in place of an error.
     pub fn try_to_apply(&mut self, rule: usize, state: &[f64], changes: &mut Vec<found::Change>) -> Option<bool> {
-        let Rule { when, set, nodes, nodes_of_when, .. } = &self.rules[rule];
+        let Rule { when, has_rate, set, nodes, nodes_of_when, .. } = &self.rules[rule];
         let (of_when, of_set) = nodes.split_at(*nodes_of_when);
         let evaluate = |nodes: &[Id], values: &mut ByNode<Extended>| {
             for &id in nodes {
@@ -112,6 +129,9 @@ impl<'a> Rulebook<'a> {
             0.0 => return Some(false),
             holds if holds.is_nan() => return None,
             _ => evaluate(of_set, &mut self.values),
+        }
+        if self.values[*has_rate] == 0.0 {
+            return Some(false);
         }
         changes.clear();
         for &(place, value) in set {
@@ -137,13 +157,13 @@ impl<'a> Rulebook<'a> {
                 .unwrap_or_else(|| transition.span.error("`set` is not a number")),
         };
         let error = instance.blame(space.problem, error).note(format!("in the state {}", space.packing.name(state)));
-        error.help("a `when` can keep the transition away from that state")
+        error.help("a `when`, or in PRISM a guard, can keep the transition away from that state")
     }
 }
 
 fn parts(transition: &Transition) -> (Option<&crate::spec::formula::Expr>, &[Assignment]) {
     match &transition.path {
-        Path::Rule { when, set } => (when.as_ref(), set),
+        Path::Rule { when, set, .. } => (when.as_ref(), set),
         Path::Named { .. } => unreachable!("a model with variables has only rules"),
     }
 }

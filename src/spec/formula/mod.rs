@@ -154,7 +154,8 @@ impl Expr {
     /// As it was written. The factors of a product may have been written in different places.
     pub fn text(&self) -> String {
         let parts = self.children();
-        if !matches!(self.kind, Kind::Chain(..)) || parts.iter().all(|part| self.span.contains(&part.span)) {
+        let is_product = matches!(&self.kind, Kind::Chain(_, rest) if rest.iter().all(|(it, _)| *it == Operator::Mul));
+        if !is_product || parts[0].span.identity() != self.span.identity() {
             return self.span.text().into();
         }
         let factor = |part: &Expr| if part.children().is_empty() { part.text() } else { format!("({})", part.text()) };
