@@ -316,3 +316,29 @@ def test_a_matrix_and_a_list_may_be_arrays():
     )
     assert sweep.run()["p"] == pytest.approx(1)
     assert exsweep.Sweep(**sweep.to_dict()).run()["p"] == pytest.approx(1)
+
+
+def test_a_prism_model_is_swept_over_its_constants():
+    Path("door.prism").write_text(
+        """ctmc
+        const double a;
+        const double b = 3;
+        module door
+            ajar : bool;
+            [] !ajar -> a : (ajar' = true);
+            [] ajar -> b : (ajar' = false);
+        endmodule
+        """
+    )
+    sweep = exsweep.Sweep(prism="door.prism", parameters={"a": [1, 3]}, outputs={"open": "steady(ajar)"})
+    np.testing.assert_allclose(sweep.run()["open"], [0.25, 0.5], rtol=1e-14)
+
+
+def test_the_least_memory_still_leaves_a_thread(dot):
+    np.testing.assert_array_equal(dot.run(memory=1e-9)["J"], dot.run()["J"])
+
+
+@pytest.mark.parametrize("memory", [0, -1, float("inf"), float("nan"), True, "1"])
+def test_memory_is_a_number_of_gigabytes(dot, memory):
+    with pytest.raises(exsweep.InputError, match="`memory` must be a number of gigabytes"):
+        dot.run(memory=memory)
