@@ -104,7 +104,12 @@ impl Solver {
         let mut results = Columns::default();
         let doubtful =
             self.scattered.on_cpu.get_or_init(compile).run(Points { inputs: &inputs, first: 0 }, &mut results);
-        doubtful[0] && repair::prefers_elimination(model, &results.row(0))
+        if doubtful[0] {
+            return repair::prefers_elimination(model, &results.row(0));
+        }
+        // Other points would then often fail, and pay for both methods.
+        let is_slow = self.plan.graph.patterns().iter().any(|pattern| pattern.has_iterated_slowly());
+        is_slow && model.advice().is_some_and(|advice| advice.can_eliminate())
     }
 
     pub fn compute(&self, engine: &Engine, structure: &Structure, batch: &mut Batch) -> Result<()> {

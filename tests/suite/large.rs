@@ -3,7 +3,7 @@
 use exsweep::Status;
 
 use crate::random_models::Dice;
-use crate::support::{Folder, assert_close, assert_mentions, assert_values, columns, seeds, verified};
+use crate::support::{Folder, assert_close, assert_mentions, assert_values, columns, project, seeds, verified};
 
 tests! {
     iteration_and_elimination_have_the_closed_forms,
@@ -20,6 +20,7 @@ tests! {
     two_one_way_counts_go_by_levels,
     a_long_chain_has_its_laws_in_time,
     a_search_runs_on_a_large_model,
+    an_iteration_that_only_just_converges_gives_way,
     memory_limits_the_threads,
     factors_beyond_the_limit_are_refused,
 }
@@ -235,6 +236,14 @@ fn a_long_chain_has_its_laws_in_time() {
 fn a_search_runs_on_a_large_model() {
     let sweep = SITES.replace("k = [0.5, 2]", "k = { solve = 'steady(n[2]) == 0.25', within = [0.1, 5] }");
     assert_close(verified(&format!("{sweep}outputs.J = 'J(filled)'"), &[]).column("k").unwrap()[0], 1.0, 1e-9);
+}
+
+/// It would succeed at this sweep's typical point, and fail at half of the others.
+fn an_iteration_that_only_just_converges_gives_way() {
+    let model = std::fs::read_to_string(project("benches/large/two_queues.prism")).unwrap();
+    let parameters = "{ room = 255, departure = { from = 4, to = 4.4, points = 64 } }";
+    let sweep = format!("prism = '''{model}'''\nparameters = {parameters}\noutputs.jobs = 'J(jobs)'");
+    assert_mentions(&method_of(&sweep), &["by supernodal elimination"]);
 }
 
 fn memory_limits_the_threads() {

@@ -4,6 +4,7 @@
 //! Nothing here is trusted: a residual decides what a result is worth.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::advice::{Advice, MOST_ENTRIES, MOST_WORK, Part};
 use super::links::Links;
@@ -31,6 +32,8 @@ pub struct Iteration {
     /// For solves from the right, and from the left.
     sweeps: [Once<Sweeps>; 2],
     elimination: Once<Option<Pattern>>,
+    /// That any solve has taken so far.
+    most_passes: AtomicU64,
 }
 
 impl Iteration {
@@ -40,7 +43,13 @@ impl Iteration {
     pub const VECTORS: usize = 20;
 
     pub(super) fn new(advice: Arc<Advice>, states: Vec<usize>) -> Self {
-        Self { advice, states, sweeps: Default::default(), elimination: Once::default() }
+        Self {
+            advice,
+            states,
+            sweeps: Default::default(),
+            elimination: Once::default(),
+            most_passes: AtomicU64::new(0),
+        }
     }
 
     /// Whether so many passes are still quicker than an elimination.
@@ -51,6 +60,11 @@ impl Iteration {
         };
         passes < FREE_PASSES
             || passes < MOST_PASSES && (passes * SLOWNESS < self.advice.work_per_entry() || is_last_resort())
+    }
+
+    /// Whether a solve that takes half as many passes again as any so far would be given up.
+    pub fn is_near_its_limit(&self) -> bool {
+        !self.allows(self.most_passes.load(Ordering::Relaxed) * 3 / 2)
     }
 
     /// The same matrix, for where iteration fails. Its states are the steps of `pattern`.
@@ -145,6 +159,7 @@ impl<'a> Krylov<'a> {
     /// Replaces `x` by a solution whose residual has shrunk by about this factor. False if the passes have run out.
     pub fn solve(&mut self, x: &mut [f64], shrinking: f64) -> bool {
         Simd::detect().run(Solving { krylov: self, x, shrinking });
+        self.iteration.most_passes.fetch_max(self.passes, Ordering::Relaxed);
         self.iteration.allows(self.passes)
     }
 

@@ -113,6 +113,11 @@ impl Pattern {
         self.size() * (1 + usize::from(self.gives_bounds()))
     }
 
+    /// Whether it iterates, and has come near to giving up at some point.
+    pub fn has_iterated_slowly(&self) -> bool {
+        matches!(&self.method, Method::Iteration(iteration) if iteration.is_near_its_limit())
+    }
+
     /// Roughly the numbers that one point keeps.
     pub fn numbers_kept(&self) -> usize {
         match &self.method {
