@@ -32,6 +32,7 @@ use crate::graph::Op;
 use crate::spec::Problem;
 use crate::spec::outputs::Outputs;
 use crate::support::error::Result;
+use crate::support::memory::Spare;
 use crate::support::simd::{Simd, vectorised};
 use crate::support::status::Status;
 pub use batch::Batch;
@@ -75,6 +76,8 @@ struct Shared {
     device: OnceLock<Arc<gpu::Device>>,
     standing: Mutex<Standing>,
     remarks: Mutex<Remarks>,
+    /// What the threads leave of the memory, for repairs.
+    spare: Spare,
 }
 
 /// Which column of a batch holds an output.
@@ -143,6 +146,8 @@ impl Engine {
             self.note(format!("threads are limited to {affordable}: each needs about {each}, and `--memory` is {all}"));
         }
         self.settings.threads = affordable.min(self.settings.threads as u64) as usize;
+        let spare = self.settings.memory.saturating_sub(bytes * self.settings.threads as u64);
+        self.shared.spare.set_limit(spare.try_into().unwrap_or(usize::MAX));
         Ok(())
     }
 

@@ -18,6 +18,7 @@ use crate::compile::{Exponents, Layout, Lowered, Precision, Slot, Style, Tape, T
 use crate::graph::{Graph, Op};
 use crate::plan::Plan;
 use crate::support::columns::Columns;
+use crate::support::memory::Spare;
 use crate::support::simd::Simd;
 pub use extended::ExtendedProgram;
 pub use formulas::{Columnwise, Feed, Formulas, OutOfRange};
@@ -28,6 +29,7 @@ const MOST_UNROLLED_WORK: u64 = 20_000;
 
 pub struct Kernel {
     program: Program,
+    frame_bytes: usize,
     hoisted: Hoisted,
     /// The slots of the hoisted leaves, in their order.
     by_row: Vec<Slot>,
@@ -81,7 +83,7 @@ impl Kernel {
         let by_point = hoisted.by_point.iter().map(|&id| (lowered.graph.detail(id), slots[&id])).collect();
         let mut program = Program::new(tape, Simd::within(forcing.simd), !forcing.interprets);
         program.assume_uniform(&by_row);
-        Self { program, hoisted, by_row, by_column, by_point }
+        Self { program, frame_bytes: frame_bytes(plan), hoisted, by_row, by_column, by_point }
     }
 
     pub fn describe(&self) -> String {
@@ -92,6 +94,16 @@ impl Kernel {
     /// The arithmetic that each point takes.
     pub fn operations(&self) -> u64 {
         self.program.operations
+    }
+
+    /// As [`Self::run`], for a kernel whose memory the number of threads does not allow for.
+    pub fn run_on_loan(&self, spare: &Spare, points: Points, results: &mut Columns) -> Vec<bool> {
+        let loan = spare.lend(self.frame_bytes);
+        let doubtful = self.run(points, results);
+        if loan.is_some() {
+            self.program.free_idle_frames();
+        }
+        doubtful
     }
 
     /// Fills `results`, a column for each statistic, and returns the points that it cannot vouch for.

@@ -130,6 +130,10 @@ impl Program {
         idle().push(frame);
     }
 
+    pub fn free_idle_frames(&self) {
+        self.idle_frames.lock().unwrap_or_else(PoisonError::into_inner).clear();
+    }
+
     pub(super) fn new_frame(&self) -> Frame {
         let lines = |entries: usize| vec![Line::zeroed(); (entries * self.width).div_ceil(8)];
         let spills = vec![Line::zeroed(); self.machine_code().map(Code::spill_lines).max().unwrap_or(0)];

@@ -7,6 +7,7 @@ use std::hash::BuildHasher;
 use rustc_hash::FxBuildHasher;
 
 use super::Repair;
+use crate::backend::cpu;
 use crate::engine::trials;
 use crate::model::Model;
 use crate::plan::{Plan, Regime};
@@ -31,6 +32,8 @@ impl Repair<'_> {
     pub(super) fn large_point(&mut self, regime: &Regime, usual: &Plan, row: usize) -> Result<()> {
         let mut variant = self.variant(0);
         if usual.has_root {
+            // The guess is an iteration of its own.
+            let _loan = self.engine.shared.spare.lend(cpu::frame_bytes(usual));
             variant.root = self.root_at(row).or(variant.root);
         }
         let has_been_tried = self.has_tried_cpu && self.is_solvers_own(regime, variant);

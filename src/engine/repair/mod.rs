@@ -245,7 +245,8 @@ impl<'a> Repair<'a> {
         let compile = || cpu::Kernel::new(&prepared.plan, &Layout::scattered(), sample, &self.engine.settings.forcing);
         let mut results = Columns::default();
         let points = Points { inputs: &self.inputs.select(rows), first: 0 };
-        let doubtful = prepared.kernel.get_or_init(compile).run(points, &mut results);
+        let doubtful =
+            prepared.kernel.get_or_init(compile).run_on_loan(&self.engine.shared.spare, points, &mut results);
         self.results.scatter(&results, rows);
         Ok(members(&doubtful).map(|index| rows[index]).collect())
     }
@@ -354,7 +355,8 @@ impl<'a> Repair<'a> {
             let weight = |compiled: &Result<(_, usize)>| compiled.as_ref().map_or(0, |&(_, nodes)| nodes);
             let (kernel, _) = self.solver.other_plans.alone.get((regime.clone(), column), compile, weight)?;
             let mut results = Columns::default();
-            let doubtful = kernel.run(Points { inputs: &inputs, first: 0 }, &mut results);
+            let doubtful =
+                kernel.run_on_loan(&self.engine.shared.spare, Points { inputs: &inputs, first: 0 }, &mut results);
             for ((&row, &value), _) in
                 rows.iter().zip(results.column(0)).zip(doubtful).filter(|(_, doubtful)| !doubtful)
             {
