@@ -330,7 +330,7 @@ def test_a_prism_model_is_swept_over_its_constants():
         endmodule
         """
     )
-    sweep = exsweep.Sweep(prism="door.prism", parameters={"a": [1, 3]}, outputs={"open": "steady(ajar)"})
+    sweep = exsweep.Sweep(model="door.prism", parameters={"a": [1, 3]}, outputs={"open": "steady(ajar)"})
     np.testing.assert_allclose(sweep.run()["open"], [0.25, 0.5], rtol=1e-14)
 
 
